@@ -1,0 +1,1 @@
+"""Causal and latent structure in tables of data, as scikit-learn estimators."""

@@ -1,0 +1,1 @@
+"""Compiled inner loops. They know nothing of estimators, pandas or joblib."""

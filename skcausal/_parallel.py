@@ -1,0 +1,117 @@
+"""Run tasks through joblib, with one progress bar and prompt cancellation."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed
+from tqdm.auto import tqdm
+
+Result = TypeVar("Result")
+_BLOCK_SECONDS = 0.05
+
+
+class _CancelledError(Exception):
+    """Ends a task whose caller has given up."""
+
+
+class Progress:
+    """A task's line to its caller. Sent to another process, it is silent."""
+
+    def __init__(self, bar: tqdm | None = None) -> None:
+        self._bar = bar
+        self._changed = threading.Condition()
+        self._n_running = 0
+        self._cancelled = False
+
+    def __reduce__(self) -> tuple[type["Progress"], tuple[()]]:
+        return Progress, ()
+
+    def advance(self, n_steps: int = 1) -> None:
+        """Report finished steps. This is also where a cancelled task stops."""
+        with self._changed:
+            if self._cancelled:
+                raise _CancelledError
+            if self._bar is not None:
+                self._bar.update(n_steps)
+
+    def blocks(self, n_steps: int) -> Iterator[int]:
+        """Split a long run into blocks short enough for the bar and for Ctrl-C."""
+        size = 1
+        while n_steps > 0:
+            size = min(size, n_steps)
+            start = time.perf_counter()
+            yield size
+            self.advance(size)
+            n_steps -= size
+            pace = _BLOCK_SECONDS / max(time.perf_counter() - start, 1e-9)
+            size = max(1, int(size * min(pace, 4)))
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with self._changed:
+            self.advance(0)
+            self._n_running += 1
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._n_running -= 1
+                self._changed.notify_all()
+
+    def cancel(self) -> None:
+        """Stop the tasks of this process and wait for them: joblib cannot stop threads."""
+        with self._changed:
+            self._cancelled = True
+            self._changed.wait_for(lambda: self._n_running == 0)
+
+
+def _run(function: Callable[[Any, Progress], Result], task: Any, progress: Progress) -> Result:
+    with progress.running():
+        return function(task, progress)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """The `n_jobs` and `verbose` of a fit."""
+
+    n_jobs: int | None = None
+    verbose: int = 0
+
+    def __post_init__(self) -> None:
+        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
+            raise ValueError(
+                f"n_jobs must be None, a positive integer, or -1 for all cores; "
+                f"got {self.n_jobs!r}."
+            )
+        if not isinstance(self.verbose, Integral) or self.verbose < 0:
+            raise ValueError(
+                f"verbose must be a boolean or a non-negative integer; got {self.verbose!r}."
+            )
+
+    def map(
+        self,
+        function: Callable[[Any, Progress], Result],
+        tasks: Sequence[Any],
+        *,
+        label: str,
+        steps_per_task: int = 1,
+    ) -> list[Result]:
+        """Call `function(task, progress)` for each task; both must be picklable."""
+        total = len(tasks) * steps_per_task
+        bar = tqdm(total=total, desc=label) if self.verbose else None
+        progress = Progress(bar)
+        try:
+            calls = (delayed(_run)(function, task, progress) for task in tasks)
+            results = Parallel(self.n_jobs, prefer="threads")(calls)
+            if bar is not None:
+                bar.update(total - bar.n)  # tasks in other processes cannot report
+            return results
+        finally:
+            progress.cancel()
+            if bar is not None:
+                bar.close()
