@@ -1,0 +1,85 @@
+"""Effects in a linear acyclic model, x = Bx + e, where B[i, j] is the effect of j on i."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Floats, Integers
+from .._validation import column_position
+from .consensus import consensus_dag
+from .ordering import ranks, topological_order
+
+__all__ = [
+    "consensus_dag",
+    "propagate",
+    "resolve_interventions",
+    "standardized_effects",
+    "topological_order",
+    "total_effects",
+]
+
+
+def total_effects(adjacency: Floats, order: Sequence[int] | Integers) -> Floats:
+    """Sums over directed paths, indexed [effect, cause]; exactly 0 where there is none."""
+    effects = _solve(adjacency, order, np.eye(len(adjacency)))
+    np.fill_diagonal(effects, 0.0)
+    return effects + 0.0  # turns -0.0 into 0.0
+
+
+def standardized_effects(effects: Floats, scale: Floats) -> Floats:
+    """Standard deviations of the effect for one standard deviation of the cause."""
+    return effects * scale / scale[:, None]
+
+
+def propagate(
+    adjacency: Floats,
+    order: Sequence[int] | Integers,
+    disturbances: Floats,
+    interventions: Mapping[int, float],
+) -> Floats:
+    """The rows that rows of disturbances give rise to, with the intervened columns held."""
+    weights = np.array(adjacency, dtype=np.float64)
+    inputs = np.array(disturbances, dtype=np.float64)
+    for column, value in interventions.items():
+        weights[column] = 0.0
+        inputs[:, column] = value
+    return np.ascontiguousarray(_solve(weights, order, inputs.T).T)
+
+
+def _solve(adjacency: Floats, order: Sequence[int] | Integers, inputs: Floats) -> Floats:
+    """(I - B)^-1 inputs. Substitution keeps exact zeros, which a pivoting solver would not."""
+    positions = np.asarray(order)
+    lower = -np.asarray(adjacency, dtype=np.float64)[np.ix_(positions, positions)]
+    if np.triu(lower).any():
+        raise ValueError("The order does not put every cause before its effects.")
+    solved = linalg.solve_triangular(
+        lower, inputs[positions], lower=True, unit_diagonal=True, check_finite=False
+    )
+    return solved[ranks(positions)]
+
+
+def resolve_interventions(interventions: Any, names: list[str]) -> dict[int, float]:
+    """The value to hold at each position."""
+    if interventions is None:
+        return {}
+    if not isinstance(interventions, Mapping):
+        raise ValueError(
+            f"interventions must be a dict such as {{{names[0]!r}: 1.0}}; got {interventions!r}."
+        )
+    held: dict[int, float] = {}
+    for key, value in interventions.items():
+        column = column_position(key, names, "interventions")
+        if column in held:
+            raise ValueError(
+                f"interventions sets {names[column]!r} twice, by name and by position. Keep one."
+            )
+        if not isinstance(value, Real) or not math.isfinite(value):
+            raise ValueError(
+                f"interventions must set {names[column]!r} to one finite number; got {value!r}."
+            )
+        held[column] = float(value)
+    return held
