@@ -1,0 +1,6 @@
+"""Real tables that come with the package, and simulators with a known graph."""
+
+from ._lingam import make_lingam
+from ._sachs import load_sachs
+
+__all__ = ["load_sachs", "make_lingam"]

@@ -1,0 +1,1 @@
+"""The bundled tables. The loader of each gives its credit."""
