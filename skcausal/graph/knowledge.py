@@ -48,8 +48,8 @@ class PriorKnowledge:
         tiers: Iterable[Iterable[Column]] = (),
     ) -> None:
         # Frozen copies, so that what was checked cannot change afterwards.
-        object.__setattr__(self, "required", _read_edges(required, "required"))
-        object.__setattr__(self, "forbidden", _read_edges(forbidden, "forbidden"))
+        object.__setattr__(self, "required", read_edges(required, "required"))
+        object.__setattr__(self, "forbidden", read_edges(forbidden, "forbidden"))
         object.__setattr__(self, "tiers", _read_tiers(tiers))
         check_consistent(self.required, self.forbidden, self.tiers)
 
@@ -78,7 +78,8 @@ def _is_list(value: Any) -> bool:
     return np.iterable(value) and not isinstance(value, str | bytes | Mapping)
 
 
-def _read_edges(edges: Any, argument: str) -> tuple[Edge, ...]:
+def read_edges(edges: Any, argument: str) -> tuple[Edge, ...]:
+    """Distinct (cause, effect) pairs of names and positions."""
     if {"cause", "effect"} <= set(getattr(edges, "columns", ())):
         edges = zip(map(str, edges["cause"]), map(str, edges["effect"]), strict=True)
     if not _is_list(edges):

@@ -1,0 +1,172 @@
+"""The forms in which users hand over a graph, read into one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import Pipeline
+
+from .._validation import column_position, default_names, listing
+from .export import edge_table
+from .knowledge import read_edges
+
+# Two lists of edges, each among this many variables and with none in common, are no accident.
+_TOO_MANY_TO_MISS = 5
+_POSITIONAL_FORMS = (list, tuple, set, frozenset, np.ndarray)
+
+
+@dataclass(frozen=True, eq=False)
+class NamedGraph:
+    """A table of distinct edges between named variables."""
+
+    edges: pd.DataFrame
+    names: list[str]
+    complete: bool  # the names are all the variables, in column order
+
+    def pairs(self) -> list[tuple[str, str]]:
+        return list(zip(self.edges["cause"], self.edges["effect"], strict=True))
+
+
+def read_graph(graph: Any, argument: str, columns: list[str] | None = None) -> NamedGraph:
+    """Read any form of graph. Positions refer to `columns`, or else to x0, x1, ..."""
+    if isinstance(graph, Pipeline):
+        return read_graph(graph[-1], argument)
+    if hasattr(graph, "is_directed"):
+        return _from_networkx(graph, argument)
+    if hasattr(graph, "columns"):
+        return _from_frame(graph, argument)
+    if callable(getattr(graph, "edges", None)):
+        return _named(graph.edges(), argument, getattr(graph, "variable_names_", None))
+    if isinstance(graph, np.ndarray) and graph.dtype.kind in "biuf":
+        return _from_matrix(graph, argument, columns)
+    if isinstance(graph, _POSITIONAL_FORMS):
+        return _from_pairs(graph, argument, columns)
+    raise ValueError(
+        f"{argument} must be a fitted estimator of a graph, a table of edges, a list of (cause, "
+        f"effect) pairs, a square matrix or a networkx DiGraph; got {type(graph).__name__}."
+    )
+
+
+def read_matched(
+    reference: Any, found: Any, argument: str = "found"
+) -> tuple[NamedGraph, NamedGraph]:
+    """Read two graphs of the same variables. Positions in one mean the columns of the other."""
+    first, second = read_graph(reference, "reference"), read_graph(found, argument)
+    if _has_own_columns(first) and isinstance(found, _POSITIONAL_FORMS):
+        second = read_graph(found, argument, first.names)
+    elif _has_own_columns(second) and isinstance(reference, _POSITIONAL_FORMS):
+        first = read_graph(reference, "reference", second.names)
+    _refuse_strangers(first, "reference", second, argument)
+    _refuse_strangers(second, argument, first, "reference")
+    return first, second
+
+
+def _has_own_columns(graph: NamedGraph) -> bool:
+    return graph.complete and graph.names != default_names(len(graph.names))
+
+
+def _named(
+    table: pd.DataFrame, argument: str, names: list[str] | None = None, complete: bool = True
+) -> NamedGraph:
+    if table[["cause", "effect"]].isna().any(axis=None):
+        raise ValueError(f"{argument} has rows with no cause or no effect. Drop them.")
+    edges = table.astype({"cause": str, "effect": str}).drop_duplicates(["cause", "effect"])
+    for name in edges["cause"][edges["cause"] == edges["effect"]]:
+        raise ValueError(
+            f"{argument} has an edge from {name!r} to itself. Remove it; in a matrix, set the "
+            "diagonal to 0."
+        )
+    ends = edges[["cause", "effect"]].to_numpy().ravel()
+    every_name = list(dict.fromkeys([*(names or ()), *ends]))
+    return NamedGraph(edges.reset_index(drop=True), every_name, complete and names is not None)
+
+
+def _from_networkx(graph: Any, argument: str) -> NamedGraph:
+    if not graph.is_directed():
+        raise ValueError(f"{argument} is an undirected networkx graph. Pass a DiGraph.")
+    rows = [
+        {**attributes, "cause": str(cause), "effect": str(effect)}
+        for cause, effect, attributes in graph.edges(data=True)
+    ]
+    table = pd.DataFrame(rows or {"cause": [], "effect": []})
+    # A DiGraph that was built from its edges lacks the isolated variables.
+    return _named(table, argument, [str(node) for node in graph], complete=False)
+
+
+def _from_frame(frame: Any, argument: str) -> NamedGraph:
+    labels = [str(label) for label in frame.columns]
+    rows = [str(label) for label in getattr(frame, "index", ())]
+    if sorted(rows) == sorted(set(labels)):
+        return _from_matrix(frame.set_axis(rows).loc[labels].to_numpy(), argument, labels)
+    if {"cause", "effect"} <= set(labels):
+        columns = {label: np.asarray(frame[label]) for label in frame.columns}
+        return _named(pd.DataFrame(columns), argument)
+    raise ValueError(
+        f"{argument} needs columns 'cause' and 'effect' or, as a matrix, the same labels on its "
+        f"rows and columns; its columns are {listing(labels, range(len(labels)))}."
+    )
+
+
+def _from_matrix(matrix: np.ndarray, argument: str, columns: list[str] | None) -> NamedGraph:
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(
+            f"{argument} must be a square matrix; got shape {matrix.shape}. "
+            "Give (cause, effect) pairs as a list."
+        )
+    names = columns or default_names(len(matrix))
+    if len(names) != len(matrix):
+        raise ValueError(
+            f"{argument} has {len(matrix)} variables and the other graph {len(names)}. "
+            "Pass graphs of the same variables."
+        )
+    weight = np.reshape(pd.to_numeric(np.ravel(matrix), errors="coerce"), matrix.shape)
+    if not np.isfinite(weight).all():
+        raise ValueError(f"{argument} must hold finite numbers, with 0 where there is no edge.")
+    weights = {} if np.isin(weight, (0, 1)).all() else {"weight": weight}
+    return _named(edge_table(weight != 0, names, range(len(names)), **weights), argument, names)
+
+
+def _from_pairs(pairs: Any, argument: str, columns: list[str] | None) -> NamedGraph:
+    def name(key: str | int) -> str:
+        if isinstance(key, str):
+            return key
+        return columns[column_position(key, columns, argument)] if columns else f"x{key}"
+
+    rows = [(name(cause), name(effect)) for cause, effect in read_edges(pairs, argument)]
+    if isinstance(pairs, set | frozenset):
+        rows.sort()  # the order of a set of strings changes from run to run
+    return _named(pd.DataFrame(rows, columns=["cause", "effect"]), argument)
+
+
+def _refuse_strangers(graph: NamedGraph, argument: str, other: NamedGraph, owner: str) -> None:
+    known = set(other.names)
+    if not (strangers := [name for name in graph.names if name not in known]):
+        return
+    if other.complete or _spelled_differently(graph.names, other.names):
+        raise ValueError(
+            f"{argument} has variables that {owner} lacks: "
+            f"{listing(strangers, range(len(strangers)))}. Graphs are matched by name, and "
+            f"{owner} has {listing(other.names, range(len(other.names)))}. Use the same names "
+            "in both, or drop the extra variables. To keep names in a fit, pass a DataFrame "
+            'and, in a pipeline, call set_output(transform="pandas").'
+        )
+
+
+def _spelled_differently(first: list[str], second: list[str]) -> bool:
+    """Lists of edges leave out isolated variables, so differing names are no proof alone."""
+    only_first, only_second = set(first) - set(second), set(second) - set(first)
+    if _folded(only_first) & _folded(only_second):
+        return True
+    if not first or not second or len(only_first) < len(first):
+        return False
+    too_many = min(len(first), len(second)) >= _TOO_MANY_TO_MISS
+    return _are_default(first) != _are_default(second) or (too_many and not _are_default(first))
+
+
+def _folded(names: set[str]) -> set[str]:
+    return {name.strip().casefold() for name in names}
+
+
+def _are_default(names: list[str]) -> bool:
+    return all(name[:1] == "x" and name[1:].isdigit() for name in names)
