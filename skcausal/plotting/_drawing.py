@@ -1,0 +1,194 @@
+"""A layout on matplotlib axes. One data unit is one point at the natural size."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyBboxPatch, Patch, PathPatch, Polygon
+from matplotlib.path import Path
+from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
+
+from .._typing import Floats
+from ._layout import Layout
+from ._styles import Legend, Stroke
+
+FONT_SIZE = 10.0
+_LEGEND_FONT = 0.8  # relative to the labels'
+_LEGEND_COLUMN = 9.5  # in font sizes
+_MARGIN = 6.0
+_POINTS_PER_INCH = 72
+_INK, _NODE_FILL, _NODE_OUTLINE = "#1B1F27", "#F4F5F7", "#59616E"
+
+
+class _Zoom(Artist):
+    """Scales type and lines with the axes, so that labels fit their boxes at any size."""
+
+    def __init__(self, ax: Axes, texts: list[Text], patches: list[Patch]) -> None:
+        super().__init__()
+        self.set_zorder(-np.inf)  # drawn first, once the size of the axes is settled
+        self.set_in_layout(False)
+        self._target, self._texts = ax, texts
+        self._line_widths = [(patch, patch.get_linewidth()) for patch in patches]
+
+    def draw(self, renderer: Any) -> None:
+        pixels = abs(self._target.transData.get_affine().get_matrix()[0, 0])
+        zoom = pixels / renderer.points_to_pixels(1.0)
+        for text in self._texts:
+            text.set_fontsize(max(1.0, zoom * FONT_SIZE))
+        for patch, width in self._line_widths:
+            patch.set_linewidth(zoom * width)
+
+
+def box_sizes(names: Sequence[str]) -> tuple[Floats, float]:
+    """The width of each label's box, and their common height."""
+    font = FontProperties(size=FONT_SIZE)
+    labels = [name.split("\n") for name in names]
+    widths = [
+        max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines)
+        for lines in labels
+    ]
+    return np.maximum(np.array(widths) + 14, 34), 8 + 1.2 * FONT_SIZE * max(map(len, labels))
+
+
+def new_axes(layout: Layout, legend: Legend, zoom: float) -> Axes:
+    """Axes in a figure that is just large enough."""
+    from matplotlib import pyplot  # only here, so that the caller's own axes need no backend
+
+    columns = _legend_columns(legend)
+    legend_font = _LEGEND_FONT * FONT_SIZE
+    width, height = layout.size + 2 * _MARGIN
+    width = max(width, len(columns) * _LEGEND_COLUMN * legend_font)
+    height += legend_font * (1.5 * len(columns[0]) + 1.5) if columns else 0
+    inches = (np.array([width, height]) * zoom + _MARGIN) / _POINTS_PER_INCH
+    full_width = {"left": 0, "right": 1}  # known before the layout engine has run
+    return pyplot.subplots(figsize=inches, layout="constrained", gridspec_kw=full_width)[1]
+
+
+def draw_graph(
+    ax: Axes, layout: Layout, names: Sequence[str], strokes: Sequence[Stroke], zoom: float
+) -> None:
+    """Draw at this zoom, or smaller if the axes are too small for it."""
+    patches = [_box(layout, node) for node in range(len(names))]
+    for route, stroke in zip(layout.routes, strokes, strict=True):
+        patches += _arrow(route, stroke)
+    for patch in patches:
+        ax.add_artist(patch)
+    texts = [_label(ax, name, centre) for name, centre in zip(names, layout.centres, strict=True)]
+    ax.add_artist(_Zoom(ax, texts, patches))
+    _frame(ax, layout, zoom)
+
+
+def _room(ax: Axes) -> Floats:
+    """The size of the axes in points."""
+    box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
+    return np.array(box.size) * _POINTS_PER_INCH / ax.figure.dpi
+
+
+def _frame(ax: Axes, layout: Layout, zoom: float) -> None:
+    points = np.vstack([(0, 0), layout.size, *layout.routes])
+    low, high = points.min(axis=0) - _MARGIN, points.max(axis=0) + _MARGIN
+    # Widening the view is what keeps a small graph from swelling to fill large axes.
+    spare = max(0.0, _room(ax)[0] / zoom - (high - low)[0]) / 2
+    ax.set(xlim=(low[0] - spare, high[0] + spare), ylim=(high[1], low[1]), aspect="equal")
+    ax.set_axis_off()
+
+
+def _box(layout: Layout, node: int) -> Patch:
+    size = np.array([layout.widths[node], layout.height])
+    return FancyBboxPatch(
+        tuple(layout.centres[node] - size / 2),
+        layout.widths[node],
+        layout.height,
+        boxstyle="round,pad=0,rounding_size=6",
+        facecolor=_NODE_FILL,
+        edgecolor=_NODE_OUTLINE,
+        linewidth=0.8,
+        zorder=2,
+    )
+
+
+def _label(ax: Axes, name: str, centre: Floats) -> Text:
+    return ax.text(
+        centre[0],
+        centre[1],
+        name,
+        ha="center",
+        va="center_baseline" if "\n" not in name else "center",
+        fontsize=FONT_SIZE,
+        color=_INK,
+        parse_math=False,
+        usetex=False,
+        in_layout=False,
+    )
+
+
+def _arrow(route: Floats, stroke: Stroke) -> list[Patch]:
+    """A shaft that stops where the head starts, since an overlap would show through."""
+    length, half_width = 4.6 + 1.2 * stroke.width, 1.6 + 0.75 * stroke.width
+    tip = route[-1]
+    distance = np.linalg.norm(route - tip, axis=1)
+    last = np.flatnonzero(distance > length)[-1]
+    share = (distance[last] - length) / (distance[last] - distance[last + 1])
+    base = route[last] + share * (route[last + 1] - route[last])
+    across = (tip - base)[::-1] * (1, -1) * half_width / length
+    shaft = PathPatch(
+        Path(np.vstack([base, route[last::-1]])),  # from the head, so that a dash touches it
+        fill=False,
+        edgecolor=stroke.color,
+        alpha=stroke.opacity,
+        linewidth=stroke.width,
+        linestyle=_linestyle(stroke),
+        capstyle="butt",
+        snap=False,
+    )
+    corners = [tip, base + across, base - across]
+    return [shaft, Polygon(corners, facecolor=stroke.color, alpha=stroke.opacity, linewidth=0)]
+
+
+def _linestyle(stroke: Stroke) -> Any:
+    return (0, stroke.dashes) if stroke.dashes else "solid"
+
+
+def _legend_columns(legend: Legend) -> list[list[tuple[str, Stroke]]]:
+    """Columns of two entries, none of which mixes groups."""
+    groups = [list(group.items()) for group in legend]
+    blank = ("", Stroke(opacity=0.0))
+    return [
+        [*group[top : top + 2], blank][:2] for group in groups for top in range(0, len(group), 2)
+    ]
+
+
+def draw_legend(ax: Axes, legend: Legend, zoom: float) -> None:
+    """A frameless legend below the graph, no wider than the axes."""
+    columns = _legend_columns(legend)
+    labels, strokes = zip(*(entry for column in columns for entry in column), strict=True)
+    natural = _LEGEND_FONT * FONT_SIZE
+    zoom = min(zoom, _room(ax)[0] / (len(columns) * _LEGEND_COLUMN * natural))
+    ax.legend(
+        [_sample(stroke, zoom) for stroke in strokes],
+        labels,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=len(columns),
+        fontsize=natural * zoom,
+        frameon=False,
+        handletextpad=0.6,
+        columnspacing=1.5,
+    )
+
+
+def _sample(stroke: Stroke, zoom: float) -> Line2D:
+    return Line2D(
+        [],
+        [],
+        color=stroke.color,
+        alpha=stroke.opacity,
+        linewidth=zoom * stroke.width,
+        linestyle=_linestyle(stroke),
+        solid_capstyle="butt",
+    )
