@@ -16,7 +16,10 @@ NUMPY = Path(np.__file__).parent
 PLAIN = os.environ.get("SKCAUSAL_PLAIN") == "1"
 CHECKED = os.environ.get("SKCAUSAL_CHECKED") == "1"
 # These let loops vectorise without reordering anything that is not marked `omp simd`.
-UNIX_FLAGS = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
+UNIX_FLAGS = ["-O2", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
+FLAGS = [] if os.name == "nt" else UNIX_FLAGS
+# Cython's memoryview support, compiled once for all kernels.
+RUNTIME = "skcausal._kernels.runtime"
 
 
 def extension(source: Path) -> Extension:
@@ -31,13 +34,15 @@ def extension(source: Path) -> Extension:
             ("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"),
             ("SKCAUSAL_PLAIN", str(int(PLAIN))),
         ],
-        extra_compile_args=[] if os.name == "nt" else UNIX_FLAGS,
+        extra_compile_args=FLAGS,
     )
 
 
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(KERNELS.glob("*.pyx"))],
+        [Extension(RUNTIME, [f"{KERNELS.as_posix()}/runtime.c"], extra_compile_args=FLAGS)]
+        + [extension(source) for source in sorted(KERNELS.glob("*.pyx"))],
+        shared_utility_qualified_name=RUNTIME,
         build_dir=f"build/cython{'-plain' * PLAIN}{'-checked' * CHECKED}",
         compiler_directives={
             "language_level": 3,

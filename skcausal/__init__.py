@@ -1,1 +1,18 @@
 """Causal and latent structure in tables of data, as scikit-learn estimators."""
+
+from . import datasets, exceptions, metrics, plotting
+from ._kernels.draws import vector_path
+from ._version import __version__
+from .graph import PriorKnowledge
+from .slim import SLIM
+
+__all__ = [
+    "SLIM",
+    "PriorKnowledge",
+    "__version__",
+    "datasets",
+    "exceptions",
+    "metrics",
+    "plotting",
+    "vector_path",
+]

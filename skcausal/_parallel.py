@@ -39,14 +39,14 @@ class Progress:
             if self._bar is not None:
                 self._bar.update(n_steps)
 
-    def blocks(self, n_steps: int) -> Iterator[int]:
+    def blocks(self, n_steps: int, *, count: bool = True) -> Iterator[int]:
         """Split a long run into blocks short enough for the bar and for Ctrl-C."""
         size = 1
         while n_steps > 0:
             size = min(size, n_steps)
             start = time.perf_counter()
             yield size
-            self.advance(size)
+            self.advance(size if count else 0)
             n_steps -= size
             pace = _BLOCK_SECONDS / max(time.perf_counter() - start, 1e-9)
             size = max(1, int(size * min(pace, 4)))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Booleans, Floats, Integers
-from .optional import import_optional
+from .._optional import import_optional
 from .ordering import ranks
 
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from .._parameters import check_flag, check_real
-from ..graph.optional import import_optional
+from .._optional import import_optional
 from ..graph.reading import read_graph, read_matched
 from ._layout import layered_layout
 from ._styles import style_edges

@@ -1,0 +1,22 @@
+from .chain cimport Chain
+from .laws cimport Law
+from .slab cimport WeightedSlabRegression
+from .sparsity cimport Sparsity
+
+
+cdef class DagChain(Chain):
+    cdef Py_ssize_t n_nodes, n_samples
+    cdef double[:, ::1] design, weights, standardized, centre, precision
+    cdef double[::1] intercept, scale, shape, position, target, sample_weight
+    cdef const unsigned char[:, ::1] allowed, required
+    cdef Law law
+    cdef Sparsity sparsity
+    cdef WeightedSlabRegression regression
+    cdef double scale_shape, scale_rate
+
+    cdef bint is_optional(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
+    cdef void compute_residual(self, Py_ssize_t node) noexcept nogil
+    cdef void update_signal(self, Py_ssize_t node) noexcept nogil
+    cdef void update_weights(self, Py_ssize_t node) noexcept nogil
+    cdef void update_scale(self, Py_ssize_t node) noexcept nogil
+    cdef void update_sparsity(self) noexcept nogil

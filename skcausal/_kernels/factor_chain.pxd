@@ -1,0 +1,13 @@
+from .laws cimport Law
+from .loadings_chain cimport LoadingsChain
+
+
+cdef class FactorChain(LoadingsChain):
+    cdef Law law
+    cdef double[::1] shape, normals
+    cdef double[:, ::1] centre, precision, information
+    cdef double[:, :, ::1] factor
+
+    cdef void gather_likelihood(self) noexcept nogil
+    cdef void draw_tile(self, Py_ssize_t start, Py_ssize_t size) noexcept nogil
+    cdef void move_with_loadings(self, Py_ssize_t factor) noexcept nogil

@@ -1,0 +1,33 @@
+from .draws cimport Stream
+
+
+cdef class Law:
+    cdef readonly Py_ssize_t n_shapes
+    cdef double[::1] rough, odds
+
+    cdef void tile_log_density(
+        self, Py_ssize_t n, const double* z, Py_ssize_t shape, double* out
+    ) noexcept nogil
+    cdef void draw_mixing(
+        self, Stream stream, Py_ssize_t n, const double* z, Py_ssize_t shape, double* centre,
+        double* precision,
+    ) noexcept nogil
+    cdef double log_likelihood(self, Py_ssize_t n, const double* z, Py_ssize_t shape) noexcept nogil
+    cdef double rough_evidence(self, Py_ssize_t n, const double* z) noexcept nogil
+    cdef double rough_error(self, Py_ssize_t n, const double* z, Py_ssize_t shape) noexcept nogil
+    cdef Py_ssize_t propose_shape(self, Stream stream) noexcept nogil
+    cdef Py_ssize_t update_shape(
+        self, Stream stream, Py_ssize_t n, const double* z, Py_ssize_t shape
+    ) noexcept nogil
+
+
+cdef class MixtureLaw(Law):
+    cdef const double[::1] log_prior
+    cdef const double[:, :, ::1] mixtures
+    cdef const int[::1] n_components
+    cdef const double[:, ::1] log_density_table, precision_table, pull_table
+    cdef Py_ssize_t best_shape
+
+    cdef void expected_mixing(
+        self, Py_ssize_t n, const double* z, Py_ssize_t shape, double* centre, double* precision
+    ) noexcept nogil

@@ -1,0 +1,27 @@
+cdef extern from "vectors.h" nogil:
+    enum: TILE
+    const double LOG_SQRT_2PI
+    const char* vector_path_name()
+    double vector_sum(Py_ssize_t n, const double* x)
+    double vector_sum_abs(Py_ssize_t n, const double* x)
+    double vector_dot(Py_ssize_t n, const double* x, const double* y)
+    double vector_weighted_dot(Py_ssize_t n, const double* w, const double* x, const double* y)
+    # out = a
+    void vector_fill(Py_ssize_t n, double a, double* out)
+    # out = a * x + b
+    void vector_affine(Py_ssize_t n, double a, const double* x, double b, double* out)
+    # out += a * x
+    void vector_add_scaled(Py_ssize_t n, double a, const double* x, double* out)
+    # out = x * y
+    void vector_multiply(Py_ssize_t n, const double* x, const double* y, double* out)
+    # out += a * x * y
+    void vector_add_product(Py_ssize_t n, double a, const double* x, const double* y, double* out)
+    # out = exp(x + b)
+    void vector_exp(Py_ssize_t n, const double* x, double b, double* out)
+    void vector_inverse_root(Py_ssize_t n, const double* x, double* out)
+    void vector_log(Py_ssize_t n, const double* x, double* out)
+    # out = matrix[rows] @ x
+    void vector_dot_rows(
+        Py_ssize_t n, const double* x, const double* matrix, const int* rows, Py_ssize_t n_rows,
+        double* out,
+    )

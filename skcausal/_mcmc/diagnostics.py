@@ -1,0 +1,59 @@
+"""Summaries of draws shaped (quantity, chain, draw), and the convergence warning."""
+
+import warnings
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+from sklearn.exceptions import ConvergenceWarning
+
+from .._parameters import check_real
+from .._typing import Floats
+
+R_HAT_LIMIT = 1.1
+
+
+def interval_levels(level: float) -> list[float]:
+    check_real("level", level, 0, 1, closed="neither")
+    return [(1 - level) / 2, (1 + level) / 2]
+
+
+def summarize(draws: Floats, level: float) -> pd.DataFrame:
+    """One row a quantity. A constant has all its draws effective, and an R-hat of 1."""
+    lower, upper = np.quantile(draws, interval_levels(level), axis=(1, 2))
+    fixed = np.ptp(draws, axis=(1, 2)) == 0
+    columns = {
+        "mean": np.where(fixed, lower, draws.mean(axis=(1, 2))),
+        "sd": np.where(fixed, 0, draws.std(axis=(1, 2), ddof=1)),
+        "lower": lower,
+        "upper": upper,
+        "ess": _diagnose(array_stats.ess, draws, "bulk", draws.shape[1] * draws.shape[2]),
+        "r_hat": _diagnose(array_stats.rhat, draws, "rank", 1),
+    }
+    return pd.DataFrame(columns)
+
+
+def warn_if_chains_disagree(draws: Floats, labels: Sequence[str], remedy: str) -> None:
+    r_hat = _diagnose(array_stats.rhat, draws, "split", 1)
+    if (r_hat > R_HAT_LIMIT).any():
+        warnings.warn(
+            f"The chains disagree on {np.sum(r_hat > R_HAT_LIMIT)} of {len(r_hat)} quantities, "
+            f"most on {labels[r_hat.argmax()]} (R-hat {r_hat.max():.3g}). {remedy}",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+
+
+def _diagnose(
+    statistic: Callable[..., Floats], draws: Floats, method: str, if_constant: float
+) -> Floats:
+    if draws.shape[1] == 1:  # a lone chain is compared with itself
+        half = draws.shape[2] // 2
+        draws = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+    values = np.full(len(draws), float(if_constant))
+    varies = np.ptp(draws, axis=(1, 2)) > 0
+    if varies.any():
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values[varies] = statistic(draws[varies], chain_axis=1, draw_axis=2, method=method)
+    return values

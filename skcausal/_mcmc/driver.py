@@ -1,0 +1,94 @@
+"""Run chains through joblib, in bounded memory."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._kernels.chain import Chain, split_fields
+from .._parallel import Progress, Workers
+from .._parameters import check_integer, check_real
+from .._random import spawn_seeds, task_generator
+from .._typing import Floats
+
+ChainMaker = Callable[[np.random.Generator], Chain]
+FEWEST_DRAWS = 4  # split R-hat needs two halves of two
+
+
+@dataclass(frozen=True)
+class Schedule:
+    n_chains: int
+    n_draws: int
+    n_warmup: int
+    max_memory: float  # megabytes for the stored draws of all chains
+
+    def __post_init__(self) -> None:
+        check_integer("n_chains", self.n_chains, 1)
+        check_integer("n_draws", self.n_draws, FEWEST_DRAWS)
+        check_integer("n_warmup", self.n_warmup, 0)
+        check_real("max_memory", self.max_memory, 0, closed="neither")
+
+    def thinning(self, draw_size: int) -> int:
+        """Keep one draw in this many. A draw holds `draw_size` numbers."""
+        megabytes = 8e-6 * draw_size * self.n_chains
+        n_affordable = int(self.max_memory / megabytes)
+        if n_affordable < FEWEST_DRAWS:
+            raise ValueError(
+                f"Storing even {FEWEST_DRAWS} draws a chain takes {FEWEST_DRAWS * megabytes:.3g} "
+                f"MB, over max_memory={self.max_memory:g}. Raise it, or use fewer chains or columns."
+            )
+        thin = math.ceil(self.n_draws / n_affordable)
+        return min(thin, (self.n_draws - 1) // (FEWEST_DRAWS - 1))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """By field: kept draws shaped (chain, draw, ...), and summaries of all draws."""
+
+    kept: dict[str, Floats]
+    mean: dict[str, Floats]
+    nonzero: dict[str, Floats]  # the share of draws in which an element is not 0
+
+
+def run_chains(
+    makers: Sequence[ChainMaker], schedule: Schedule, rng: np.random.Generator, workers: Workers
+) -> Draws:
+    """One chain from each picklable maker."""
+    results = workers.map(
+        partial(_run_chain, schedule),
+        list(zip(makers, spawn_seeds(rng, len(makers)), strict=True)),
+        label="Sampling",
+        steps_per_task=schedule.n_warmup + schedule.n_draws,
+    )
+    layouts, kept, totals = zip(*results, strict=True)
+    mean, nonzero = np.sum(totals, axis=0) / (len(makers) * schedule.n_draws)
+    fields = [split_fields(chain, layouts[0]) for chain in kept]
+    return Draws(
+        {name: np.stack([chain[name] for chain in fields]) for name in layouts[0]},
+        split_fields(mean, layouts[0]),
+        split_fields(nonzero, layouts[0]),
+    )
+
+
+def _run_chain(
+    schedule: Schedule, task: tuple[ChainMaker, np.random.SeedSequence], progress: Progress
+) -> tuple[dict[str, Any], Floats, Floats]:
+    make_chain, seed = task
+    chain = make_chain(task_generator(seed))
+    thin = schedule.thinning(chain.size)
+    kept = np.empty((math.ceil(schedule.n_draws / thin), chain.size))
+    totals = np.zeros((2, chain.size))
+    for n_sweeps in progress.blocks(schedule.n_warmup):
+        chain.advance(n_sweeps)
+    start = 0
+    for n_sweeps in progress.blocks(schedule.n_draws):
+        chain.record(start, start + n_sweeps, thin, kept, totals[0], totals[1])
+        start += n_sweeps
+    if not np.isfinite(totals).all():
+        raise FloatingPointError(
+            "The sampler overflowed. Look for extreme outliers or nearly collinear columns."
+        )
+    return chain.layout, kept, totals

@@ -1,0 +1,40 @@
+"""The library of noise shapes: Gaussian, heavy-tailed, skewed, light-tailed and bimodal."""
+
+import csv
+from functools import cache, cached_property
+from importlib.resources import files
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from .._kernels.laws import tabulate_mixtures
+from .._typing import Floats
+
+GAUSSIAN_SHAPE = 0
+
+
+class Shapes:
+    """Prior probabilities, and for each shape its components' weights, means and spreads."""
+
+    def __init__(self, prior: Floats, components: Floats) -> None:
+        self.prior, self.components = prior, components
+
+    @cached_property
+    def tables(self) -> tuple[Any, ...]:
+        return tabulate_mixtures(self.prior, self.components)
+
+
+@cache
+def default_shapes() -> Shapes:
+    """Read the table that benchmarks/fit_noise_shapes.py writes."""
+    rows = csv.DictReader((files(__package__) / "shapes.csv").read_text().splitlines())
+    shapes = [list(group) for _, group in groupby(rows, itemgetter("shape"))]
+    components = np.zeros((len(shapes), 3, max(map(len, shapes))))
+    components[:, 2] = 1
+    for mixture, shape in zip(components, shapes, strict=True):
+        mixture.T[: len(shape)] = [(row["weight"], row["mean"], row["sd"]) for row in shape]
+    components[:, 0] /= components[:, 0].sum(axis=1, keepdims=True)
+    prior = np.array([float(shape[0]["prior"]) for shape in shapes])
+    return Shapes(prior / prior.sum(), components)

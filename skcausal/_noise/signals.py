@@ -1,0 +1,71 @@
+"""The law of standardised signals, in a form that can be stored with a fitted model."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+from .._kernels.laws import LaplaceLaw, Law, MixtureLaw, StudentLaw
+from .._typing import Floats, Integers
+from .library import Shapes, default_shapes
+
+SIGNALS = ("adaptive", "laplace", "student_t")
+_N_QUADRATURE_NODES = 32
+
+
+class Signals:
+    """One of `SIGNALS`. Only the adaptive law has more than the one shape 0."""
+
+    def __init__(self, kind: str, dof: float = 4.0, shapes: Shapes | None = None) -> None:
+        self.kind, self.dof = kind, dof
+        self.shapes = shapes or default_shapes()
+
+    def store(self) -> dict[str, Any]:
+        """Plain data. It includes the library, which later releases are then free to change."""
+        shapes = {"prior": self.shapes.prior, "components": self.shapes.components}
+        return {"kind": self.kind, "dof": self.dof, **shapes}
+
+    @classmethod
+    def load(cls, stored: dict[str, Any]) -> Self:
+        default = default_shapes()
+        same = all(np.array_equal(stored[k], getattr(default, k)) for k in ("prior", "components"))
+        shapes = default if same else Shapes(stored["prior"], stored["components"])
+        return cls(stored["kind"], stored["dof"], shapes)
+
+    def kernel(self) -> Law:
+        if self.kind == "adaptive":
+            return MixtureLaw(self.shapes.tables)
+        return LaplaceLaw() if self.kind == "laplace" else StudentLaw(self.dof)
+
+    def sample(self, shapes: Integers, rng: np.random.Generator) -> Floats:
+        """One draw for each element of `shapes`."""
+        if self.kind == "laplace":
+            return rng.laplace(size=shapes.shape)
+        if self.kind == "student_t":
+            return rng.standard_t(self.dof, shapes.shape)
+        weight, mean, spread = np.moveaxis(self.shapes.components, 1, 0)
+        uniform = rng.random(shapes.shape)
+        chosen = np.zeros(shapes.shape, dtype=np.intp)
+        for edge in weight.cumsum(axis=1).T[:-1]:
+            chosen += uniform > edge[shapes]
+        return rng.normal(mean[shapes, chosen], spread[shapes, chosen])
+
+    def mirrored_shapes(self) -> Integers:
+        """For each shape, the shape of its negative."""
+        if self.kind != "adaptive":
+            return np.zeros(1, dtype=np.intp)
+        log_density = self.shapes.tables[3]
+        density = np.exp(log_density.T)
+        return cdist(density[:, ::-1], density).argmin(axis=1)
+
+    def mixtures(self) -> Floats:
+        """Each shape as a finite mixture; a continuous one by the trapezoid rule in log variance."""
+        if self.kind == "adaptive":
+            return self.shapes.components
+        laplace = self.kind == "laplace"
+        variance = stats.expon(scale=2) if laplace else stats.invgamma(self.dof / 2, 0, self.dof / 2)
+        ends = variance.ppf(1e-6), min(variance.isf(1e-9), 1e12)
+        nodes = np.geomspace(*ends, _N_QUADRATURE_NODES)
+        weight = variance.pdf(nodes) * nodes
+        return np.array([[weight / weight.sum(), np.zeros_like(nodes), np.sqrt(nodes)]])

@@ -1,0 +1,39 @@
+"""The family scores of linear models, bound to data."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .._kernels.linear_scores import AdaptiveScore, GaussianScore
+from .._noise import default_shapes
+from .._typing import Floats
+from ..graph.constraints import Constraints
+
+_MOST_PARENTS = 128
+
+
+def parent_limit(n_samples: int, constraints: Constraints) -> int:
+    """Likelihoods saturate as parents near the rows in number, so they stop at n / log n."""
+    limit = min(int(n_samples / np.log(n_samples)), len(constraints.required) - 1, _MOST_PARENTS)
+    return max(limit, int(constraints.required.sum(axis=1).max()))
+
+
+class LinearScores:
+    """Picklable makers of scores on standardised variables, one a row."""
+
+    def __init__(self, variables: Floats, constraints: Constraints, penalty: float) -> None:
+        self.variables, self.penalty = variables, penalty
+        self.n_samples = variables.shape[1]
+        self.correlation = variables @ variables.T
+        self.correlation /= self.n_samples
+        self.max_parents = parent_limit(self.n_samples, constraints)
+
+    def gaussian(self) -> Callable[[], GaussianScore]:
+        return partial(
+            GaussianScore, self.correlation, self.n_samples, self.max_parents, self.penalty
+        )
+
+    def adaptive(self, max_refinements: int) -> Callable[[], AdaptiveScore]:
+        data = self.variables, self.correlation, default_shapes().tables
+        return partial(AdaptiveScore, *data, self.max_parents, self.penalty, max_refinements)

@@ -1,0 +1,119 @@
+"""Restarts of the compiled order search, run through joblib."""
+
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._kernels.family_cache import FamilyCache
+from .._kernels.family_score import FamilyScore
+from .._kernels.order_search import OrderSearch
+from .._parallel import Progress, Workers
+from .._random import spawn_seeds, task_generator
+from .._typing import Booleans, Integers
+from ..graph.constraints import Constraints
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One pass of a search. Each task makes its own score, so `make_score` must pickle."""
+
+    make_score: Callable[[], FamilyScore]
+    n_perturbations: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """An order, each variable's sorted parents, and their penalised log-likelihood."""
+
+    score: float
+    order: Integers
+    parents: Sequence[tuple[int, ...]]
+
+    def mask(self) -> Booleans:
+        mask = np.zeros((len(self.order), len(self.order)), dtype=bool)
+        for row, parents in zip(mask, self.parents, strict=True):
+            row[list(parents)] = True
+        return mask
+
+
+def search_orders(
+    stages: Sequence[Stage],
+    constraints: Constraints,
+    n_restarts: int,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> list[Candidate]:
+    """Run the stages in turn from random orders. Returns the distinct graphs, best first."""
+    starts = [_start(rng.permutation(len(constraints.after)), constraints) for _ in range(n_restarts)]
+    return continue_search(stages, constraints, starts, rng, workers)
+
+
+def score_orders(
+    make_score: Callable[[], FamilyScore],
+    constraints: Constraints,
+    orders: Iterable[Integers],
+    rng: np.random.Generator,
+    workers: Workers,
+) -> list[Candidate]:
+    """Choose parents for each order as it stands. Returns the distinct graphs, best first."""
+    starts = [_start(order, constraints) for order in orders]
+    return continue_search([Stage(make_score)], constraints, starts, rng, workers, fixed=True)
+
+
+def continue_search(
+    stages: Sequence[Stage],
+    constraints: Constraints,
+    starts: Sequence[Candidate],
+    rng: np.random.Generator,
+    workers: Workers,
+    *,
+    fixed: bool = False,
+) -> list[Candidate]:
+    """Run the stages in turn from each start. With `fixed`, only the parents change."""
+    found = workers.map(
+        partial(_run_stages, stages, constraints, fixed),
+        list(zip(starts, spawn_seeds(rng, len(starts)), strict=True)),
+        label="Searching orders",
+        steps_per_task=sum(stage.n_perturbations + 1 for stage in stages),
+    )
+    return rank_candidates(found)
+
+
+def rank_candidates(candidates: Iterable[Candidate]) -> list[Candidate]:
+    distinct: dict[tuple[tuple[int, ...], ...], Candidate] = {}
+    for candidate in sorted(candidates, key=lambda candidate: -candidate.score):
+        distinct.setdefault(tuple(candidate.parents), candidate)
+    return list(distinct.values())
+
+
+def _start(order: Integers, constraints: Constraints) -> Candidate:
+    parents = [tuple(np.flatnonzero(row).tolist()) for row in constraints.required]
+    return Candidate(-np.inf, constraints.nearest_order(order), parents)
+
+
+def _run_stages(
+    stages: Sequence[Stage],
+    constraints: Constraints,
+    fixed: bool,
+    task: tuple[Candidate, np.random.SeedSequence],
+    progress: Progress,
+) -> Candidate:
+    candidate, rng = task[0], task_generator(task[1])
+    capacity = 1 << int(np.clip(np.log2(len(candidate.order)) + 10, 13, 19))
+    for stage in stages:
+        cache = FamilyCache(stage.make_score(), constraints.allowed, constraints.required, capacity)
+        search = OrderSearch(
+            cache, constraints.after, candidate.order, candidate.parents, rng, fixed
+        )
+        reported = 0
+        for n_steps in progress.blocks(sys.maxsize, count=False):
+            finished = search.advance(n_steps, stage.n_perturbations)
+            progress.advance(search.n_perturbations + finished - reported)
+            reported = search.n_perturbations
+            if finished:
+                break
+        candidate = Candidate(*search.result())
+    return candidate
