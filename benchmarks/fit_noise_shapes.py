@@ -14,6 +14,7 @@ from scipy import stats
 from scipy.special import logsumexp, ndtr
 
 MAX_COMPONENTS = 6
+NARROWEST = 0.12  # of the interquartile range: sharper components slow the samplers down
 TOLERANCE = 0.002  # nats a sample
 # Half the prior on Gaussian noise keeps directions uncertain when the data cannot tell them.
 FAMILY_PRIOR = {"gaussian": 0.5, "heavy": 0.15, "skewed": 0.2, "light": 0.08, "bimodal": 0.07}
@@ -51,7 +52,7 @@ def fit_mixture(law: Any) -> np.ndarray:
         levels = (np.arange(size) + 0.5) / size
         nested = [np.full(size, law.median()), spread * 3.0 ** (np.arange(size) - size / 3)]
         side_by_side = [law.ppf(levels), np.full(size, spread / size)]
-        fits = [em(points, mass, *start, 0.05 * spread) for start in (nested, side_by_side)]
+        fits = [em(points, mass, *start, NARROWEST * spread) for start in (nested, side_by_side)]
         log_likelihood, mixture = max(fits, key=lambda fit: fit[0])
         if mass @ law.logpdf(points) - log_likelihood < TOLERANCE:
             break

@@ -57,8 +57,7 @@ class BaseModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
                     delattr(self, name)
             self._fit(X, y, as_generator(self.random_state), Workers(self.n_jobs, self.verbose))
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__ = before
             raise
         return self
 

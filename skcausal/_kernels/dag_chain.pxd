@@ -15,6 +15,9 @@ cdef class DagChain(Chain):
     cdef double scale_shape, scale_rate
 
     cdef bint is_optional(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
+    cdef void standardize(
+        self, Py_ssize_t node, const double* weights, double intercept, double scale, double* out
+    ) noexcept nogil
     cdef void compute_residual(self, Py_ssize_t node) noexcept nogil
     cdef void update_signal(self, Py_ssize_t node) noexcept nogil
     cdef void update_weights(self, Py_ssize_t node) noexcept nogil

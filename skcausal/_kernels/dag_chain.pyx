@@ -56,16 +56,21 @@ cdef class DagChain(Chain):
     cdef bint is_optional(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
         return self.allowed[effect, cause] and not self.required[effect, cause]
 
-    cdef void compute_residual(self, Py_ssize_t node) noexcept nogil:
+    cdef void standardize(
+        self, Py_ssize_t node, const double* weights, double intercept, double scale, double* out
+    ) noexcept nogil:
+        """The node's signal under this equation."""
         cdef Py_ssize_t cause, n = self.n_samples
-        cdef double* z = &self.standardized[node, 0]
-        cdef double inverse = 1 / self.scale[node]
-        vector_affine(n, inverse, &self.design[node, 0], -inverse * self.intercept[node], z)
+        vector_affine(n, 1 / scale, &self.design[node, 0], -intercept / scale, out)
         for cause in range(self.n_nodes):
-            if self.weights[node, cause] != 0:
-                vector_add_scaled(
-                    n, -inverse * self.weights[node, cause], &self.design[cause, 0], z
-                )
+            if weights[cause] != 0:
+                vector_add_scaled(n, -weights[cause] / scale, &self.design[cause, 0], out)
+
+    cdef void compute_residual(self, Py_ssize_t node) noexcept nogil:
+        self.standardize(
+            node, &self.weights[node, 0], self.intercept[node], self.scale[node],
+            &self.standardized[node, 0],
+        )
 
     cdef void update_signal(self, Py_ssize_t node) noexcept nogil:
         cdef const double* z = &self.standardized[node, 0]
@@ -87,7 +92,7 @@ cdef class DagChain(Chain):
                 )
                 term += 1
         self.regression.rows[term] = self.n_nodes
-        self.regression.set_intercept(term)
+        self.regression.set_intercept(term, self.intercept[node])
 
         memcpy(&self.target[0], &self.design[node, 0], n * sizeof(double))
         vector_add_scaled(n, -self.scale[node], &self.centre[node, 0], &self.target[0])

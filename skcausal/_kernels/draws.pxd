@@ -19,6 +19,7 @@ cdef class Stream:
         self, double power, double quadratic, double linear
     ) noexcept nogil
     cdef void fill_uniform(self, Py_ssize_t n, double* out) noexcept nogil
+    cdef void fill_coarse_uniform(self, Py_ssize_t n, double* out) noexcept nogil
     cdef void fill_normal(self, Py_ssize_t n, double* out) noexcept nogil
     cdef void fill_gamma(self, Py_ssize_t n, double shape, double* out) noexcept nogil
     cdef void fill_inverse_gaussian(

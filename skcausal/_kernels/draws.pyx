@@ -3,6 +3,7 @@
 cimport cython
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport exp, log, sqrt
+from libc.stdint cimport uint32_t, uint64_t
 from numpy.random.c_distributions cimport (
     random_beta,
     random_standard_gamma,
@@ -102,6 +103,15 @@ cdef class Stream:
         for i in range(n):
             out[i] = self.bits.next_double(self.bits.state)
 
+    cdef void fill_coarse_uniform(self, Py_ssize_t n, double* out) noexcept nogil:
+        """32 bits each, at half the cost: enough for choices and rejection tests."""
+        cdef Py_ssize_t i
+        cdef uint64_t word
+        for i in range((n + 1) // 2):
+            word = self.bits.next_uint64(self.bits.state)
+            out[i] = (<double> <uint32_t> word + 0.5) * 2.0 ** -32
+            out[n - 1 - i] = (<double> <uint32_t> (word >> 32) + 0.5) * 2.0 ** -32
+
     cdef void fill_normal(self, Py_ssize_t n, double* out) noexcept nogil:
         cdef Py_ssize_t half = n // 2
         self.fill_uniform(2 * half, out)
@@ -117,7 +127,7 @@ cdef class Stream:
         while n > 0:
             size = min(n, TILE)
             self.fill_normal(size, normal)
-            self.fill_uniform(size, uniform)
+            self.fill_coarse_uniform(size, uniform)
             gamma_proposals(size, raised, normal, uniform, out)
             for i in range(size):
                 if out[i] < 0:
@@ -137,7 +147,7 @@ cdef class Stream:
         while n > 0:
             size = min(n, TILE)
             self.fill_normal(size, normal)
-            self.fill_uniform(size, uniform)
+            self.fill_coarse_uniform(size, uniform)
             inverse_gaussians(size, inverse_mean, shape, normal, uniform, out)
             n, out, inverse_mean = n - size, out + size, inverse_mean + size
 

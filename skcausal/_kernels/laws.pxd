@@ -25,7 +25,8 @@ cdef class MixtureLaw(Law):
     cdef const double[::1] log_prior
     cdef const double[:, :, ::1] mixtures
     cdef const int[::1] n_components
-    cdef const double[:, ::1] log_density_table, precision_table, pull_table
+    cdef const float[:, ::1] log_density_table
+    cdef const double[:, ::1] precision_table, pull_table
     cdef Py_ssize_t best_shape
 
     cdef void expected_mixing(

@@ -15,7 +15,7 @@ import numpy as np
 
 
 cdef extern from "mixtures.h" nogil:
-    enum: MAX_COMPONENTS, GRID_HALF, GRID_SIZE
+    enum: MAX_COMPONENTS, MAX_SHAPES, GRID_HALF, GRID_SIZE
     const double GRID_KNEE
     void mixture_log_density(
         Py_ssize_t n, const double* z, const double* mixture, int n_components, double* out
@@ -25,7 +25,7 @@ cdef extern from "mixtures.h" nogil:
         const double* uniform, double* centre, double* precision,
     )
     void grid_cells(Py_ssize_t n, const double* z, int* cell, double* fraction)
-    void add_table_rows(Py_ssize_t width, const double* counts, const double* table, double* out)
+    void sum_table_rows(const double* counts, const float* table, double* out)
 
 
 cdef class Law:
@@ -33,7 +33,7 @@ cdef class Law:
 
     def __init__(self, Py_ssize_t n_shapes=1):
         self.n_shapes = n_shapes
-        self.rough, self.odds = np.ones((2, n_shapes))
+        self.rough, self.odds = np.ones((2, MAX_SHAPES))
 
     cdef void tile_log_density(
         self, Py_ssize_t n, const double* z, Py_ssize_t shape, double* out
@@ -75,8 +75,11 @@ cdef class Law:
     cdef Py_ssize_t update_shape(
         self, Stream stream, Py_ssize_t n, const double* z, Py_ssize_t shape
     ) noexcept nogil:
-        """A Metropolis-Hastings step, with the mixing variables integrated out."""
-        if self.n_shapes == 1:
+        """A Metropolis-Hastings step, with the mixing variables integrated out.
+
+        It costs more than the rest of a sweep, so most calls skip it.
+        """
+        if self.n_shapes == 1 or stream.uniform() > 0.25:
             return shape
         self.rough_evidence(n, z)
         cdef Py_ssize_t proposal = self.propose_shape(stream)
@@ -162,17 +165,21 @@ def tabulate_mixtures(prior, components):
     mixtures = np.zeros((len(prior), 3, MAX_COMPONENTS))
     mixtures[:, :, :weight.shape[1]] = np.stack([log_peak, mean, precision], axis=1)
 
-    place = (np.arange(GRID_SIZE) - GRID_HALF) / (GRID_HALF + 0.5)
-    nodes = GRID_KNEE * place / (1 - abs(place))
+    place = (np.arange(GRID_SIZE) - GRID_HALF) / GRID_HALF
+    nodes = GRID_KNEE * place / np.maximum(1 - abs(place), 0.25 / GRID_HALF)
     terms = log_peak - 0.5 * precision * (nodes[:, None, None] - mean) ** 2
     largest = terms.max(axis=2)
     shares = np.exp(terms - largest[..., None])
     total = shares.sum(axis=2)
+    log_density = np.zeros((GRID_SIZE, MAX_SHAPES), dtype=np.float32)
+    log_density[:, :len(prior)] = largest + np.log(total)
+    # Interpolation cuts corners, by a twelfth of the second difference on average.
+    log_density[1:GRID_SIZE - 1] -= np.clip(np.diff(log_density, 2, axis=0) / 12, -0.1, 0.1)
     return (
         np.log(prior),
         mixtures,
         np.count_nonzero(weight, axis=1).astype(np.intc),
-        np.ascontiguousarray(largest + np.log(total)),
+        log_density,
         np.ascontiguousarray(((shares * precision).sum(axis=2) / total).T),
         np.ascontiguousarray(((shares * precision * mean).sum(axis=2) / total).T),
     )
@@ -203,7 +210,7 @@ cdef class MixtureLaw(Law):
             return
         while n > 0:
             size = min(n, TILE)
-            stream.fill_uniform(size, uniform)
+            stream.fill_coarse_uniform(size, uniform)
             mixture_components(
                 size, z, &self.mixtures[shape, 0, 0], self.n_components[shape], uniform, centre,
                 precision,
@@ -225,8 +232,7 @@ cdef class MixtureLaw(Law):
                 counts[cell[i]] += 1 - fraction[i]
                 counts[cell[i] + 1] += fraction[i]
             n, z = n - size, z + size
-        vector_fill(self.n_shapes, 0, &self.rough[0])
-        add_table_rows(self.n_shapes, counts, &self.log_density_table[0, 0], &self.rough[0])
+        sum_table_rows(counts, &self.log_density_table[0, 0], &self.rough[0])
 
         for i in range(self.n_shapes):
             odds[i] = self.rough[i] + self.log_prior[i]
@@ -259,5 +265,5 @@ cdef class MixtureLaw(Law):
     def shape_posterior(self, const double[::1] z):
         """The rough posterior probabilities of the shapes, and the rough log evidence."""
         evidence = self.rough_evidence(z.shape[0], &z[0])
-        odds = np.array(self.odds)
+        odds = np.array(self.odds[:self.n_shapes])
         return odds / odds.sum(), evidence

@@ -88,7 +88,7 @@ cdef class LoadingsChain(Chain):
                 )
                 last += 1
         self.terms[last] = self.n_factors
-        self.regression.set_intercept(last)
+        self.regression.set_intercept(last, self.intercept[variable])
         for i in range(last + 1):
             for j in range(last + 1):
                 self.regression.gram[i, j] = precision * self.gram[self.terms[i], self.terms[j]]
@@ -145,8 +145,9 @@ cdef class LoadingsChain(Chain):
         cdef double loading, log_ratio = 0
         for variable in range(self.n_variables):
             loading = self.loadings[variable, other]
-            log_ratio += slab_log_density(loading - amount * self.loadings[variable, factor])
-            log_ratio -= slab_log_density(loading)
+            if self.loadings[variable, factor] != 0:
+                log_ratio += slab_log_density(loading - amount * self.loadings[variable, factor])
+                log_ratio -= slab_log_density(loading)
         if not self.stream.accept(log_ratio):
             return False
         for variable in range(self.n_variables):

@@ -60,19 +60,32 @@ DISPATCHED void mixture_components(ptrdiff_t n, const double *z, const double *m
 DISPATCHED void grid_cells(ptrdiff_t n, const double *z, int *cell, double *fraction) {
 #pragma omp simd
     for (ptrdiff_t i = 0; i < n; i++) {
-        double place = GRID_HALF + (GRID_HALF + 0.5) * z[i] / (fabs(z[i]) + GRID_KNEE);
-        place = smaller(larger(place, 0), GRID_SIZE - 1.000001);
-        cell[i] = (int) place;
+        double place = GRID_HALF + GRID_HALF * z[i] / (fabs(z[i]) + GRID_KNEE);
+        unsigned node = (unsigned) (int) place; /* in range even if z is not finite */
+        cell[i] = node < GRID_SIZE - 2 ? node : GRID_SIZE - 2;
         fraction[i] = place - cell[i];
     }
 }
 
-/* out += counts @ table, for a table of GRID_SIZE rows. */
-DISPATCHED void add_table_rows(ptrdiff_t width, const double *counts, const double *table,
-                               double *out) {
+#define MAX_SHAPES 112
+
+/* out = counts @ table, for a table of GRID_SIZE by MAX_SHAPES. Single precision keeps the
+   table in cache, and errs far less than its interpolation does. */
+DISPATCHED void sum_table_rows(const double *counts, const float *table, double *out) {
+    int filled[GRID_SIZE + 3] = {0}, n_filled = 0;
+    float weight[GRID_SIZE + 3] = {0}, total[MAX_SHAPES] = {0};
     for (int node = 0; node < GRID_SIZE; node++) {
-        if (counts[node] == 0) continue;
-#pragma omp simd
-        for (ptrdiff_t j = 0; j < width; j++) out[j] += counts[node] * table[node * width + j];
+        filled[n_filled] = node * MAX_SHAPES, weight[n_filled] = (float) counts[node];
+        n_filled += counts[node] > 0;
     }
+    for (int i = 0; i < n_filled; i += 4) {
+        const float *a = table + filled[i], *b = table + filled[i + 1], *c = table + filled[i + 2],
+                    *d = table + filled[i + 3];
+        float wa = weight[i], wb = weight[i + 1], wc = weight[i + 2], wd = weight[i + 3];
+#pragma omp simd
+        for (int j = 0; j < MAX_SHAPES; j++)
+            total[j] += (wa * a[j] + wb * b[j]) + (wc * c[j] + wd * d[j]);
+    }
+#pragma omp simd
+    for (int j = 0; j < MAX_SHAPES; j++) out[j] = total[j];
 }

@@ -1,19 +1,40 @@
 """The DAG sampler with the order sampled too, under a uniform prior on valid orders.
 
 Neighbours in the order trade places. Without an edge between them only the prior changes.
-An edge is reversed if it is covered, that is, if its ends have the same other parents: the
-proposal is the one reversed model with the same means and covariances, so it is accepted
-exactly when the shapes of the noise cannot tell the two directions apart.
+An edge is reversed by proposing the one reversed model with the same means and covariances,
+which is accepted when the shapes of the noise cannot tell the two directions apart.
+
+That model gives both ends every parent of either. So, as in reversible jump, a weight that
+is absent first gets a stand-in about one standard error wide, and after the reversal any weight
+that small may be dropped, becoming a stand-in itself.
 """
 
-from libc.math cimport log, sqrt
+from libc.math cimport exp, log, sqrt
 from libc.string cimport memcpy
 
 from .dag_chain cimport DagChain
 from .slab cimport slab_log_density
-from .vectors cimport vector_add_scaled, vector_affine
+from .vectors cimport LOG_SQRT_2PI
 
 import numpy as np
+
+
+# Two equations. Side 0 belongs to the cause before the reversal, and side 1 to the effect.
+cdef struct Pair:
+    Py_ssize_t node[2]
+    double intercept[2]
+    double scale[2]
+    double slope
+
+
+cdef Pair reversed_pair(Pair old) noexcept nogil:
+    cdef Pair new = old
+    new.scale[1] = sqrt((old.slope * old.scale[0]) ** 2 + old.scale[1] ** 2)
+    new.scale[0] = old.scale[0] * old.scale[1] / new.scale[1]
+    new.slope = old.slope * (old.scale[0] / new.scale[1]) ** 2
+    new.intercept[1] = old.intercept[1] + old.slope * old.intercept[0]
+    new.intercept[0] = old.intercept[0] - new.slope * new.intercept[1]
+    return new
 
 
 cdef class OrderChain(DagChain):
@@ -30,13 +51,11 @@ cdef class OrderChain(DagChain):
 
     cdef void sweep(self) noexcept nogil:
         DagChain.sweep(self)
-        cdef Py_ssize_t place, first, second, n_edges = 0, p = self.n_nodes
+        cdef Py_ssize_t place, first, second, p = self.n_nodes
         for first in range(p):
             self.order[<Py_ssize_t> self.position[first]] = first
-            for second in range(p):
-                n_edges += self.weights[first, second] != 0
-        # Reversals are dear, so they are rationed, by a count that no move here changes.
-        cdef double attempt_rate = 0.3 / max(2.0 * n_edges / p, 1)
+        # Reversals are dear, so they are rationed, by a quantity that no move here changes.
+        cdef double attempt_rate = 0.4 / max(p * self.sparsity.density[0], 1)
         cdef double stay, swap
         cdef bint swapped
 
@@ -58,73 +77,93 @@ cdef class OrderChain(DagChain):
         """The prior probability of no edge, were the cause to come first."""
         return 1 - self.sparsity.on[cause] if self.allowed[effect, cause] else 1
 
-    cdef bint is_covered(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil:
-        cdef Py_ssize_t other
-        for other in range(self.n_nodes):
-            if other != cause and (
-                (self.weights[cause, other] == 0) != (self.weights[effect, other] == 0)
-            ):
-                return False
-        return True
-
-    cdef double log_prior(
-        self, const double* weights, double intercept, double scale
-    ) noexcept nogil:
-        """Of one equation's non-zero weights, intercept and log scale."""
-        cdef double total = -0.5 * intercept * intercept
-        cdef Py_ssize_t cause
-        for cause in range(self.n_nodes):
-            if weights[cause] != 0:
-                total += slab_log_density(weights[cause])
-        return total - 2 * self.scale_shape * log(scale) - self.scale_rate / (scale * scale)
-
     cdef bint reverse(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil:
-        """Try to turn the edge around. Index 0 is the old cause, and 1 the old effect."""
-        if not (self.allowed[cause, effect] and self.is_covered(cause, effect)):
+        if not self.allowed[cause, effect]:
             return False
-        cdef Py_ssize_t other, side, node, n = self.n_samples
-        cdef Py_ssize_t nodes[2]
-        cdef Py_ssize_t shape[2]
-        cdef double scale[2]
-        cdef double intercept[2]
-        cdef double slope = self.weights[effect, cause], explained = slope * self.scale[cause]
-        nodes[0], nodes[1] = cause, effect
-        scale[1] = sqrt(explained ** 2 + self.scale[effect] ** 2)
-        scale[0] = self.scale[cause] * self.scale[effect] / scale[1]
-        cdef double back_slope = explained * self.scale[cause] / scale[1] ** 2
-
-        intercept[1] = self.intercept[effect] + slope * self.intercept[cause]
-        intercept[0] = self.intercept[cause] - back_slope * intercept[1]
-        for other in range(self.n_nodes):
-            self.new_weights[1, other] = (other != cause) * (
-                self.weights[effect, other] + slope * self.weights[cause, other]
-            )
-            self.new_weights[0, other] = (
-                self.weights[cause, other] - back_slope * self.new_weights[1, other]
-            )
-        self.new_weights[0, effect] = back_slope
-        self.rotate_signals(cause, effect, explained / scale[1], self.scale[effect] / scale[1])
-
-        # The product of the scales is unchanged, so they drop out of the likelihoods.
-        cdef double log_jacobian = 2 * log(self.scale[cause] / scale[1])
-        cdef double log_ratio = log_jacobian + log(
-            self.sparsity.on[effect] / self.sparsity.on[cause]
-        )
+        cdef Pair old, new
+        cdef Py_ssize_t side, node, n = self.n_samples
         for side in range(2):
-            node = nodes[side]
-            log_ratio += self.log_prior(&self.new_weights[side, 0], intercept[side], scale[side])
-            log_ratio -= self.log_prior(
-                &self.weights[node, 0], self.intercept[node], self.scale[node]
+            old.node[side] = node = effect if side else cause
+            old.intercept[side], old.scale[side] = self.intercept[node], self.scale[node]
+        old.slope = self.weights[effect, cause]
+        new = reversed_pair(old)
+
+        cdef double log_ratio = (
+            2 * log(old.scale[0] / new.scale[1])  # the Jacobian
+            + log(self.sparsity.on[effect] / self.sparsity.on[cause])
+            + self.log_prior(new) - self.log_prior(old)
+            + self.propose_weights(old, new)
+        )
+        # The product of the scales is unchanged, so they drop out of the likelihoods.
+        for side in range(2):
+            self.standardize(
+                old.node[side], &self.new_weights[side, 0], new.intercept[side], new.scale[side],
+                &self.new_signal[side, 0],
             )
             log_ratio += self.law.rough_evidence(n, &self.new_signal[side, 0])
-            log_ratio -= self.law.rough_evidence(n, &self.standardized[node, 0])
-        if not self.stream.accept(log_ratio):
-            return False
+            log_ratio -= self.law.rough_evidence(n, &self.standardized[old.node[side], 0])
+        return self.stream.accept(log_ratio) and self.confirm(new)
 
-        # Delayed acceptance: only now are shapes proposed and the rough likelihoods corrected.
-        log_ratio = 0
+    cdef double log_prior(self, Pair pair) noexcept nogil:
+        """Of the slope, the intercepts and the log scales."""
+        cdef double total = slab_log_density(pair.slope)
+        cdef Py_ssize_t side
         for side in range(2):
-            node = nodes[side]
+            total -= 0.5 * pair.intercept[side] ** 2 + self.scale_rate / pair.scale[side] ** 2
+            total -= 2 * self.scale_shape * log(pair.scale[side])
+        return total
+
+    cdef double propose_weights(self, Pair old, Pair new) noexcept nogil:
+        """Fill `new_weights`. Returns the log ratio of the other parents' priors and proposals."""
+        cdef double before[2]
+        cdef double odds[3]
+        cdef double log_ratio = 0
+        cdef Py_ssize_t other, side, dropped
+        for other in range(self.n_nodes):
+            self.new_weights[0, other] = self.new_weights[1, other] = 0
+            for side in range(2):
+                before[side] = self.weights[old.node[side], other]
+            if other == old.node[0] or before[0] == before[1] == 0:
+                continue
+            for side in range(2):
+                if before[side] == 0:
+                    before[side] = self.stream.normal() * old.scale[side] / sqrt(self.n_samples)
+            log_ratio -= log(self.pattern_odds(old, other, before[0], before[1], odds))
+            self.new_weights[1, other] = before[1] + old.slope * before[0]
+            self.new_weights[0, other] = before[0] - new.slope * self.new_weights[1, other]
+            log_ratio += log(self.pattern_odds(
+                new, other, self.new_weights[0, other], self.new_weights[1, other], odds
+            ))
+            dropped = self.stream.choice(3, odds)
+            if dropped < 2:
+                self.new_weights[dropped, other] = 0
+        self.new_weights[0, old.node[1]] = new.slope
+        return log_ratio
+
+    cdef double pattern_odds(
+        self, Pair pair, Py_ssize_t parent, double first, double second, double* odds
+    ) noexcept nogil:
+        """Densities that the first value, the second or neither is a stand-in, and their sum."""
+        cdef double real[2]
+        cdef double stand_in[2]
+        cdef double value, prior, spread
+        cdef Py_ssize_t side, node
+        for side in range(2):
+            node, value = pair.node[side], second if side else first
+            prior = 1 if self.required[node, parent] else 1 - self.absence(node, parent)
+            spread = pair.scale[side] / sqrt(self.n_samples)
+            real[side] = prior * exp(slab_log_density(value))
+            stand_in[side] = (1 - prior) * exp(-0.5 * (value / spread) ** 2 - LOG_SQRT_2PI) / spread
+        odds[0], odds[1], odds[2] = stand_in[0] * real[1], real[0] * stand_in[1], real[0] * real[1]
+        return odds[0] + odds[1] + odds[2]
+
+    cdef bint confirm(self, Pair new) noexcept nogil:
+        """Delayed acceptance: only now are shapes proposed and the rough likelihoods corrected."""
+        cdef Py_ssize_t side, node, n = self.n_samples
+        cdef Py_ssize_t shape[2]
+        cdef double log_ratio = 0
+        for side in range(2):
+            node = new.node[side]
             self.law.rough_evidence(n, &self.new_signal[side, 0])
             shape[side] = self.law.propose_shape(self.stream)
             log_ratio += self.law.rough_error(n, &self.new_signal[side, 0], shape[side])
@@ -134,21 +173,10 @@ cdef class OrderChain(DagChain):
             )
         if not self.stream.accept(log_ratio):
             return False
-
         for side in range(2):
-            node = nodes[side]
-            self.intercept[node], self.scale[node] = intercept[side], scale[side]
+            node = new.node[side]
+            self.intercept[node], self.scale[node] = new.intercept[side], new.scale[side]
             self.shape[node] = shape[side]
             self.weights[node, :] = self.new_weights[side, :]
             memcpy(&self.standardized[node, 0], &self.new_signal[side, 0], n * sizeof(double))
         return True
-
-    cdef void rotate_signals(
-        self, Py_ssize_t cause, Py_ssize_t effect, double sine, double cosine
-    ) noexcept nogil:
-        """The reversed model's standardised signals are a rotation of the present ones."""
-        cdef Py_ssize_t n = self.n_samples
-        vector_affine(n, cosine, &self.standardized[cause, 0], 0, &self.new_signal[0, 0])
-        vector_add_scaled(n, -sine, &self.standardized[effect, 0], &self.new_signal[0, 0])
-        vector_affine(n, sine, &self.standardized[cause, 0], 0, &self.new_signal[1, 0])
-        vector_add_scaled(n, cosine, &self.standardized[effect, 0], &self.new_signal[1, 0])

@@ -4,7 +4,8 @@ from .draws cimport Stream
 cdef class SlabRegression:
     cdef Py_ssize_t n_terms, n_active
     cdef double[:, ::1] gram, factor
-    cdef double[::1] diagonal, cross, ridge, log_odds, whitened, mean, work
+    cdef double[::1] diagonal, cross, ridge, log_odds, whitened, mean, direction, work
+    cdef double log_dips
     cdef int[::1] active
     cdef double[::1] coefficients
 
@@ -12,10 +13,19 @@ cdef class SlabRegression:
     cdef void set_slab(
         self, Stream stream, Py_ssize_t term, double value, double log_odds
     ) noexcept nogil
-    cdef void set_intercept(self, Py_ssize_t term) noexcept nogil
+    cdef void set_intercept(self, Py_ssize_t term, double value) noexcept nogil
     cdef void update(self, Stream stream) noexcept nogil
+    cdef Py_ssize_t slot_of(self, Py_ssize_t term) noexcept nogil
+    cdef void toggle(self, Py_ssize_t term) noexcept nogil
+    cdef void update_indicator(self, Stream stream, Py_ssize_t term) noexcept nogil
+    cdef void slice_coefficients(self, Stream stream) noexcept nogil
+    cdef void draw_direction(self, Stream stream) noexcept nogil
+    cdef double sum_log_dips(self, const double* values) noexcept nogil
+    cdef void adopt_work(self, double log_dips) noexcept nogil
     cdef void factorize(self) noexcept nogil
-    cdef double log_bayes_factor(self, Py_ssize_t term, Py_ssize_t slot) noexcept nogil
+    cdef void term_posterior(
+        self, Py_ssize_t term, Py_ssize_t slot, double* precision, double* shift
+    ) noexcept nogil
 
 
 cdef class WeightedSlabRegression(SlabRegression):

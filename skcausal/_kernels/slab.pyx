@@ -9,9 +9,13 @@ For a term j of slab variance tau, with P = G[A, A] + diag(1 / tau[A]):
     Bayes factor = (tau * s) ** -0.5 * exp(t**2 / (2 * s))
 
 The active coefficients are then drawn jointly. A coefficient of exactly 0 marks the spike.
+
+The slab has a dip at zero, a factor c**2 / (c**2 + DIP**2), which sets it apart from the spike:
+on many rows, the slightest misfit of the model would otherwise become an edge. The Gaussian
+formulas above are therefore proposals, corrected by that factor.
 """
 
-from libc.math cimport INFINITY, log, log1p
+from libc.math cimport INFINITY, M_PI, cos, log, log1p, sin, sqrt
 
 from .small_matrices cimport cholesky, inverse_diagonal, short_dot, solve_lower, solve_upper
 from .vectors cimport vector_dot_rows, vector_multiply, vector_weighted_dot
@@ -20,11 +24,31 @@ import numpy as np
 
 # 1 / tau ~ Gamma(shape, rate): the paper's t_s and t_r.
 cdef double SLAB_SHAPE = 2, SLAB_RATE = 1
+cdef double DIP = 0.2
+
+
+cdef inline double dip(double coefficient) noexcept nogil:
+    return coefficient * coefficient / (coefficient * coefficient + DIP * DIP)
+
+
+cdef inline double log_student(double coefficient) noexcept nogil:
+    return -(SLAB_SHAPE + 0.5) * log1p(coefficient * coefficient / (2 * SLAB_RATE))
+
+
+def _slab_integrals():
+    """Of the Student t, and of the same with the dip."""
+    steps = np.linspace(-10, 10, 801)
+    masses = np.exp([log_student(value) for value in np.sinh(steps)]) * np.cosh(steps) * 0.025
+    return masses.sum(), masses @ [dip(value) for value in np.sinh(steps)]
+
+
+cdef double LOG_SLAB_INTEGRAL = log(_slab_integrals()[1])
+cdef double LOG_MEAN_DIP = LOG_SLAB_INTEGRAL - log(_slab_integrals()[0])
 
 
 cdef double slab_log_density(double coefficient) noexcept nogil:
-    """Up to a constant, with tau integrated out: a Student t."""
-    return -(SLAB_SHAPE + 0.5) * log1p(coefficient * coefficient / (2 * SLAB_RATE))
+    """With tau integrated out."""
+    return log_student(coefficient) + log(dip(coefficient)) - LOG_SLAB_INTEGRAL
 
 
 cdef class SlabRegression:
@@ -38,6 +62,7 @@ cdef class SlabRegression:
         self.gram, self.factor = np.zeros((2, capacity, capacity))
         self.diagonal, self.cross, self.ridge, self.log_odds = np.zeros((4, capacity))
         self.whitened, self.mean, self.work, self.coefficients = np.zeros((4, capacity))
+        self.direction = np.zeros(capacity)
         self.active = np.zeros(capacity, dtype=np.intc)
 
     cdef void load_row(self, Py_ssize_t term) noexcept nogil:
@@ -47,49 +72,112 @@ cdef class SlabRegression:
         self, Stream stream, Py_ssize_t term, double value, double log_odds
     ) noexcept nogil:
         """Set up a term from its present value, drawing its slab variance."""
-        self.coefficients[term], self.log_odds[term] = value, log_odds
+        self.coefficients[term], self.log_odds[term] = value, log_odds - LOG_MEAN_DIP
         self.ridge[term] = (
             stream.gamma(SLAB_SHAPE + 0.5 * (value != 0)) / (SLAB_RATE + 0.5 * value * value)
         )
 
-    cdef void set_intercept(self, Py_ssize_t term) noexcept nogil:
+    cdef void set_intercept(self, Py_ssize_t term, double value) noexcept nogil:
         """Close the list of terms with one that is always in, under a N(0, 1) prior."""
-        self.coefficients[term], self.log_odds[term], self.ridge[term] = 1, INFINITY, 1
+        self.coefficients[term], self.log_odds[term], self.ridge[term] = value, INFINITY, 1
         self.n_terms = term + 1
 
     cdef void update(self, Stream stream) noexcept nogil:
-        cdef Py_ssize_t term, slot
-        cdef bint was_in
+        cdef Py_ssize_t term
         self.n_active = 0
         for term in range(self.n_terms):
             if self.coefficients[term] != 0 or self.log_odds[term] == INFINITY:
                 self.load_row(term)
+                self.work[self.n_active] = self.coefficients[term]
                 self.active[self.n_active] = term
                 self.n_active += 1
         self.factorize()
+        self.log_dips = self.sum_log_dips(&self.work[0])
 
         for term in range(self.n_terms):
-            self.coefficients[term] = 0
-            if self.log_odds[term] == INFINITY:
-                continue
-            slot = 0
-            while slot < self.n_active and self.active[slot] != term:
-                slot += 1
-            was_in = slot < self.n_active
-            if stream.coin(self.log_odds[term] + self.log_bayes_factor(term, slot)) == was_in:
-                continue
-            if was_in:
-                self.n_active -= 1
-                self.active[slot] = self.active[self.n_active]
-            else:
-                self.load_row(term)
-                self.active[slot] = term
-                self.n_active += 1
-            self.factorize()
+            if self.log_odds[term] != INFINITY:
+                self.update_indicator(stream, term)
+        self.slice_coefficients(stream)
 
+    cdef Py_ssize_t slot_of(self, Py_ssize_t term) noexcept nogil:
+        """The term's place among the active ones, or their number if it is not active."""
+        cdef Py_ssize_t slot = 0
+        while slot < self.n_active and self.active[slot] != term:
+            slot += 1
+        return slot
+
+    cdef void toggle(self, Py_ssize_t term) noexcept nogil:
+        cdef Py_ssize_t slot = self.slot_of(term)
+        if slot < self.n_active:
+            self.n_active -= 1
+            self.active[slot] = self.active[self.n_active]
+        else:
+            self.active[slot] = term
+            self.n_active += 1
+        self.factorize()
+
+    cdef void update_indicator(self, Stream stream, Py_ssize_t term) noexcept nogil:
+        cdef Py_ssize_t slot = self.slot_of(term)
+        cdef bint was_in = slot < self.n_active
+        cdef double precision, shift
+        self.term_posterior(term, slot, &precision, &shift)
+        # The proposal anticipates the dip at a typical value of the coefficient.
+        cdef double tilt = dip(sqrt(shift * shift + precision) / precision)
+        if was_in == stream.coin(
+            self.log_odds[term]
+            + 0.5 * (shift * shift / precision + log(tilt * tilt * self.ridge[term] / precision))
+        ):
+            return
+        if not was_in:
+            self.load_row(term)
+        self.toggle(term)
+        self.draw_direction(stream)
         for slot in range(self.n_active):
-            self.work[slot] = self.whitened[slot] + stream.normal()
-        solve_upper(self.n_active, &self.factor[0, 0], self.factor.shape[1], &self.work[0])
+            self.work[slot] = self.mean[slot] + self.direction[slot]
+        cdef double log_dips = self.sum_log_dips(&self.work[0])
+        if stream.accept(log_dips - self.log_dips + (log(tilt) if was_in else -log(tilt))):
+            self.coefficients[term] = 0
+            self.adopt_work(log_dips)
+        else:
+            self.toggle(term)
+
+    cdef void slice_coefficients(self, Stream stream) noexcept nogil:
+        """Elliptical slice sampling. Far from the dip, its first proposal is accepted."""
+        cdef Py_ssize_t slot
+        cdef double level = self.log_dips + log(1 - stream.uniform()), log_dips, along, across
+        cdef double angle = 2 * M_PI * stream.uniform(), low = angle - 2 * M_PI, high = angle
+        self.draw_direction(stream)
+        while high - low > 1e-9:
+            along, across = cos(angle), sin(angle)
+            for slot in range(self.n_active):
+                self.work[slot] = self.mean[slot] + across * self.direction[slot] + along * (
+                    self.coefficients[self.active[slot]] - self.mean[slot]
+                )
+            log_dips = self.sum_log_dips(&self.work[0])
+            if log_dips >= level:
+                self.adopt_work(log_dips)
+                return
+            low, high = (angle, high) if angle < 0 else (low, angle)
+            angle = low + (high - low) * stream.uniform()
+
+    cdef void draw_direction(self, Stream stream) noexcept nogil:
+        cdef Py_ssize_t slot
+        for slot in range(self.n_active):
+            self.direction[slot] = stream.normal()
+        solve_upper(self.n_active, &self.factor[0, 0], self.factor.shape[1], &self.direction[0])
+
+    cdef double sum_log_dips(self, const double* values) noexcept nogil:
+        """Over the active terms but the intercept."""
+        cdef double total = 0
+        cdef Py_ssize_t slot
+        for slot in range(self.n_active):
+            if self.active[slot] != self.n_terms - 1:
+                total += log(dip(values[slot]))
+        return total
+
+    cdef void adopt_work(self, double log_dips) noexcept nogil:
+        cdef Py_ssize_t slot
+        self.log_dips = log_dips
         for slot in range(self.n_active):
             self.coefficients[self.active[slot]] = self.work[slot]
 
@@ -106,22 +194,23 @@ cdef class SlabRegression:
             self.mean[i] = self.whitened[i]
         solve_upper(size, &self.factor[0, 0], stride, &self.mean[0])
 
-    cdef double log_bayes_factor(self, Py_ssize_t term, Py_ssize_t slot) noexcept nogil:
+    cdef void term_posterior(
+        self, Py_ssize_t term, Py_ssize_t slot, double* precision, double* shift
+    ) noexcept nogil:
+        """s and t, given the other active terms."""
         cdef Py_ssize_t i, size = self.n_active, stride = self.factor.shape[1]
         cdef double* work = &self.work[0]
-        cdef double precision, shift
         if slot < size:
-            precision = 1 / inverse_diagonal(size, &self.factor[0, 0], stride, slot, work)
-            shift = self.mean[slot] * precision
-        else:
-            for i in range(size):
-                work[i] = self.gram[self.active[i], term]
-            solve_lower(size, &self.factor[0, 0], stride, work)
-            precision = self.ridge[term] + max(
-                self.diagonal[term] - short_dot(size, work, work), 1e-13 * self.diagonal[term]
-            )
-            shift = self.cross[term] - short_dot(size, work, &self.whitened[0])
-        return 0.5 * (shift * shift / precision - log(precision / self.ridge[term]))
+            precision[0] = 1 / inverse_diagonal(size, &self.factor[0, 0], stride, slot, work)
+            shift[0] = self.mean[slot] * precision[0]
+            return
+        for i in range(size):
+            work[i] = self.gram[self.active[i], term]
+        solve_lower(size, &self.factor[0, 0], stride, work)
+        precision[0] = self.ridge[term] + max(
+            self.diagonal[term] - short_dot(size, work, work), 1e-13 * self.diagonal[term]
+        )
+        shift[0] = self.cross[term] - short_dot(size, work, &self.whitened[0])
 
 
 cdef class WeightedSlabRegression(SlabRegression):
@@ -159,18 +248,18 @@ cdef class WeightedSlabRegression(SlabRegression):
         self.diagonal[term] = self.gram[term, term]
 
     def sample(
-        self, rng, const double[::1] weights, const double[::1] target, slab_variance, log_odds,
+        self, rng, const double[::1] weights, const double[::1] target, double log_odds,
         Py_ssize_t n_sweeps,
     ):
-        """Draws of the coefficients of all rows, under fixed slab variances."""
+        """Draws of the coefficients of all rows, of which the last is the intercept's."""
         cdef Stream stream = Stream(rng)
         cdef double[:, ::1] draws = np.empty((n_sweeps, self.design.shape[0]))
-        cdef Py_ssize_t draw
-        self.n_terms = self.design.shape[0]
-        self.ridge = 1 / np.asarray(slab_variance, dtype=float)
-        self.log_odds = np.array(log_odds, dtype=float)
+        cdef Py_ssize_t draw, term, last = self.design.shape[0] - 1
         with nogil:
             for draw in range(n_sweeps):
+                for term in range(last):
+                    self.set_slab(stream, term, self.coefficients[term], log_odds)
+                self.set_intercept(last, self.coefficients[last])
                 self.observe(&weights[0], &target[0])
                 self.update(stream)
                 draws[draw, :] = self.coefficients

@@ -39,7 +39,7 @@ def warn_if_chains_disagree(draws: Floats, labels: Sequence[str], remedy: str) -
     if (r_hat > R_HAT_LIMIT).any():
         warnings.warn(
             f"The chains disagree on {np.sum(r_hat > R_HAT_LIMIT)} of {len(r_hat)} quantities, "
-            f"most on {labels[r_hat.argmax()]} (R-hat {r_hat.max():.3g}). {remedy}",
+            f"most on {labels[int(r_hat.argmax())]} (R-hat {r_hat.max():.3g}). {remedy}",
             ConvergenceWarning,
             stacklevel=2,
         )

@@ -38,7 +38,7 @@ class Schedule:
         if n_affordable < FEWEST_DRAWS:
             raise ValueError(
                 f"Storing even {FEWEST_DRAWS} draws a chain takes {FEWEST_DRAWS * megabytes:.3g} "
-                f"MB, over max_memory={self.max_memory:g}. Raise it, or use fewer chains or columns."
+                f"MB, over max_memory={self.max_memory:g}. Raise it, or use fewer columns."
             )
         thin = math.ceil(self.n_draws / n_affordable)
         return min(thin, (self.n_draws - 1) // (FEWEST_DRAWS - 1))

@@ -55,16 +55,18 @@ class Signals:
         """For each shape, the shape of its negative."""
         if self.kind != "adaptive":
             return np.zeros(1, dtype=np.intp)
-        log_density = self.shapes.tables[3]
+        log_density = self.shapes.tables[3][:, : len(self.shapes.prior)]
         density = np.exp(log_density.T)
         return cdist(density[:, ::-1], density).argmin(axis=1)
 
     def mixtures(self) -> Floats:
-        """Each shape as a finite mixture; a continuous one by the trapezoid rule in log variance."""
+        """Each shape as a finite mixture; a continuous one by quadrature in log variance."""
         if self.kind == "adaptive":
             return self.shapes.components
         laplace = self.kind == "laplace"
-        variance = stats.expon(scale=2) if laplace else stats.invgamma(self.dof / 2, 0, self.dof / 2)
+        variance = (
+            stats.expon(scale=2) if laplace else stats.invgamma(self.dof / 2, 0, self.dof / 2)
+        )
         ends = variance.ppf(1e-6), min(variance.isf(1e-9), 1e12)
         nodes = np.geomspace(*ends, _N_QUADRATURE_NODES)
         weight = variance.pdf(nodes) * nodes

@@ -47,7 +47,9 @@ def search_orders(
     workers: Workers,
 ) -> list[Candidate]:
     """Run the stages in turn from random orders. Returns the distinct graphs, best first."""
-    starts = [_start(rng.permutation(len(constraints.after)), constraints) for _ in range(n_restarts)]
+    starts = [
+        _start(rng.permutation(len(constraints.after)), constraints) for _ in range(n_restarts)
+    ]
     return continue_search(stages, constraints, starts, rng, workers)
 
 

@@ -31,7 +31,7 @@ class Constraints:
 def resolve_knowledge(
     knowledge: PriorKnowledge | None,
     names: list[str],
-    order: Sequence[int] | Integers | None = None,
+    order: Sequence[Column] | Integers | None = None,
 ) -> Constraints:
     """The constraints that knowledge, and a complete order if given, put on these columns."""
     named = _by_name(knowledge, names)

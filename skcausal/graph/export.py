@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Booleans, Floats, Integers
 from .._optional import import_optional
+from .._typing import Booleans, Floats, Integers
 from .ordering import ranks
 
 

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .._parameters import check_flag, check_real
 from .._optional import import_optional
+from .._parameters import check_flag, check_real
 from ..graph.reading import read_graph, read_matched
 from ._layout import layered_layout
 from ._styles import style_edges

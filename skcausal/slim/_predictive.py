@@ -77,5 +77,7 @@ def sample_rows(
             order = np.argsort(draw["position"])
             X[rows] = propagate(draw["weights"], order, inputs, interventions)
         else:
-            X[rows] = rng.normal(draw["intercept"] + signal @ draw["loadings"].T, draw["noise_scale"])
+            X[rows] = rng.normal(
+                draw["intercept"] + signal @ draw["loadings"].T, draw["noise_scale"]
+            )
     return X

@@ -115,7 +115,8 @@ class SLIM(SamplerMixin, GraphMixin, BaseModel):
     >>> from skcausal import SLIM
     >>> rain, noise = np.random.default_rng(0).exponential(size=(2, 500))
     >>> frame = pd.DataFrame({"harvest": 2 * rain + noise, "rain": rain})
-    >>> SLIM(random_state=0).fit(frame).edges()[["cause", "effect", "weight", "probability"]].round(1)
+    >>> model = SLIM(random_state=0).fit(frame)
+    >>> model.edges()[["cause", "effect", "weight", "probability"]].round(1)
       cause   effect  weight  probability
     0  rain  harvest     2.0          1.0
     """
@@ -215,8 +216,9 @@ class SLIM(SamplerMixin, GraphMixin, BaseModel):
         self.posterior_ = results.dag_posterior(draws.kept, mean, self.scale_)
         labels, watched = self._edge_draws(self.edge_probabilities_ > 0.1)
         warn_if_chains_disagree(
-            watched, labels, "Raise n_draws and n_warmup, or settle doubtful directions with "
-            "prior_knowledge."
+            watched,
+            labels,
+            "Raise n_draws and n_warmup, or settle doubtful directions with prior_knowledge.",
         )
 
     def _fit_factors(
@@ -326,7 +328,9 @@ class SLIM(SamplerMixin, GraphMixin, BaseModel):
         if held and self.structure_ != "dag":
             raise ValueError("interventions need a causal model: fit with structure='dag'.")
         signals, rng = Signals.load(self._signals_), as_generator(random_state)
-        return self._like_training_table(sample_rows(self.posterior_, signals, n_samples, held, rng))
+        return self._like_training_table(
+            sample_rows(self.posterior_, signals, n_samples, held, rng)
+        )
 
     def edges(self, min_probability: float | None = None, level: float = 0.95) -> pd.DataFrame:
         """List the edges of the DAG, or those from factors to columns.
@@ -351,9 +355,14 @@ class SLIM(SamplerMixin, GraphMixin, BaseModel):
     def _links(self) -> results.Links:
         if self.structure_ == "dag":
             return results.Links(
-                self.variable_names_, self.variable_names_, self.posterior_["weights"],
-                self._edge_weights_, self.edge_probabilities_, self.adjacency_matrix_ != 0,
-                self.scale_ / self.scale_[:, None], self.causal_order_,
+                self.variable_names_,
+                self.variable_names_,
+                self.posterior_["weights"],
+                self._edge_weights_,
+                self.edge_probabilities_,
+                self.adjacency_matrix_ != 0,
+                self.scale_ / self.scale_[:, None],
+                self.causal_order_,
             )
         return results.factor_links(self.posterior_, self.variable_names_, self.scale_)
 

@@ -1,0 +1,16 @@
+"""Settings for the tests and for the examples in docstrings and the manual."""
+
+import os
+from collections.abc import Iterator
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_blas_thread() -> Iterator[None]:
+    """Small problems only lose by BLAS threads, and tests may run side by side."""
+    with threadpool_limits(1):
+        yield

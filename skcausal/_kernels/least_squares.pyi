@@ -1,0 +1,7 @@
+from collections.abc import Sequence
+
+from .._typing import Floats
+
+class WeightedLeastSquares:
+    def __init__(self, variables: Floats, max_rows: int) -> None: ...
+    def regress(self, rows: Sequence[int], weights: Floats, target: Floats) -> Floats | None: ...

@@ -1,0 +1,3 @@
+from .dag_chain import DagChain
+
+class OrderChain(DagChain): ...

@@ -1,0 +1,84 @@
+"""What every estimator promises."""
+
+import pickle
+
+import numpy as np
+import pytest
+from estimators import QUICK
+from joblib import parallel_config
+from sklearn.base import clone
+from sklearn.utils.estimator_checks import check_estimator
+
+from skcausal import _base
+from skcausal.datasets import make_lingam
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+
+
+@pytest.fixture(params=QUICK)
+def estimator(request):
+    return clone(QUICK[request.param]).set_params(random_state=0)
+
+
+@pytest.fixture
+def frame():
+    data = make_lingam(150, 4, noise="exponential", random_state=0).data
+    return data.set_axis(list("abcd"), axis=1)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_scikit_learn_checks(estimator):
+    results = check_estimator(estimator, on_fail=None)
+    assert len(results) > 40
+    assert [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"] == []
+
+
+def test_workers_and_progress_change_nothing(estimator, frame, capsys):
+    expected = estimator.fit(frame).score_samples(frame)
+    assert capsys.readouterr().err == ""
+    estimator.set_params(n_jobs=2, verbose=1)
+    np.testing.assert_array_equal(estimator.fit(frame).score_samples(frame), expected)
+    assert "100%" in capsys.readouterr().err
+    with parallel_config(backend="loky"):
+        np.testing.assert_array_equal(estimator.fit(frame).score_samples(frame), expected)
+
+
+@pytest.mark.parametrize("make_seed", [np.random.default_rng, np.random.RandomState])
+def test_generators_are_seeds(estimator, frame, make_seed):
+    fits = [clone(estimator).set_params(random_state=make_seed(1)).fit(frame) for _ in range(2)]
+    assert fits[0].score(frame) == fits[1].score(frame)
+
+
+@pytest.mark.parametrize(("spoil", "message"), [
+    (lambda X: X.assign(b=np.where(X.index == 3, np.inf, X.b)), "infinity in 'b'"),
+    (lambda X: X.assign(b=[f"cell {i}" for i in X.index]), "'b'.*text.*'cell 0'"),
+    (lambda X: X.assign(c=2.5), "constant columns: 'c'"),
+    (lambda X: X.assign(d=3 - 2 * X.a), "duplicate columns: 'a', 'd'"),
+    (lambda X: X.set_axis(list("abca"), axis=1), "duplicate column names: 'a'"),
+    (lambda X: X[:1], "1 sample"),
+])  # fmt: skip
+def test_bad_tables_are_named_and_leave_the_fit_as_it_was(estimator, frame, spoil, message):
+    with pytest.raises(ValueError, match=message):
+        estimator.fit(spoil(frame))
+    assert not [name for name in vars(estimator) if name.endswith("_")]
+    score = estimator.fit(frame).score(frame)
+    with pytest.raises(ValueError, match=message):
+        estimator.fit(spoil(frame))
+    assert estimator.score(frame) == score
+
+
+@pytest.mark.parametrize("name", ["n_jobs", "verbose", "random_state"])
+def test_shared_parameters_are_checked(estimator, frame, name):
+    with pytest.raises(ValueError, match=f"{name} must be"):
+        estimator.set_params(**{name: "many"}).fit(frame)
+
+
+def test_pickles_are_migrated_and_newer_ones_refused(estimator, frame, monkeypatch):
+    old = pickle.dumps(estimator.fit(frame))
+    with monkeypatch.context() as patch:
+        patch.setattr(_base, "_MIGRATIONS", [lambda _, state: {**state, "migrated_": True}])
+        assert pickle.loads(old).migrated_
+        new = pickle.dumps(estimator)
+        assert not hasattr(pickle.loads(new), "migrated_")
+    with pytest.raises(ValueError, match="newer skcausal"):
+        pickle.loads(new)
