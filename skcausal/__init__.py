@@ -4,10 +4,12 @@ from . import datasets, exceptions, metrics, plotting
 from ._kernels.draws import vector_path
 from ._version import __version__
 from .graph import PriorKnowledge
+from .lingam import HighDimLiNGAM
 from .slim import SLIM
 
 __all__ = [
     "SLIM",
+    "HighDimLiNGAM",
     "PriorKnowledge",
     "__version__",
     "datasets",

@@ -3,7 +3,7 @@
 Chains that disagree raise scikit-learn's :class:`~sklearn.exceptions.ConvergenceWarning`.
 """
 
-__all__ = ["CollinearityWarning"]
+__all__ = ["CollinearityWarning", "IdentifiabilityWarning"]
 
 
 class CollinearityWarning(UserWarning):
@@ -14,4 +14,15 @@ class CollinearityWarning(UserWarning):
     >>> import warnings
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", CollinearityWarning)
+    """
+
+
+class IdentifiabilityWarning(UserWarning):
+    """The data cannot determine part of the model, such as directions under Gaussian noise.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", IdentifiabilityWarning)
     """

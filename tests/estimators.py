@@ -1,10 +1,12 @@
 """Quick settings of every estimator, for the tests that they all must pass."""
 
-from skcausal import SLIM
+from skcausal import SLIM, HighDimLiNGAM
 
 SHORT = {"n_chains": 2, "n_draws": 20, "n_warmup": 20}
 
 QUICK = {
     "SLIM": SLIM(n_candidates=2, **SHORT),
     "SLIM-factor": SLIM("factor", n_components=2, **SHORT),
+    "HighDimLiNGAM": HighDimLiNGAM(),
+    "HighDimLiNGAM-direct": HighDimLiNGAM("direct"),
 }

@@ -12,7 +12,10 @@ from sklearn.utils.estimator_checks import check_estimator
 from skcausal import _base
 from skcausal.datasets import make_lingam
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.ConvergenceWarning",
+    "ignore::skcausal.exceptions.IdentifiabilityWarning",
+)
 
 
 @pytest.fixture(params=QUICK)

@@ -1,13 +1,15 @@
-from .laws cimport Law
+from .laws cimport Law, MixtureLaw
 from .loadings_chain cimport LoadingsChain
 
 
 cdef class FactorChain(LoadingsChain):
     cdef Law law
+    cdef MixtureLaw library
     cdef double[::1] shape, normals
     cdef double[:, ::1] centre, precision, information
     cdef double[:, :, ::1] factor
 
+    cdef void jump_shape(self, Py_ssize_t factor) noexcept nogil
     cdef void gather_likelihood(self) noexcept nogil
     cdef void draw_tile(self, Py_ssize_t start, Py_ssize_t size) noexcept nogil
     cdef void move_with_loadings(self, Py_ssize_t factor) noexcept nogil

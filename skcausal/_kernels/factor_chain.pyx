@@ -5,7 +5,7 @@ paper draws them one at a time (eq. 14), which stalls when loadings overlap; her
 factors of a tile of rows are computed side by side, and the sources are drawn together.
 """
 
-from libc.math cimport sqrt
+from libc.math cimport exp, sqrt
 from libc.string cimport memcpy
 
 from .vectors cimport (
@@ -29,6 +29,7 @@ cdef class FactorChain(LoadingsChain):
         layout = {"shape": (k,), **(more_layout or {})}
         LoadingsChain.__init__(self, variables, pattern, density, noise_prior, rng, layout)
         self.law, self.shape = law, self.state["shape"]
+        self.library = law if isinstance(law, MixtureLaw) else None
         self.centre, self.precision = np.zeros((2, k, self.n_samples))
         self.information = np.zeros((k, k))
         self.factor = np.zeros((k, k, TILE))
@@ -37,6 +38,9 @@ cdef class FactorChain(LoadingsChain):
     cdef void update_sources(self) noexcept nogil:
         cdef Py_ssize_t factor, shape, tile, n = self.n_samples
         cdef const double* source
+        if self.library is not None:
+            for factor in range(self.n_factors):
+                self.jump_shape(factor)
         for factor in range(self.n_factors):
             source, shape = &self.sources[factor, 0], <Py_ssize_t> self.shape[factor]
             self.shape[factor] = shape = self.law.update_shape(self.stream, n, source, shape)
@@ -48,6 +52,29 @@ cdef class FactorChain(LoadingsChain):
             self.draw_tile(tile * TILE, min(n - tile * TILE, TILE))
         for factor in range(self.n_factors):
             self.move_with_loadings(factor)
+
+    cdef void jump_shape(self, Py_ssize_t factor) noexcept nogil:
+        """Change a source's shape and scale with the source integrated out, then redraw it.
+
+        Under much noise a source is mostly a draw from its shape, and so holds on to it.
+        """
+        cdef Py_ssize_t proposal, shape = <Py_ssize_t> self.shape[factor], n = self.n_samples
+        cdef double* source = &self.sources[factor, 0]
+        cdef double variance = self.observe_source(factor)
+        if variance == 0:
+            return
+        cdef double scale = exp(self.stream.normal() * 2.5 / sqrt(n))
+        # Stretching about a random pivot lets a skewed shape keep its steep side in place.
+        cdef double shift = self.stream.normal() * (1 - scale)
+        cdef double log_ratio = self.library.propose_similar(self.stream, shape, &proposal)
+        log_ratio -= self.library.blurred_log_likelihood(n, source, shape, 1, variance)
+        log_ratio += self.shift_source(factor, -shift)
+        log_ratio += self.library.blurred_log_likelihood(n, source, proposal, scale, variance)
+        if self.accept_rescaling(factor, 1 / scale, log_ratio):
+            self.shape[factor], variance = proposal, variance / (scale * scale)
+        else:
+            self.shift_source(factor, shift)
+        self.library.deblur(self.stream, n, source, <Py_ssize_t> self.shape[factor], variance)
 
     cdef void gather_likelihood(self) noexcept nogil:
         """Set `information` to C' inv(Psi) C, and each source to precision times mean."""
@@ -76,7 +103,9 @@ cdef class FactorChain(LoadingsChain):
             source = &self.sources[i, start]
             for j in range(i + 1):
                 entry = &self.factor[i, j, 0]
-                vector_affine(size, i == j, &self.precision[i, start], self.information[i, j], entry)
+                vector_affine(
+                    size, i == j, &self.precision[i, start], self.information[i, j], entry
+                )
                 for m in range(j):
                     vector_add_product(
                         size, -1, &self.factor[i, m, 0], &self.factor[j, m, 0], entry
@@ -106,7 +135,7 @@ cdef class FactorChain(LoadingsChain):
             n - 1,
             vector_weighted_dot(n, precision, source, source),
             vector_weighted_dot(n, precision, source, centre),
-        ))
+        ), 0)
         memcpy(gap, centre, n * sizeof(double))
         vector_add_scaled(n, -1, source, gap)
         for other in range(self.n_factors):

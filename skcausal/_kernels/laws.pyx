@@ -5,11 +5,19 @@ a table of log-densities; samplers use that as a proposal and correct it by exac
 An object holds a workspace, so each thread needs its own.
 """
 
-from libc.math cimport M_PI, log
+from libc.math cimport M_PI, log, sqrt
 from libc.string cimport memset
 from scipy.special.cython_special cimport gammaln
 
-from .vectors cimport TILE, vector_affine, vector_exp, vector_fill, vector_log, vector_sum
+from .vectors cimport (
+    LOG_SQRT_2PI,
+    TILE,
+    vector_affine,
+    vector_exp,
+    vector_fill,
+    vector_log,
+    vector_sum,
+)
 
 import numpy as np
 
@@ -153,6 +161,32 @@ cdef class StudentLaw(Law):
             precision[i] *= 2 / (dof + z[i] * z[i])
 
 
+def mixture_log_densities(mixtures, values):
+    """Column j of `values` under mixtures[j]: weights, means and spreads of any length."""
+    cdef const double[:, ::1] z = np.ascontiguousarray(np.transpose(values))
+    cdef double[:, ::1] out = np.empty_like(z)
+    cdef double[:, :, ::1] groups
+    cdef double[:, ::1] parts
+    cdef Py_ssize_t column, group, tile, start, n = z.shape[1]
+    for column in range(z.shape[0]):
+        weight, mean, spread = mixtures[column][:, mixtures[column][0] > 0]
+        rows = np.array([np.log(weight / spread) - LOG_SQRT_2PI, mean, spread**-2.0])
+        rows = np.pad(rows, [(0, 0), (0, np.mod(-len(weight), MAX_COMPONENTS))], "edge")
+        rows[0, len(weight):] = -1e300
+        groups = np.ascontiguousarray(rows.reshape(3, -1, MAX_COMPONENTS).swapaxes(0, 1))
+        parts = np.empty((groups.shape[0], n))
+        with nogil:
+            for group in range(groups.shape[0]):
+                for tile in range((n + TILE - 1) // TILE):
+                    start = tile * TILE
+                    mixture_log_density(
+                        min(n - start, TILE), &z[column, start], &groups[group, 0, 0],
+                        MAX_COMPONENTS, &parts[group, start],
+                    )
+        out.base[column] = np.logaddexp.reduce(parts, axis=0)
+    return out.base.T
+
+
 def tabulate_mixtures(prior, components):
     """The arguments of `MixtureLaw`, which threads can share.
 
@@ -175,6 +209,8 @@ def tabulate_mixtures(prior, components):
     log_density[:, :len(prior)] = largest + np.log(total)
     # Interpolation cuts corners, by a twelfth of the second difference on average.
     log_density[1:GRID_SIZE - 1] -= np.clip(np.diff(log_density, 2, axis=0) / 12, -0.1, 0.1)
+    roots = np.sqrt(np.exp(largest) * total * np.gradient(nodes)[:, None])
+    roots /= np.linalg.norm(roots, axis=0)
     return (
         np.log(prior),
         mixtures,
@@ -182,6 +218,7 @@ def tabulate_mixtures(prior, components):
         log_density,
         np.ascontiguousarray(((shares * precision).sum(axis=2) / total).T),
         np.ascontiguousarray(((shares * precision * mean).sum(axis=2) / total).T),
+        (1.05 - roots.T @ roots) ** -4,  # symmetric, and large between similar shapes
     )
 
 
@@ -191,7 +228,8 @@ cdef class MixtureLaw(Law):
     def __init__(self, tables):
         super().__init__(len(tables[0]))
         self.log_prior, self.mixtures, self.n_components = tables[:3]
-        self.log_density_table, self.precision_table, self.pull_table = tables[3:]
+        self.log_density_table, self.precision_table, self.pull_table = tables[3:6]
+        self.affinity = tables[6]
 
     cdef void tile_log_density(
         self, Py_ssize_t n, const double* z, Py_ssize_t shape, double* out
@@ -261,6 +299,68 @@ cdef class MixtureLaw(Law):
             for i in range(size):
                 centre[i] /= precision[i]
             n, z, centre, precision = n - size, z + size, centre + size, precision + size
+
+    cdef double propose_similar(
+        self, Stream stream, Py_ssize_t shape, Py_ssize_t* proposal
+    ) noexcept nogil:
+        """Returns the log ratio of priors and proposal probabilities."""
+        cdef Py_ssize_t n = self.n_shapes, new = stream.choice(n, &self.affinity[shape, 0])
+        proposal[0] = new
+        return self.log_prior[new] - self.log_prior[shape] + log(
+            vector_sum(n, &self.affinity[shape, 0]) / vector_sum(n, &self.affinity[new, 0])
+        )
+
+    cdef void blur(
+        self, Py_ssize_t shape, double scale, double noise_variance, double* mixture
+    ) noexcept nogil:
+        """The mixture of scale * z plus Gaussian noise."""
+        cdef Py_ssize_t c
+        cdef double precision
+        for c in range(self.n_components[shape]):
+            precision = 1 / (scale * scale / self.mixtures[shape, 2, c] + noise_variance)
+            mixture[c] = self.mixtures[shape, 0, c] + 0.5 * log(
+                precision / self.mixtures[shape, 2, c]
+            )
+            mixture[MAX_COMPONENTS + c] = scale * self.mixtures[shape, 1, c]
+            mixture[2 * MAX_COMPONENTS + c] = precision
+
+    cdef double blurred_log_likelihood(
+        self, Py_ssize_t n, const double* y, Py_ssize_t shape, double scale, double noise_variance
+    ) noexcept nogil:
+        cdef double mixture[3 * MAX_COMPONENTS]
+        cdef double values[TILE]
+        cdef double total = 0
+        cdef Py_ssize_t size
+        self.blur(shape, scale, noise_variance, mixture)
+        while n > 0:
+            size = min(n, TILE)
+            mixture_log_density(size, y, mixture, self.n_components[shape], values)
+            total += vector_sum(size, values)
+            n, y = n - size, y + size
+        return total
+
+    cdef void deblur(
+        self, Stream stream, Py_ssize_t n, double* y, Py_ssize_t shape, double noise_variance
+    ) noexcept nogil:
+        """Replace y, which is z plus Gaussian noise, by a draw of z."""
+        cdef double mixture[3 * MAX_COMPONENTS]
+        cdef double draws[TILE]
+        cdef double centre[TILE]
+        cdef double precision[TILE]
+        cdef double trust
+        cdef Py_ssize_t i, size
+        self.blur(shape, 1, noise_variance, mixture)
+        while n > 0:
+            size = min(n, TILE)
+            stream.fill_coarse_uniform(size, draws)
+            mixture_components(size, y, mixture, self.n_components[shape], draws, centre, precision)
+            stream.fill_normal(size, draws)
+            for i in range(size):
+                trust = max(1 - noise_variance * precision[i], 0)
+                y[i] = centre[i] + trust * (y[i] - centre[i]) + draws[i] * sqrt(
+                    trust * noise_variance
+                )
+            n, y = n - size, y + size
 
     def shape_posterior(self, const double[::1] z):
         """The rough posterior probabilities of the shapes, and the rough log evidence."""

@@ -6,7 +6,7 @@ from .sparsity cimport Sparsity
 cdef class LoadingsChain(Chain):
     cdef Py_ssize_t n_variables, n_factors, n_samples
     cdef double[:, ::1] data, sources, loadings, gram, cross
-    cdef double[::1] intercept, noise_variance, residual
+    cdef double[::1] intercept, noise_variance, residual, overlap
     cdef const double[::1] noise_rate
     cdef double noise_shape
     cdef const signed char[:, ::1] pattern
@@ -17,7 +17,11 @@ cdef class LoadingsChain(Chain):
     cdef void update_sources(self) noexcept nogil
     cdef void update_variable(self, Py_ssize_t variable) noexcept nogil
     cdef void compute_residual(self, Py_ssize_t variable) noexcept nogil
-    cdef bint accept_rescaling(self, Py_ssize_t factor, double stretch) noexcept nogil
+    cdef double observe_source(self, Py_ssize_t factor) noexcept nogil
+    cdef bint accept_rescaling(
+        self, Py_ssize_t factor, double stretch, double log_ratio
+    ) noexcept nogil
     cdef bint may_shear(self, Py_ssize_t factor, Py_ssize_t other) noexcept nogil
     cdef bint accept_shear(self, Py_ssize_t factor, Py_ssize_t other, double amount) noexcept nogil
     cdef double draw_shift(self, Py_ssize_t factor, double precision, double pull) noexcept nogil
+    cdef double shift_source(self, Py_ssize_t factor, double shift) noexcept nogil

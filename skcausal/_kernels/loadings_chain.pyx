@@ -10,7 +10,7 @@ that leave their product unchanged; the loadings' half of those moves is here.
 from libc.math cimport INFINITY, log, sqrt
 
 from .slab cimport slab_log_density
-from .vectors cimport vector_add_scaled, vector_affine, vector_dot, vector_dot_rows
+from .vectors cimport vector_add_scaled, vector_affine, vector_dot, vector_dot_rows, vector_fill
 
 import numpy as np
 
@@ -36,7 +36,7 @@ cdef class LoadingsChain(Chain):
         self.data, self.pattern = np.array(variables), pattern
         self.sources = np.vstack([np.zeros((k, n)), np.ones(n)])
         self.gram, self.cross = np.zeros((k + 1, k + 1)), np.zeros((p, k + 1))
-        self.residual = np.zeros(n)
+        self.residual, self.overlap = np.zeros(n), np.zeros(k + 1)
         self.terms, self.every_source = np.tile(np.arange(k + 1, dtype=np.intc), (2, 1))
         self.sparsity = Sparsity(self.state["edge_density"], self.state["loading_rate"], density)
         self.regression = SlabRegression(k + 1)
@@ -114,10 +114,38 @@ cdef class LoadingsChain(Chain):
                     n, -self.loadings[variable, factor], &self.sources[factor, 0], residual
                 )
 
-    cdef bint accept_rescaling(self, Py_ssize_t factor, double stretch) noexcept nogil:
-        """Multiply a source, and divide its loadings, by a draw made under the source's prior."""
+    cdef double observe_source(self, Py_ssize_t factor) noexcept nogil:
+        """Replace a source by its least-squares estimate given the others; return its variance.
+
+        A factor without loadings is left alone, and 0 is returned.
+        """
+        cdef Py_ssize_t variable, other, n = self.n_samples
+        cdef double information = 0, weight
+        cdef double* source = &self.sources[factor, 0]
+        cdef double* overlap = &self.overlap[0]
+        for variable in range(self.n_variables):
+            information += self.loadings[variable, factor] ** 2 / self.noise_variance[variable]
+        if information == 0:
+            return 0
+        self.overlap[:] = 0
+        vector_fill(n, 0, source)
+        for variable in range(self.n_variables):
+            weight = self.loadings[variable, factor] / (self.noise_variance[variable] * information)
+            if weight != 0:
+                vector_add_scaled(n, weight, &self.data[variable, 0], source)
+                vector_add_scaled(self.n_factors, weight, &self.loadings[variable, 0], overlap)
+                overlap[self.n_factors] += weight * self.intercept[variable]
+        for other in range(self.n_factors + 1):
+            if other != factor and overlap[other] != 0:
+                vector_add_scaled(n, -overlap[other], &self.sources[other, 0], source)
+        return 1 / information
+
+    cdef bint accept_rescaling(
+        self, Py_ssize_t factor, double stretch, double log_ratio
+    ) noexcept nogil:
+        """Multiply a source and divide its loadings. `log_ratio` is the source's share."""
         cdef Py_ssize_t variable
-        cdef double loading, log_ratio = 0
+        cdef double loading
         cdef double* source = &self.sources[factor, 0]
         for variable in range(self.n_variables):
             loading = self.loadings[variable, factor]
@@ -160,12 +188,20 @@ cdef class LoadingsChain(Chain):
     cdef double draw_shift(self, Py_ssize_t factor, double precision, double pull) noexcept nogil:
         """Add t to a source, whose prior goes as exp(pull * t - precision * t**2 / 2)."""
         cdef Py_ssize_t variable
-        cdef double* source = &self.sources[factor, 0]
         for variable in range(self.n_variables):
             precision += self.loadings[variable, factor] ** 2
             pull += self.loadings[variable, factor] * self.intercept[variable]
         cdef double shift = pull / precision + self.stream.normal() / sqrt(precision)
-        for variable in range(self.n_variables):
-            self.intercept[variable] -= shift * self.loadings[variable, factor]
-        vector_affine(self.n_samples, 1, source, shift, source)
+        self.shift_source(factor, shift)
         return shift
+
+    cdef double shift_source(self, Py_ssize_t factor, double shift) noexcept nogil:
+        """The intercepts make up for the shift. Returns the log ratio of their priors."""
+        cdef Py_ssize_t variable
+        cdef double log_ratio = 0
+        for variable in range(self.n_variables):
+            log_ratio += 0.5 * self.intercept[variable] ** 2
+            self.intercept[variable] -= shift * self.loadings[variable, factor]
+            log_ratio -= 0.5 * self.intercept[variable] ** 2
+        vector_affine(self.n_samples, 1, &self.sources[factor, 0], shift, &self.sources[factor, 0])
+        return log_ratio

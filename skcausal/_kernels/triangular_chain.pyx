@@ -67,7 +67,8 @@ cdef class TriangularChain(FactorChain):
                 loading = self.kept[factor] * self.loadings[variable, factor]
                 if loading == 0:
                     continue
-                pull = self.cross[variable, factor] - self.intercept[variable] * self.gram[p, factor]
+                pull = self.cross[variable, factor]
+                pull -= self.intercept[variable] * self.gram[p, factor]
                 for other in range(p):
                     pull -= 0.5 * self.gram[factor, other] * (
                         self.kept[other] * self.loadings[variable, other]

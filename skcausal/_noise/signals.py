@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from .._kernels.laws import LaplaceLaw, Law, MixtureLaw, StudentLaw
 from .._typing import Floats, Integers
 from .library import Shapes, default_shapes
+from .mixtures import draw_from_mixtures
 
 SIGNALS = ("adaptive", "laplace", "student_t")
 _N_QUADRATURE_NODES = 32
@@ -44,12 +45,7 @@ class Signals:
             return rng.laplace(size=shapes.shape)
         if self.kind == "student_t":
             return rng.standard_t(self.dof, shapes.shape)
-        weight, mean, spread = np.moveaxis(self.shapes.components, 1, 0)
-        uniform = rng.random(shapes.shape)
-        chosen = np.zeros(shapes.shape, dtype=np.intp)
-        for edge in weight.cumsum(axis=1).T[:-1]:
-            chosen += uniform > edge[shapes]
-        return rng.normal(mean[shapes, chosen], spread[shapes, chosen])
+        return draw_from_mixtures(self.shapes.components, shapes, rng)
 
     def mirrored_shapes(self) -> Integers:
         """For each shape, the shape of its negative."""

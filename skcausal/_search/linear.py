@@ -8,6 +8,7 @@ import numpy as np
 from .._kernels.linear_scores import AdaptiveScore, GaussianScore
 from .._noise import default_shapes
 from .._typing import Floats
+from .._validation import standardize
 from ..graph.constraints import Constraints
 
 _MOST_PARENTS = 128
@@ -28,6 +29,17 @@ class LinearScores:
         self.correlation = variables @ variables.T
         self.correlation /= self.n_samples
         self.max_parents = parent_limit(self.n_samples, constraints)
+
+    def subsample(
+        self, n_samples: int, constraints: Constraints, rng: np.random.Generator
+    ) -> "LinearScores":
+        """The same on at most this many rows."""
+        if self.n_samples <= n_samples:
+            return self
+        rows = self.variables[:, rng.choice(self.n_samples, n_samples, replace=False)]
+        if (np.ptp(rows, axis=1) == 0).any():  # a rare event was missed
+            return self
+        return LinearScores(standardize(rows.T)[0], constraints, self.penalty)
 
     def gaussian(self) -> Callable[[], GaussianScore]:
         return partial(

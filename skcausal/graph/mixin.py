@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from .._parameters import check_integer
 from .._typing import Floats, Integers
 from . import export
 from .effects import standardized_effects
@@ -57,3 +58,40 @@ class GraphMixin:
             A node for each variable and arrows from cause to effect, labelled with weights.
         """
         return export.to_dot(self.edges(), self.variable_names_)
+
+
+class LinearGraphMixin(GraphMixin):
+    """A graph whose effects add up along paths."""
+
+    total_effects_: Floats
+
+    def rank_effects(self, n_effects: int | None = None) -> pd.DataFrame:
+        """Rank the total effects, as a priority list for experiments.
+
+        Parameters
+        ----------
+        n_effects : int, default=None
+            How many to list. None lists all that are not zero.
+
+        Returns
+        -------
+        effects : DataFrame
+            ``cause``, ``effect``, ``total_effect`` (in the units of X), ``strength`` (the same in
+            standard deviations, by whose size the rows are sorted) and ``direct_effect``.
+        """
+        check_is_fitted(self)
+        if not hasattr(self, "total_effects_"):
+            raise ValueError("Only a causal graph has total effects: fit with structure='dag'.")
+        if n_effects is not None:
+            check_integer("n_effects", n_effects, 1)
+        total = self.total_effects_
+        table = export.edge_table(
+            total != 0,
+            self.variable_names_,
+            self.causal_order_,
+            total_effect=total,
+            strength=standardized_effects(total, self.scale_),
+            direct_effect=self.adjacency_matrix_,
+        )
+        ranked = table.sort_values("strength", key=abs, ascending=False, kind="stable")
+        return ranked[:n_effects].reset_index(drop=True)

@@ -18,7 +18,7 @@ from .._validation import check_distinct_columns, check_training_table, standard
 from ..graph import PriorKnowledge
 from ..graph.constraints import Constraints, resolve_knowledge
 from ..graph.effects import resolve_interventions, total_effects
-from ..graph.mixin import GraphMixin
+from ..graph.mixin import LinearGraphMixin
 from . import _results as results
 from ._candidates import ORDER_SEARCHES, find_candidates, linear_scores
 from ._dag_sampler import allot_chains, sample_dags
@@ -29,7 +29,7 @@ from ._problem import Problem
 _MOST_DEFAULT_FACTORS = 20
 
 
-class SLIM(SamplerMixin, GraphMixin, BaseModel):
+class SLIM(SamplerMixin, LinearGraphMixin, BaseModel):
     """Sparse linear DAG or factor model with non-Gaussian signals, by Gibbs sampling.
 
     Each edge or loading is exactly zero or drawn from a slab, so the fit gives the posterior

@@ -1,0 +1,162 @@
+"""The HighDimLiNGAM estimator."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .._linear_dag import LinearDagModel
+from .._noise.mixtures import draw_from_mixtures, mixture_log_densities
+from .._parallel import Workers
+from .._parameters import check_choice, check_integer, check_real
+from .._search.linear import LinearScores
+from .._typing import Floats, Seed, Table
+from .._validation import check_distinct_columns, check_training_table, listing, standardize
+from ..exceptions import IdentifiabilityWarning
+from ..graph import PriorKnowledge
+from ..graph.constraints import resolve_knowledge
+from ..graph.effects import total_effects
+from ._direct import fit_direct
+from ._disturbances import fit_disturbances
+from ._search import fit_by_search
+
+
+class HighDimLiNGAM(LinearDagModel):
+    """Linear non-Gaussian causal graph, also from fewer rows than columns.
+
+    Parameters
+    ----------
+    method : {"search", "direct"}, default="search"
+        A search over orders, on a likelihood that adapts to the noise, or the paper's algorithm.
+    penalty : float, default=1.0
+        Multiplies the log-likelihood that an edge must earn, ``0.5 log(n_samples) +
+        0.8 log(n_features)``. Higher values give sparser graphs.
+    prior_knowledge : PriorKnowledge, default=None
+        Required and forbidden edges, and tiers.
+    n_restarts : int, default=2
+        Independent searches, of which the best is kept.
+    n_perturbations : int, default=None
+        How often each search shakes up its best order and descends again. None means from 10 on
+        tall data to 500 on wide.
+    ridge : float, default=0.01
+        Ridge parameter of the direct method, the paper's tau.
+    random_state : int, RandomState or Generator, default=None
+        Seed of the search.
+    n_jobs : int, default=None
+        Restarts or regressions to run at once. The result does not depend on it.
+    verbose : int, default=0
+        Show progress bars if positive.
+
+    Attributes
+    ----------
+    adjacency_matrix_ : ndarray of shape (n_features, n_features)
+        At [i, j] the direct effect of column j on column i.
+    causal_order_ : ndarray of shape (n_features,)
+        Column positions, causes first.
+    total_effects_ : ndarray of shape (n_features, n_features)
+        At [i, j] the total effect of j on i: a sum over paths or, for the direct method, a
+        regression that adjusts for the parents of j.
+    intercept_ : ndarray of shape (n_features,)
+        The constant of each equation.
+    scale_ : ndarray of shape (n_features,)
+        Standard deviations of the columns.
+    variable_names_ : list of str
+        Column labels as text, or x0, x1, ...
+    n_features_in_ : int
+        Number of columns.
+    feature_names_in_ : ndarray of str
+        Column labels, if all were text.
+
+    References
+    ----------
+    Shimizu (2012), Learning LiNGAM based on data with more variables than observations.
+
+    Examples
+    --------
+    >>> from skcausal import HighDimLiNGAM
+    >>> from skcausal.datasets import make_lingam
+    >>> from skcausal.metrics import edge_precision
+    >>> truth = make_lingam(60, 100, noise="exponential", random_state=0)
+    >>> model = HighDimLiNGAM(random_state=0).fit(truth.data)
+    >>> edge_precision(truth.edges, model) > 0.85
+    True
+    """
+
+    def __init__(
+        self,
+        method: str = "search",
+        *,
+        penalty: float = 1.0,
+        prior_knowledge: PriorKnowledge | None = None,
+        n_restarts: int = 2,
+        n_perturbations: int | None = None,
+        ridge: float = 0.01,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.method = method
+        self.penalty = penalty
+        self.prior_knowledge = prior_knowledge
+        self.n_restarts = n_restarts
+        self.n_perturbations = n_perturbations
+        self.ridge = ridge
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _check_parameters(self) -> None:
+        check_choice("method", self.method, ("search", "direct"))
+        check_real("penalty", self.penalty, 0, closed="neither")
+        check_real("ridge", self.ridge, 1e-8)
+        check_integer("n_restarts", self.n_restarts, 1)
+        if self.n_perturbations is not None:
+            check_integer("n_perturbations", self.n_perturbations, 0)
+
+    def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
+        self._check_parameters()
+        values, self.variable_names_ = check_training_table(self, X, min_rows=5)
+        constraints = resolve_knowledge(self.prior_knowledge, self.variable_names_)
+        variables, mean, self.scale_ = standardize(values)
+        check_distinct_columns(variables, self.variable_names_)
+        penalty = self.penalty * (0.5 * np.log(len(values)) + 0.8 * np.log(len(variables)))
+        scores = LinearScores(variables, constraints, penalty)
+
+        if self.method == "direct":
+            order, weights, total = fit_direct(scores, constraints, self.ridge, workers)
+        else:
+            order, weights = fit_by_search(
+                scores, constraints, self.n_restarts, self.n_perturbations, rng, workers
+            )
+            total = total_effects(weights, order)
+        mixtures, gaussian = fit_disturbances(variables, weights)
+
+        units = self.scale_[:, None] / self.scale_
+        self.causal_order_ = order
+        self.adjacency_matrix_, self.total_effects_ = weights * units, total * units
+        self.intercept_ = mean - self.adjacency_matrix_ @ mean
+        mixtures[:, 1:] *= self.scale_[:, None, None]
+        self._mixtures_ = mixtures
+        _warn_if_gaussian(gaussian, (weights != 0) & ~constraints.after, self.variable_names_)
+
+    def _log_densities(self, residuals: Floats) -> Floats:
+        return mixture_log_densities(self._mixtures_, residuals)
+
+    def _draw_disturbances(self, n_samples: int, rng: np.random.Generator) -> Floats:
+        which = np.tile(np.arange(len(self._mixtures_)), (n_samples, 1))
+        return draw_from_mixtures(self._mixtures_, which, rng)
+
+
+def _warn_if_gaussian(gaussian: Floats, learned: Any, names: list[str]) -> None:
+    """A direction is weak if both ends look Gaussian; a few such edges arise by chance."""
+    looks_gaussian = gaussian > 0.5
+    weak = learned & looks_gaussian & looks_gaussian[:, None]
+    if weak.any() and weak.sum() >= learned.sum() / 3:
+        columns = listing(names, np.flatnonzero(weak.any(axis=0) | weak.any(axis=1)))
+        warnings.warn(
+            f"The disturbances of {columns} look Gaussian, so the directions of {weak.sum()} of "
+            f"{learned.sum()} edges are weakly identified. Add rows or prior_knowledge, or use "
+            "SLIM for the probability of each direction.",
+            IdentifiabilityWarning,
+            stacklevel=2,
+        )

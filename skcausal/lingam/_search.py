@@ -1,0 +1,39 @@
+"""The shared order search, with effort suited to the shape of the data."""
+
+import numpy as np
+from scipy import linalg
+
+from .._parallel import Workers
+from .._search import Stage, search_orders
+from .._search.linear import LinearScores
+from .._search.orders import continue_search
+from .._typing import Floats, Integers
+from ..graph.constraints import Constraints
+
+# Beyond this many rows, the restarts see a sample and only the last descent sees all.
+_SEARCH_ROWS = 5000
+
+
+def fit_by_search(
+    scores: LinearScores,
+    constraints: Constraints,
+    n_restarts: int,
+    n_perturbations: int | None,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> tuple[Integers, Floats]:
+    """The order and the direct effects of standardised variables."""
+    n_variables, n_samples = scores.variables.shape
+    sample = scores.subsample(_SEARCH_ROWS, constraints, rng)
+    if n_perturbations is None:  # few rows make the score rugged, and cheap
+        n_perturbations = int(np.clip(100 * n_variables / sample.n_samples, 10, 500))
+    stages = [Stage(sample.gaussian(), n_perturbations + 20), Stage(sample.adaptive(0), n_perturbations)]
+    best = search_orders(stages, constraints, n_restarts, rng, workers)[0]
+    if sample.n_samples < n_samples:
+        best = continue_search([Stage(scores.adaptive(0))], constraints, [best], rng, workers)[0]
+
+    weights = np.zeros((n_variables, n_variables))
+    for effect, parents in enumerate(map(list, best.parents)):
+        gram = scores.correlation[np.ix_(parents, parents)]
+        weights[effect, parents] = linalg.lstsq(gram, scores.correlation[parents, effect])[0]
+    return best.order, weights
