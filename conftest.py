@@ -1,6 +1,7 @@
 """Settings for the tests and for the examples in docstrings and the manual."""
 
 import os
+import sys
 from collections.abc import Iterator
 
 import pytest
@@ -14,3 +15,10 @@ def one_blas_thread() -> Iterator[None]:
     """Small problems only lose by BLAS threads, and tests may run side by side."""
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(autouse=True)
+def close_figures() -> Iterator[None]:
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

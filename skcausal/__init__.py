@@ -1,19 +1,23 @@
 """Causal and latent structure in tables of data, as scikit-learn estimators."""
 
-from . import datasets, exceptions, metrics, plotting
+from . import datasets, distributions, exceptions, inspection, metrics, plotting
 from ._kernels.draws import vector_path
 from ._version import __version__
 from .graph import PriorKnowledge
 from .lingam import HighDimLiNGAM
 from .slim import SLIM
+from .stable import StableGraphical
 
 __all__ = [
     "SLIM",
     "HighDimLiNGAM",
     "PriorKnowledge",
+    "StableGraphical",
     "__version__",
     "datasets",
+    "distributions",
     "exceptions",
+    "inspection",
     "metrics",
     "plotting",
     "vector_path",

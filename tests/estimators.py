@@ -1,6 +1,6 @@
 """Quick settings of every estimator, for the tests that they all must pass."""
 
-from skcausal import SLIM, HighDimLiNGAM
+from skcausal import SLIM, HighDimLiNGAM, StableGraphical
 
 SHORT = {"n_chains": 2, "n_draws": 20, "n_warmup": 20}
 
@@ -9,4 +9,6 @@ QUICK = {
     "SLIM-factor": SLIM("factor", n_components=2, **SHORT),
     "HighDimLiNGAM": HighDimLiNGAM(),
     "HighDimLiNGAM-direct": HighDimLiNGAM("direct"),
+    "StableGraphical": StableGraphical(),
+    "StableGraphical-dispersion": StableGraphical(criterion="dispersion", n_restarts=2),
 }

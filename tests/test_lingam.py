@@ -26,7 +26,9 @@ def ridge_residual(target, others):
 
 @pytest.mark.parametrize(("n_samples", "n_ordered"), [(37, 2), (5, 6)])
 def test_measure_matches_a_literal_reading_of_the_paper(n_samples, n_ordered):
-    variables = standardize(make_lingam(n_samples, 10, mean_degree=4, random_state=0).data.values)[0]
+    variables = standardize(make_lingam(n_samples, 10, mean_degree=4, random_state=0).data.values)[
+        0
+    ]
     state = RidgeResiduals(variables, 0.5)
     for _ in range(n_ordered):
         state.remove(0)
@@ -49,7 +51,9 @@ def test_lasso_matches_scikit_learn_along_the_path():
     strengths = abs(X.T @ y / 60 / costs).max() * 0.8 ** np.arange(1, 40)
     path = [Lasso(s, tol=1e-12, max_iter=10**5).fit(X / costs, y).coef_ / costs for s in strengths]
     best = min(path, key=lambda b: 30 * np.log(np.var(y - X @ b)) + 2 * np.count_nonzero(b))
-    np.testing.assert_allclose(lasso_by_bic(X.T @ X / 60, X.T @ y / 60, costs, 2 / 60, 8), best, atol=1e-5)
+    np.testing.assert_allclose(
+        lasso_by_bic(X.T @ X / 60, X.T @ y / 60, costs, 2 / 60, 8), best, atol=1e-5
+    )
 
 
 def test_iterative_screening_finds_a_term_without_marginal_correlation():
@@ -67,11 +71,11 @@ def test_iterative_screening_finds_a_term_without_marginal_correlation():
 @both_methods
 @pytest.mark.parametrize("noise", ["uniform", "laplace", "bimodal"])
 def test_tall_graphs_and_total_effects_are_recovered(method, noise):
-    truth = make_lingam(3000, 8, noise=noise, random_state=3)
+    truth = make_lingam(40_000, 8, noise=noise, random_state=3)
     model = HighDimLiNGAM(method, random_state=0).fit(truth.data)
     assert edge_f1(truth.edges, model) == 1
     total = np.linalg.inv(np.eye(8) - truth.adjacency_matrix) - np.eye(8)
-    np.testing.assert_allclose(model.total_effects_, total, atol=0.1)
+    np.testing.assert_allclose(model.total_effects_, total, atol=0.04)
 
 
 def test_wide_and_very_tall_graphs_are_recovered():
@@ -97,7 +101,9 @@ def test_scale_of_the_disturbances_is_not_the_overfitted_one(method):
     model = HighDimLiNGAM(method, random_state=0).fit(data[:30])
     held_out, training = model.residuals(data[30:]), model.residuals(data[:30])
     law = model.residuals(model.sample(4000, random_state=0))
-    errors = [np.log(abs(e).mean(axis=0) / abs(held_out).mean(axis=0)).mean() for e in (law, training)]
+    errors = [
+        np.log(abs(e).mean(axis=0) / abs(held_out).mean(axis=0)).mean() for e in (law, training)
+    ]
     assert abs(errors[0]) < 0.12
     assert errors[1] < errors[0] - 0.1
 
@@ -118,7 +124,7 @@ def test_grid_search_tunes_the_penalty():
 
 
 def test_effects_are_ranked_by_standardised_size():
-    data = make_lingam(500, 6, random_state=0).data * [1, 10, 100, 1, 1, 1e-3]
+    data = make_lingam(500, 8, random_state=3).data * np.geomspace(1e-3, 1e3, 8)
     model = HighDimLiNGAM(random_state=0).fit(data)
     table = model.rank_effects()
     assert len(table) == np.count_nonzero(model.total_effects_) > len(model.edges())

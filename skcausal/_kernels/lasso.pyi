@@ -1,7 +1,5 @@
-from typing import Any
+from .._typing import Floats
 
-import numpy as np
-
-from .._typing import Booleans, Floats, Integers
-
-def lasso_by_bic(gram: Floats, cross: Floats, costs: Floats, penalty: float, max_terms: int) -> Floats: ...
+def lasso_by_bic(
+    gram: Floats, cross: Floats, costs: Floats, penalty: float, max_terms: int
+) -> Floats: ...

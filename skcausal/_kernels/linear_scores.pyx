@@ -36,7 +36,8 @@ cdef class GaussianScore(FamilyScore):
         self.factor = np.zeros((max_parents + 1, max_parents + 1))
         self.regressed = np.zeros((max_parents + 1, n_nodes))
         self.coefficients, self.spreads, self.work = np.zeros((3, max_parents + 1))
-        self.unexplained, self.covariance = np.zeros((2, n_nodes))
+        self.unexplained, self.covariance, self.slopes = np.zeros((3, n_nodes))
+        self.everyone = np.arange(n_nodes, dtype=np.intc)
 
     cdef bint regress(
         self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
@@ -87,6 +88,24 @@ cdef class GaussianScore(FamilyScore):
             vector_affine(p, 1 / self.factor[i, i], row, 0, row)
             for j in range(i):
                 vector_add_scaled(p, -self.factor[i, j], row, &self.regressed[j, 0])
+
+    cdef void test_scores(
+        self, const double[:, ::1] variables, const double* psi, const int* parents,
+        Py_ssize_t n_parents,
+    ) noexcept nogil:
+        """After `partial_out`, raise `gains` to those of score tests on the derivatives `psi`."""
+        cdef Py_ssize_t i, j, n = variables.shape[1]
+        cdef double information = vector_dot(n, psi, psi), gain
+        vector_dot_rows(n, psi, &variables[0, 0], &self.everyone[0], self.n_nodes, &self.slopes[0])
+        for i in range(n_parents):
+            self.work[i] = self.slopes[parents[i]]
+        for i in range(n_parents):
+            vector_add_scaled(self.n_nodes, -self.work[i], &self.regressed[i, 0], &self.slopes[0])
+        for j in range(self.n_nodes):
+            if self.unexplained[j] >= 100 * NEGLIGIBLE:
+                gain = self.slopes[j] ** 2 / (2 * information * self.unexplained[j]) - self.penalty
+                if gain > self.gains[j]:
+                    self.gains[j], self.replaced[j] = gain, -1
 
     cdef double gain(self, double new_variance) noexcept nogil:
         return -0.5 * self.n_samples * log(max(new_variance, NEGLIGIBLE) / self.residual_variance)
@@ -154,8 +173,6 @@ cdef class AdaptiveScore(GaussianScore):
         self.standardized, self.centre, self.precision, self.target = np.empty(
             (4, variables.shape[1])
         )
-        self.slopes = np.empty(self.n_nodes)
-        self.everyone = np.arange(self.n_nodes, dtype=np.intc)
 
     cdef double log_likelihood(
         self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
@@ -209,9 +226,9 @@ cdef class AdaptiveScore(GaussianScore):
         self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
     ) noexcept nogil:
         """The better of the Gaussian estimate and a score or Wald test under the best shape."""
-        cdef Py_ssize_t i, j, n = self.variables.shape[1]
+        cdef Py_ssize_t i, n = self.variables.shape[1]
         cdef double* slope = &self.target[0]
-        cdef double information, gain
+        cdef double gain
         GaussianScore.screen(self, node, parents, n_parents)
         if self.max_refinements == 0:
             return
@@ -221,19 +238,7 @@ cdef class AdaptiveScore(GaussianScore):
         )
         vector_add_scaled(n, -1, &self.centre[0], &self.standardized[0])
         vector_multiply(n, &self.precision[0], &self.standardized[0], slope)
-        information = vector_dot(n, slope, slope)
-        vector_dot_rows(
-            n, slope, &self.variables[0, 0], &self.everyone[0], self.n_nodes, &self.slopes[0]
-        )
-        for i in range(n_parents):
-            self.work[i] = self.slopes[parents[i]]
-        for i in range(n_parents):
-            vector_add_scaled(self.n_nodes, -self.work[i], &self.regressed[i, 0], &self.slopes[0])
-        for j in range(self.n_nodes):
-            if self.unexplained[j] >= 100 * NEGLIGIBLE:
-                gain = self.slopes[j] ** 2 / (2 * information * self.unexplained[j]) - self.penalty
-                if gain > self.gains[j]:
-                    self.gains[j], self.replaced[j] = gain, -1
+        self.test_scores(self.variables, slope, parents, n_parents)
 
         if self.solver.solve(parents, n_parents, &self.precision[0], slope):
             for i in range(n_parents):

@@ -1,7 +1,3 @@
-from typing import Any
-
-import numpy as np
-
-from .._typing import Booleans, Floats, Integers
+from .._typing import Floats
 
 def dependence_on_residuals(residuals: Floats, slopes: Floats, start: int, stop: int) -> Floats: ...

@@ -47,9 +47,7 @@ def search_orders(
     workers: Workers,
 ) -> list[Candidate]:
     """Run the stages in turn from random orders. Returns the distinct graphs, best first."""
-    starts = [
-        _start(rng.permutation(len(constraints.after)), constraints) for _ in range(n_restarts)
-    ]
+    starts = random_starts(constraints, n_restarts, rng)
     return continue_search(stages, constraints, starts, rng, workers)
 
 
@@ -89,6 +87,12 @@ def rank_candidates(candidates: Iterable[Candidate]) -> list[Candidate]:
     for candidate in sorted(candidates, key=lambda candidate: -candidate.score):
         distinct.setdefault(tuple(candidate.parents), candidate)
     return list(distinct.values())
+
+
+def random_starts(
+    constraints: Constraints, n_starts: int, rng: np.random.Generator
+) -> list[Candidate]:
+    return [_start(rng.permutation(len(constraints.after)), constraints) for _ in range(n_starts)]
 
 
 def _start(order: Integers, constraints: Constraints) -> Candidate:

@@ -2,5 +2,6 @@
 
 from ._lingam import make_lingam
 from ._sachs import load_sachs
+from ._stable import make_stable_network
 
-__all__ = ["load_sachs", "make_lingam"]
+__all__ = ["load_sachs", "make_lingam", "make_stable_network"]

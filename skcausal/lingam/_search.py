@@ -27,7 +27,10 @@ def fit_by_search(
     sample = scores.subsample(_SEARCH_ROWS, constraints, rng)
     if n_perturbations is None:  # few rows make the score rugged, and cheap
         n_perturbations = int(np.clip(100 * n_variables / sample.n_samples, 10, 500))
-    stages = [Stage(sample.gaussian(), n_perturbations + 20), Stage(sample.adaptive(0), n_perturbations)]
+    stages = [
+        Stage(sample.gaussian(), n_perturbations + 20),
+        Stage(sample.adaptive(0), n_perturbations),
+    ]
     best = search_orders(stages, constraints, n_restarts, rng, workers)[0]
     if sample.n_samples < n_samples:
         best = continue_search([Stage(scores.adaptive(0))], constraints, [best], rng, workers)[0]

@@ -53,7 +53,7 @@ class SparseRegression:
     def lasso(
         self, target: int, terms: Integers, required: Integers, weights: Floats | None = None
     ) -> Floats:
-        """Each term's penalty is the inverse of its weight."""
+        """Without weights it only screens, and so uses plain BIC, which keeps more terms."""
         everything = np.concatenate([terms, required])
         with np.errstate(divide="ignore"):
             costs = np.ones(len(terms)) if weights is None else 1 / weights
@@ -62,7 +62,7 @@ class SparseRegression:
             self.correlation[np.ix_(everything, everything)],
             self.correlation[everything, target],
             np.concatenate([costs, np.zeros(len(required))]),
-            self.penalty / self.n_samples,
+            (0.5 * np.log(self.n_samples) if weights is None else self.penalty) / self.n_samples,
             self.max_terms,
         )
         return coefficients

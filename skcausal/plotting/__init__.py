@@ -1,5 +1,6 @@
 """Pictures of graphs. They need matplotlib, which comes with the ``plot`` extra."""
 
 from ._graph import plot_graph
+from ._heatmap import plot_heatmap
 
-__all__ = ["plot_graph"]
+__all__ = ["plot_graph", "plot_heatmap"]

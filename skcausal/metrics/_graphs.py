@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from .graph.reading import read_matched
-
-__all__ = ["edge_f1", "edge_precision", "edge_recall", "structural_hamming_distance"]
+from ..graph.reading import read_matched
 
 
 def structural_hamming_distance(reference: Any, found: Any) -> int:

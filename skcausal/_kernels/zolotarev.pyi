@@ -1,0 +1,3 @@
+from .._typing import Floats
+
+def log_integrals(level: Floats, log_weight: Floats, shifts: Floats) -> Floats: ...

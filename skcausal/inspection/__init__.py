@@ -1,0 +1,5 @@
+"""Tools for judging data and fitted models."""
+
+from ._heavy_tails import bootstrap_alpha, differential_dispersion
+
+__all__ = ["bootstrap_alpha", "differential_dispersion"]

@@ -1,0 +1,53 @@
+"""Labelled matrices as colour."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._optional import import_optional
+
+
+def plot_heatmap(table: pd.DataFrame, *, label: str = "", ax: Any = None) -> Any:
+    """Draw a table of signed numbers, such as `differential_dispersion`'s, with white at zero.
+
+    Parameters
+    ----------
+    table : DataFrame
+        Its index and columns label the axes.
+    label : str, default=""
+        Of the colour bar.
+    ax : matplotlib Axes, default=None
+        Where to draw. None makes a figure that fits the table.
+
+    Returns
+    -------
+    ax : matplotlib Axes
+        The drawing.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skcausal.plotting import plot_heatmap
+    >>> ax = plot_heatmap(pd.DataFrame({"gene": [0.1, -0.4]}, index=["control", "treated"]))
+    """
+    table = pd.DataFrame(table)
+    if table.empty or len(table.select_dtypes("number").columns) < table.shape[1]:
+        raise ValueError("table must hold numbers only, with its labels as index and columns.")
+    limit = np.nanmax(abs(table.to_numpy(float))) or 1.0
+    return draw_matrix(table, label, ax, cmap="RdBu_r", vmin=-limit, vmax=limit)
+
+
+def draw_matrix(table: pd.DataFrame, label: str, ax: Any, **colors: Any) -> Any:
+    pyplot = import_optional("matplotlib.pyplot", "Plotting")
+    if ax is None:
+        size = np.clip(np.array(table.shape[::-1]) * 0.22 + (3, 2), (4.5, 3), 16)
+        ax = pyplot.figure(figsize=size, layout="constrained").add_subplot()
+    image = ax.imshow(table.to_numpy(float), aspect="auto", interpolation="nearest", **colors)
+    for axis, labels, turn in (ax.xaxis, table.columns, 90), (ax.yaxis, table.index, 0):
+        shown = np.arange(0, len(labels), 1 + len(labels) // 70)
+        text = [str(name) for name in labels[shown]]
+        axis.set_ticks(shown, text, rotation=turn, fontsize=8, parse_math=False)
+        axis.set_label_text(labels.name or "")
+    ax.figure.colorbar(image, ax=ax, label=label)
+    return ax

@@ -1,0 +1,163 @@
+"""The StableGraphical estimator."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .._linear_dag import LinearDagModel
+from .._parallel import Workers
+from .._parameters import check_choice, check_integer, check_real
+from .._typing import Floats, Seed, Table
+from .._validation import check_distinct_columns, check_training_table, standardize
+from ..exceptions import IdentifiabilityWarning
+from ..graph import PriorKnowledge
+from ..graph.constraints import resolve_knowledge
+from ..graph.effects import total_effects
+from ._density import SMALLEST_ALPHA, draw_stable, stable_logpdf
+from ._dispersion import fit_by_dispersion
+from ._fit import GraphSearch
+from ._likelihood import fit_by_likelihood
+from ._moments import robust_standardize
+
+_NEARLY_GAUSSIAN = 1.93
+
+
+class StableGraphical(LinearDagModel):
+    """Linear causal graph whose disturbances are alpha-stable: heavy-tailed and skewed.
+
+    All disturbances share the tail index. Each has its own skew, dispersion and location, in
+    Nolan's S0 parameterisation (see :func:`~skcausal.distributions.stable_logpdf`).
+
+    Parameters
+    ----------
+    alpha : float, default=None
+        Tail index in [0.3, 2]; 2 is Gaussian and 1 is as heavy as Cauchy. None estimates it.
+    criterion : {"likelihood", "dispersion"}, default="likelihood"
+        Penalised likelihood on all rows, or the paper's minimum dispersion criterion on
+        differences of pairs of rows.
+    penalty : float, default=1.0
+        Multiplies the cost of an edge: ``0.5 log(n_samples * n_features)`` for the likelihood,
+        and BIC's for the dispersion. Higher values give sparser graphs.
+    prior_knowledge : PriorKnowledge, default=None
+        Required and forbidden edges, and tiers.
+    order_search : {"auto", "insertion", "swap"}, default="auto"
+        Move a variable to its best place, or swap neighbours and choose parents by K2, as the
+        paper does. "auto" swaps for the dispersion criterion only.
+    n_restarts : int, default=None
+        Independent searches, of which the best is kept. None means 10 for swaps, or else 2.
+    random_state : int, RandomState or Generator, default=None
+        Seed of the search and of the pairing of rows.
+    n_jobs : int, default=None
+        Restarts to run at once. The result does not depend on it.
+    verbose : int, default=0
+        Show progress bars if positive.
+
+    Attributes
+    ----------
+    alpha_ : float
+        The tail index.
+    skew_ : ndarray of shape (n_features,)
+        Skew of each disturbance, within +-0.995.
+    dispersion_ : ndarray of shape (n_features,)
+        ``scale ** alpha_`` of each disturbance, in the units of X.
+    location_ : ndarray of shape (n_features,)
+        S0 location of each disturbance.
+    intercept_ : ndarray of shape (n_features,)
+        The same as `location_`: what `residuals` subtracts.
+    adjacency_matrix_ : ndarray of shape (n_features, n_features)
+        At [i, j] the direct effect of column j on column i.
+    causal_order_ : ndarray of shape (n_features,)
+        Column positions, causes first.
+    total_effects_ : ndarray of shape (n_features, n_features)
+        At [i, j] the total effect of j on i.
+    scale_ : ndarray of shape (n_features,)
+        Median absolute deviations of the columns, which stand in for standard deviations.
+    variable_names_ : list of str
+        Column labels as text, or x0, x1, ...
+    n_features_in_ : int
+        Number of columns.
+    feature_names_in_ : ndarray of str
+        Column labels, if all were text.
+
+    References
+    ----------
+    Misra and Kuruoglu, Stable graphical models.
+
+    Examples
+    --------
+    >>> from skcausal import StableGraphical
+    >>> from skcausal.datasets import make_stable_network
+    >>> truth = make_stable_network("child", alpha=1.4, random_state=0)
+    >>> round(StableGraphical(random_state=0).fit(truth.data).alpha_, 1)
+    1.4
+    """
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        *,
+        criterion: str = "likelihood",
+        penalty: float = 1.0,
+        prior_knowledge: PriorKnowledge | None = None,
+        order_search: str = "auto",
+        n_restarts: int | None = None,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.criterion = criterion
+        self.penalty = penalty
+        self.prior_knowledge = prior_knowledge
+        self.order_search = order_search
+        self.n_restarts = n_restarts
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _check_parameters(self) -> None:
+        check_choice("criterion", self.criterion, ("likelihood", "dispersion"))
+        check_choice("order_search", self.order_search, ("auto", "insertion", "swap"))
+        check_real("penalty", self.penalty, 0, closed="neither")
+        if self.alpha is not None:
+            check_real("alpha", self.alpha, SMALLEST_ALPHA, 2)
+        if self.n_restarts is not None:
+            check_integer("n_restarts", self.n_restarts, 1)
+
+    def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
+        self._check_parameters()
+        values, self.variable_names_ = check_training_table(self, X, min_rows=8)
+        constraints = resolve_knowledge(self.prior_knowledge, self.variable_names_)
+        variables, centre, self.scale_ = robust_standardize(values)
+        # On the raw scale, one huge row would make a cause and its effect look the same.
+        check_distinct_columns(standardize(np.arcsinh(variables).T)[0], self.variable_names_)
+        published = self.criterion == "dispersion"
+        by_swaps = self.order_search == "swap" or (self.order_search == "auto" and published)
+        n_restarts = self.n_restarts or (10 if by_swaps else 2)
+        search = GraphSearch(constraints, by_swaps, n_restarts, rng, workers)
+        solve = fit_by_dispersion if published else fit_by_likelihood
+        fit = solve(variables, self.alpha, self.penalty, search)
+
+        self.alpha_, self.skew_, self.causal_order_ = float(fit.alpha), fit.skew, fit.order
+        self.adjacency_matrix_ = fit.weights * (self.scale_[:, None] / self.scale_)
+        self.total_effects_ = total_effects(self.adjacency_matrix_, fit.order)
+        self.dispersion_ = (fit.scale * self.scale_) ** fit.alpha
+        self.location_ = fit.location * self.scale_ + centre - self.adjacency_matrix_ @ centre
+        self.intercept_ = self.location_
+        if fit.alpha > _NEARLY_GAUSSIAN and ((fit.weights != 0) & ~constraints.after).any():
+            warnings.warn(
+                f"alpha is {fit.alpha:.2f}, so the disturbances are close to Gaussian and the "
+                "directions of edges are weakly identified. Add prior_knowledge, or use SLIM, "
+                "which also reads light tails and gives the probability of each direction.",
+                IdentifiabilityWarning,
+                stacklevel=2,
+            )
+
+    def _log_densities(self, residuals: Floats) -> Floats:
+        laws = zip(residuals.T, self.skew_, self.dispersion_ ** (1 / self.alpha_), strict=True)
+        return np.transpose([stable_logpdf(x, self.alpha_, b, scale=s) for x, b, s in laws])
+
+    def _draw_disturbances(self, n_samples: int, rng: np.random.Generator) -> Floats:
+        standard = draw_stable(self.alpha_, self.skew_, (n_samples, len(self.skew_)), rng)
+        return standard * self.dispersion_ ** (1 / self.alpha_)
