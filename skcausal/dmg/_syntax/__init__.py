@@ -1,0 +1,8 @@
+"""From lavaan text or a list of edges to the full table of a model's parameters."""
+
+from .expressions import Definition
+from .formatting import format_covariance_graph
+from .reading import specify
+from .specification import Parameter, Specification
+
+__all__ = ["Definition", "Parameter", "Specification", "format_covariance_graph", "specify"]
