@@ -34,7 +34,7 @@ def with_defaults(given: Sequence[Parameter], *, covariances: bool) -> tuple[Par
     taken = {(p.op, frozenset((p.lhs, p.rhs))) for p in given}
     added = [
         p
-        for p in _defaults(roles, _sole_indicators(given))
+        for p in _defaults(_find_roles(turned), _sole_indicators(given))
         if (p.op, frozenset((p.lhs, p.rhs))) not in taken
         and (covariances or p.op != "~~" or p.lhs == p.rhs)
     ]
