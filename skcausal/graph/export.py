@@ -1,6 +1,7 @@
 """A graph as a table of edges, a networkx graph or DOT text."""
 
 from collections.abc import Sequence
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -24,32 +25,47 @@ def edge_table(
     return pd.DataFrame({"cause": labels[causes], "effect": labels[effects], **columns})
 
 
-def to_networkx(edges: pd.DataFrame, names: Sequence[str]) -> Any:
-    """A DiGraph of all the variables, whose edges carry the further columns of the table."""
-    graph = import_optional("networkx", "to_networkx").DiGraph()
-    graph.add_nodes_from(names)
+def to_networkx(edges: pd.DataFrame, names: Sequence[str], latents: Sequence[str] = ()) -> Any:
+    """A graph of all the variables, whose edges carry the further columns of the table.
+
+    A table with ``kind`` gives a MultiDiGraph keyed by it, since a pair may have both kinds.
+    """
+    networkx = import_optional("networkx", "to_networkx")
+    graph = networkx.MultiDiGraph() if "kind" in edges else networkx.DiGraph()
+    graph.add_nodes_from(names, latent=False)
+    graph.add_nodes_from(latents, latent=True)
     for row in edges.to_dict("records"):
-        graph.add_edges_from([(row.pop("cause"), row.pop("effect"), row)])
+        ends = row.pop("cause"), row.pop("effect")
+        key = [row["kind"]] if "kind" in row else []
+        directions = [ends, ends[::-1]] if row.get("kind") == "bidirected" else [ends]
+        graph.add_edges_from((*direction, *key, row) for direction in directions)
     return graph
 
 
-def to_dot(edges: pd.DataFrame, names: Sequence[str]) -> str:
+def to_dot(edges: pd.DataFrame, names: Sequence[str], latents: Sequence[str] = ()) -> str:
     """DOT text of all the variables, with edges labelled by their weights."""
-    statements = [*map(_dot_node, names), *map(_dot_edge, edges.to_dict("records"))]
+    shapes = dict.fromkeys(names, "box" if latents else "") | dict.fromkeys(latents, "ellipse")
+    statements = [*starmap(_dot_node, shapes.items()), *map(_dot_edge, edges.to_dict("records"))]
     return "digraph {\n" + "".join(f"    {statement};\n" for statement in statements) + "}\n"
 
 
-def _dot_node(name: str) -> str:
-    if "&" not in name:
-        return _quoted(name)
-    # Graphviz would read "&lt;" and the like in a label as entities.
-    return f"{_quoted(name)} [label={_quoted(name.replace('&', '&amp;'))}]"
+def _dot_node(name: str, shape: str) -> str:
+    attributes = [f"shape={shape}"] if shape else []
+    if "&" in name:  # Graphviz would read "&lt;" and the like in a label as entities
+        attributes.append(f"label={_quoted(name.replace('&', '&amp;'))}")
+    return _quoted(name) + _bracketed(attributes)
 
 
 def _dot_edge(row: dict[str, Any]) -> str:
     # DOT's own weight attribute steers the layout and may not be negative.
-    label = f' [label="{row["weight"]:.3g}"]' if "weight" in row else ""
-    return f"{_quoted(row['cause'])} -> {_quoted(row['effect'])}{label}"
+    attributes = [f'label="{row["weight"]:.3g}"'] if "weight" in row else []
+    if row.get("kind") == "bidirected":
+        attributes += ["dir=both", "constraint=false"]  # neither end ranks above the other
+    return f"{_quoted(row['cause'])} -> {_quoted(row['effect'])}{_bracketed(attributes)}"
+
+
+def _bracketed(attributes: list[str]) -> str:
+    return f" [{', '.join(attributes)}]" if attributes else ""
 
 
 def _quoted(text: str) -> str:

@@ -43,11 +43,14 @@ class GraphMixin:
 
         Returns
         -------
-        graph : networkx.DiGraph
+        graph : networkx.DiGraph or networkx.MultiDiGraph
             A node for each variable and arrows from cause to effect, with the further columns
-            of `edges` as their attributes.
+            of `edges` as their attributes. The node attribute ``latent`` is True or False.
+            A model whose edges have a ``kind`` gives a MultiDiGraph with the kind as key, in
+            which a bi-directed edge appears in both directions.
         """
-        return export.to_networkx(self.edges(), self.variable_names_)
+        edges, latents = self.edges(), getattr(self, "latent_names_", ())
+        return export.to_networkx(edges, self.variable_names_, latents)
 
     def to_dot(self) -> str:
         """Export the fitted graph in Graphviz's DOT language.
@@ -56,8 +59,10 @@ class GraphMixin:
         -------
         source : str
             A node for each variable and arrows from cause to effect, labelled with weights.
+            Bi-directed edges have two heads. If there are latent variables, they are ellipses
+            and the observed ones boxes.
         """
-        return export.to_dot(self.edges(), self.variable_names_)
+        return export.to_dot(self.edges(), self.variable_names_, getattr(self, "latent_names_", ()))
 
 
 class LinearGraphMixin(GraphMixin):

@@ -1,7 +1,8 @@
 """The forms in which users hand over a graph, read into one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,18 @@ from .knowledge import read_edges
 # Two lists of edges, each among this many variables and with none in common, are no accident.
 _TOO_MANY_TO_MISS = 5
 _POSITIONAL_FORMS = (list, tuple, set, frozenset, np.ndarray)
+_KINDS = {"->": "directed", "<->": "bidirected"}
+
+
+class Link(NamedTuple):
+    """An edge as a key. The ends of a bi-directed one are sorted, since it has no order."""
+
+    cause: str
+    effect: str
+    bidirected: bool
+
+    def turned(self) -> "Link":
+        return self if self.bidirected else Link(self.effect, self.cause, False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +35,23 @@ class NamedGraph:
 
     edges: pd.DataFrame
     names: list[str]
-    complete: bool  # the names are all the variables, in column order
+    complete: bool  # the names are all the variables, in column order and then the latents
+    latents: tuple[str, ...] = ()
 
-    def pairs(self) -> list[tuple[str, str]]:
-        return list(zip(self.edges["cause"], self.edges["effect"], strict=True))
+    @property
+    def observed(self) -> list[str]:
+        return [name for name in self.names if name not in self.latents]
+
+    def links(self) -> list[Link]:
+        return _links(self.edges)
+
+
+def _links(edges: pd.DataFrame) -> list[Link]:
+    kinds = edges["kind"] if "kind" in edges else ["directed"] * len(edges)
+    return [
+        Link(min(ends), max(ends), True) if kind == "bidirected" else Link(ends[0], ends[1], False)
+        for *ends, kind in zip(edges["cause"], edges["effect"], kinds, strict=True)
+    ]
 
 
 def read_graph(graph: Any, argument: str, columns: list[str] | None = None) -> NamedGraph:
@@ -37,7 +63,8 @@ def read_graph(graph: Any, argument: str, columns: list[str] | None = None) -> N
     if hasattr(graph, "columns"):
         return _from_frame(graph, argument)
     if callable(getattr(graph, "edges", None)):
-        return _named(graph.edges(), argument, getattr(graph, "variable_names_", None))
+        edges, names = graph.edges(), getattr(graph, "variable_names_", None)
+        return _named(edges, argument, names, latents=getattr(graph, "latent_names_", ()))
     if isinstance(graph, np.ndarray) and graph.dtype.kind in "biuf":
         return _from_matrix(graph, argument, columns)
     if isinstance(graph, _POSITIONAL_FORMS):
@@ -54,32 +81,50 @@ def read_matched(
     """Read two graphs of the same variables. Positions in one mean the columns of the other."""
     first, second = read_graph(reference, "reference"), read_graph(found, argument)
     if _has_own_columns(first) and isinstance(found, _POSITIONAL_FORMS):
-        second = read_graph(found, argument, first.names)
+        second = read_graph(found, argument, first.observed)
     elif _has_own_columns(second) and isinstance(reference, _POSITIONAL_FORMS):
-        first = read_graph(reference, "reference", second.names)
+        first = read_graph(reference, "reference", second.observed)
     _refuse_strangers(first, "reference", second, argument)
     _refuse_strangers(second, argument, first, "reference")
     return first, second
 
 
 def _has_own_columns(graph: NamedGraph) -> bool:
-    return graph.complete and graph.names != default_names(len(graph.names))
+    return graph.complete and graph.observed != default_names(len(graph.observed))
 
 
 def _named(
-    table: pd.DataFrame, argument: str, names: list[str] | None = None, complete: bool = True
+    table: pd.DataFrame,
+    argument: str,
+    names: list[str] | None = None,
+    complete: bool = True,
+    latents: Sequence[str] = (),
 ) -> NamedGraph:
     if table[["cause", "effect"]].isna().any(axis=None):
         raise ValueError(f"{argument} has rows with no cause or no effect. Drop them.")
-    edges = table.astype({"cause": str, "effect": str}).drop_duplicates(["cause", "effect"])
+    edges = table.astype({"cause": str, "effect": str})
+    if "kind" in edges:
+        edges["kind"] = _read_kinds(edges["kind"], argument)
+    edges = edges[~pd.Series(_links(edges), dtype=object).duplicated().to_numpy()]
     for name in edges["cause"][edges["cause"] == edges["effect"]]:
         raise ValueError(
             f"{argument} has an edge from {name!r} to itself. Remove it; in a matrix, set the "
             "diagonal to 0."
         )
     ends = edges[["cause", "effect"]].to_numpy().ravel()
-    every_name = list(dict.fromkeys([*(names or ()), *ends]))
-    return NamedGraph(edges.reset_index(drop=True), every_name, complete and names is not None)
+    every_name = list(dict.fromkeys([*(names or ()), *latents, *ends]))
+    complete = complete and names is not None
+    return NamedGraph(edges.reset_index(drop=True), every_name, complete, tuple(latents))
+
+
+def _read_kinds(kinds: pd.Series, argument: str) -> pd.Series:
+    kinds = kinds.astype(object).where(kinds.notna(), "directed")
+    for kind in kinds[~kinds.isin(_KINDS.values())]:
+        raise ValueError(
+            f"Column 'kind' of {argument} must hold 'directed' or 'bidirected'; got {kind!r}. "
+            "Rename the column if it means something else."
+        )
+    return kinds
 
 
 def _from_networkx(graph: Any, argument: str) -> NamedGraph:
@@ -90,8 +135,9 @@ def _from_networkx(graph: Any, argument: str) -> NamedGraph:
         for cause, effect, attributes in graph.edges(data=True)
     ]
     table = pd.DataFrame(rows or {"cause": [], "effect": []})
+    latents = [str(node) for node, is_latent in graph.nodes(data="latent") if is_latent]
     # A DiGraph that was built from its edges lacks the isolated variables.
-    return _named(table, argument, [str(node) for node in graph], complete=False)
+    return _named(table, argument, [str(node) for node in graph], complete=False, latents=latents)
 
 
 def _from_frame(frame: Any, argument: str) -> NamedGraph:
@@ -133,14 +179,29 @@ def _from_pairs(pairs: Any, argument: str, columns: list[str] | None) -> NamedGr
             return key
         return columns[column_position(key, columns, argument)] if columns else f"x{key}"
 
-    rows = [(name(cause), name(effect)) for cause, effect in read_edges(pairs, argument)]
+    split = [_split_kind(edge) for edge in pairs]
+    rows = [
+        (name(cause), name(effect), kind)
+        for ends, kind in split
+        for cause, effect in read_edges([ends], argument)
+    ]
     if isinstance(pairs, set | frozenset):
         rows.sort()  # the order of a set of strings changes from run to run
-    return _named(pd.DataFrame(rows, columns=["cause", "effect"]), argument)
+    return _named(pd.DataFrame(rows, columns=["cause", "effect", "kind"]), argument)
+
+
+def _split_kind(edge: Any) -> tuple[Any, str]:
+    """The ends and the kind of a pair, or of a triple with an arrow in the middle."""
+    if isinstance(edge, list | tuple | np.ndarray) and len(edge) == 3 and str(edge[1]) in _KINDS:
+        return edge[::2], _KINDS[str(edge[1])]
+    return edge, "directed"
 
 
 def _refuse_strangers(graph: NamedGraph, argument: str, other: NamedGraph, owner: str) -> None:
-    known = set(other.names)
+    # A latent without edges makes no claim, so the other graph need not have it.
+    known = set(other.names) | set(graph.latents).difference(
+        graph.edges["cause"], graph.edges["effect"]
+    )
     if not (strangers := [name for name in graph.names if name not in known]):
         return
     if other.complete or _spelled_differently(graph.names, other.names):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..graph.reading import read_matched
+from ..graph.reading import Link, read_matched
 
 
 def structural_hamming_distance(reference: Any, found: Any) -> int:
@@ -13,14 +13,16 @@ def structural_hamming_distance(reference: Any, found: Any) -> int:
     reference : graph
         The true graph: a fitted estimator, a table with columns ``cause`` and ``effect``, a list
         of (cause, effect) pairs, a square DataFrame or array indexed [effect, cause], or a
-        networkx DiGraph.
+        networkx DiGraph. A bi-directed edge, given as (a, "<->", b) or by a ``kind`` of
+        "bidirected", has no order and never matches a directed one.
     found : graph
         The graph to judge, in any of those forms. Variables are matched by name.
 
     Returns
     -------
     distance : int
-        The number of missing, extra and reversed edges. A reversal counts once.
+        The number of missing, extra and reversed edges. A reversal counts once, and so does
+        a pair with edges of the wrong kind.
 
     Examples
     --------
@@ -30,7 +32,7 @@ def structural_hamming_distance(reference: Any, found: Any) -> int:
     2
     """
     true, claimed = _edge_sets(reference, found)
-    return len({frozenset(edge) for edge in true ^ claimed})
+    return len({frozenset((edge.cause, edge.effect)) for edge in true ^ claimed})
 
 
 def edge_precision(reference: Any, found: Any) -> float:
@@ -41,7 +43,8 @@ def edge_precision(reference: Any, found: Any) -> float:
     reference : graph
         The true graph: a fitted estimator, a table with columns ``cause`` and ``effect``, a list
         of (cause, effect) pairs, a square DataFrame or array indexed [effect, cause], or a
-        networkx DiGraph.
+        networkx DiGraph. A bi-directed edge, given as (a, "<->", b) or by a ``kind`` of
+        "bidirected", has no order and never matches a directed one.
     found : graph
         The graph to judge, in any of those forms. Variables are matched by name.
 
@@ -69,7 +72,8 @@ def edge_recall(reference: Any, found: Any) -> float:
     reference : graph
         The true graph: a fitted estimator, a table with columns ``cause`` and ``effect``, a list
         of (cause, effect) pairs, a square DataFrame or array indexed [effect, cause], or a
-        networkx DiGraph.
+        networkx DiGraph. A bi-directed edge, given as (a, "<->", b) or by a ``kind`` of
+        "bidirected", has no order and never matches a directed one.
     found : graph
         The graph to judge, in any of those forms. Variables are matched by name.
 
@@ -97,7 +101,8 @@ def edge_f1(reference: Any, found: Any) -> float:
     reference : graph
         The true graph: a fitted estimator, a table with columns ``cause`` and ``effect``, a list
         of (cause, effect) pairs, a square DataFrame or array indexed [effect, cause], or a
-        networkx DiGraph.
+        networkx DiGraph. A bi-directed edge, given as (a, "<->", b) or by a ``kind`` of
+        "bidirected", has no order and never matches a directed one.
     found : graph
         The graph to judge, in any of those forms. Variables are matched by name.
 
@@ -117,5 +122,5 @@ def edge_f1(reference: Any, found: Any) -> float:
     return 2 * len(true & claimed) / (len(true) + len(claimed)) if true or claimed else 1.0
 
 
-def _edge_sets(reference: Any, found: Any) -> list[set[tuple[str, str]]]:
-    return [set(graph.pairs()) for graph in read_matched(reference, found)]
+def _edge_sets(reference: Any, found: Any) -> list[set[Link]]:
+    return [set(graph.links()) for graph in read_matched(reference, found)]

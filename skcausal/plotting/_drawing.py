@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
-from matplotlib.patches import FancyBboxPatch, Patch, PathPatch, Polygon
+from matplotlib.patches import Ellipse, FancyBboxPatch, Patch, PathPatch, Polygon
 from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
@@ -73,7 +73,7 @@ def draw_graph(
     ax: Axes, layout: Layout, names: Sequence[str], strokes: Sequence[Stroke], zoom: float
 ) -> None:
     """Draw at this zoom, or smaller if the axes are too small for it."""
-    patches = [_box(layout, node) for node in range(len(names))]
+    patches = [_outline(layout, node) for node in range(len(names))]
     for route, stroke in zip(layout.routes, strokes, strict=True):
         patches += _arrow(route, stroke)
     for patch in patches:
@@ -98,18 +98,14 @@ def _frame(ax: Axes, layout: Layout, zoom: float) -> None:
     ax.set_axis_off()
 
 
-def _box(layout: Layout, node: int) -> Patch:
-    size = np.array([layout.widths[node], layout.height])
-    return FancyBboxPatch(
-        tuple(layout.centres[node] - size / 2),
-        layout.widths[node],
-        layout.height,
-        boxstyle="round,pad=0,rounding_size=6",
-        facecolor=_NODE_FILL,
-        edgecolor=_NODE_OUTLINE,
-        linewidth=0.8,
-        zorder=2,
-    )
+def _outline(layout: Layout, node: int) -> Patch:
+    centre, width, height = layout.centres[node], layout.widths[node], layout.heights[node]
+    look: dict[str, Any] = {"edgecolor": _NODE_OUTLINE, "linewidth": 0.8, "zorder": 2}
+    if layout.is_ellipse[node]:
+        return Ellipse(tuple(centre), width, height, facecolor="white", **look)
+    rounding = 1.5 if layout.is_ellipse.any() else 6  # beside ellipses, a box must look square
+    corner, style = centre - (width / 2, height / 2), f"round,pad=0,rounding_size={rounding}"
+    return FancyBboxPatch(tuple(corner), width, height, style, facecolor=_NODE_FILL, **look)
 
 
 def _label(ax: Axes, name: str, centre: Floats) -> Text:
@@ -127,8 +123,8 @@ def _label(ax: Axes, name: str, centre: Floats) -> Text:
     )
 
 
-def _arrow(route: Floats, stroke: Stroke) -> list[Patch]:
-    """A shaft that stops where the head starts, since an overlap would show through."""
+def _cut_head(route: Floats, stroke: Stroke) -> tuple[Floats, Patch]:
+    """The head at the end of a route, and the rest of the route, backwards from the head."""
     length, half_width = 4.6 + 1.2 * stroke.width, 1.6 + 0.75 * stroke.width
     tip = route[-1]
     distance = np.linalg.norm(route - tip, axis=1)
@@ -136,8 +132,19 @@ def _arrow(route: Floats, stroke: Stroke) -> list[Patch]:
     share = (distance[last] - length) / (distance[last] - distance[last + 1])
     base = route[last] + share * (route[last + 1] - route[last])
     across = (tip - base)[::-1] * (1, -1) * half_width / length
+    corners = [tip, base + across, base - across]
+    head = Polygon(corners, facecolor=stroke.color, alpha=stroke.opacity, linewidth=0)
+    return np.vstack([base, route[last::-1]]), head
+
+
+def _arrow(route: Floats, stroke: Stroke) -> list[Patch]:
+    """A shaft that stops where a head starts, since an overlap would show through."""
+    heads = []
+    for _ in range(2 if stroke.two_heads else 1):
+        route, head = _cut_head(route, stroke)
+        heads.append(head)
     shaft = PathPatch(
-        Path(np.vstack([base, route[last::-1]])),  # from the head, so that a dash touches it
+        Path(route),  # from a head, so that a dash touches it
         fill=False,
         edgecolor=stroke.color,
         alpha=stroke.opacity,
@@ -146,8 +153,7 @@ def _arrow(route: Floats, stroke: Stroke) -> list[Patch]:
         capstyle="butt",
         snap=False,
     )
-    corners = [tip, base + across, base - across]
-    return [shaft, Polygon(corners, facecolor=stroke.color, alpha=stroke.opacity, linewidth=0)]
+    return [shaft, *heads]
 
 
 def _linestyle(stroke: Stroke) -> Any:

@@ -1,10 +1,13 @@
 """The picture of a causal graph."""
 
+import re
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from .._optional import import_optional
 from .._parameters import check_flag, check_real
-from ..graph.reading import read_graph, read_matched
+from .._validation import listing
+from ..graph.reading import NamedGraph, read_graph, read_matched
 from ._layout import layered_layout
 from ._styles import style_edges
 
@@ -16,6 +19,7 @@ def plot_graph(
     graph: Any,
     *,
     reference: Any = None,
+    latents: Iterable[str] | None = None,
     ax: "Axes | None" = None,
     font_size: float = 10.0,
     legend: bool = True,
@@ -25,6 +29,9 @@ def plot_graph(
     The width of an edge shows its ``strength`` or, without that column, its ``weight``. Blue is
     positive and orange negative. Opacity shows ``probability``.
 
+    Latent variables are ellipses and bi-directed edges are arcs with two heads, as in a path
+    diagram. Four or more variables that only bi-directed edges join stand in a ring.
+
     Parameters
     ----------
     graph : fitted estimator or DataFrame
@@ -33,6 +40,9 @@ def plot_graph(
     reference : graph, default=None
         A graph to compare with. Colour then tells correct, reversed, extra and missing edges
         apart, and no longer shows the sign. Reversed edges point as they do in `graph`.
+    latents : list of str, default=None
+        Names to draw as latent variables, for a graph that does not say which they are, such as
+        a table. An estimator's ``latent_names_`` are always drawn so.
     ax : matplotlib Axes, default=None
         Where to draw; the drawing shrinks to fit. None makes a figure of the size needed.
     font_size : float, default=10.0
@@ -53,6 +63,8 @@ def plot_graph(
     >>> ax = plot_graph(load_sachs().edges, ax=Figure().subplots())
     >>> len(ax.texts)
     11
+    >>> paths = [("skill", "test"), ("skill", "grade"), ("test", "<->", "grade")]
+    >>> ax = plot_graph(paths, latents=["skill"], ax=Figure().subplots())
     """
     import_optional("matplotlib", "plot_graph")
     from . import _drawing
@@ -65,18 +77,42 @@ def plot_graph(
         true, found = None, read_graph(graph, "graph")
     else:
         true, found = read_matched(reference, graph, "graph")
-    names = sorted({*found.names, *(true.names if true else ())})
+    graphs = [found, true] if true else [found]
+    names = sorted({name for each in graphs for name in each.names}, key=_natural_key)
     if not names:
         raise ValueError("graph has no edges and no variables. Pass the estimator itself.")
     strokes, samples = style_edges(found, true)
     samples = samples if legend else []
 
     number = {name: node for node, name in enumerate(names)}
-    arcs = [(number[cause], number[effect]) for cause, effect in strokes]
-    layout = layered_layout(*_drawing.box_sizes(names), arcs)
+    links = sorted(strokes, key=lambda link: link.bidirected)
+    arcs, bidirected = (
+        [(number[link.cause], number[link.effect]) for link in links if link.bidirected == kind]
+        for kind in (False, True)
+    )
+    ellipses = [number[name] for name in _latent_names(latents, graphs, names)]
+    layout = layered_layout(*_drawing.box_sizes(names), arcs, bidirected, ellipses)
     if ax is None:
         ax = _drawing.new_axes(layout, samples, zoom)
-    _drawing.draw_graph(ax, layout, names, list(strokes.values()), zoom)
+    _drawing.draw_graph(ax, layout, names, [strokes[link] for link in links], zoom)
     if samples:
         _drawing.draw_legend(ax, samples, zoom)
     return ax
+
+
+def _natural_key(name: str) -> tuple[str, str]:
+    """Puts y2 before y10."""
+    return re.sub(r"\d+", lambda digits: digits.group().zfill(12), name), name
+
+
+def _latent_names(latents: Any, graphs: list[NamedGraph], names: list[str]) -> list[str]:
+    if latents is not None and (isinstance(latents, str) or not isinstance(latents, Iterable)):
+        raise ValueError(f"latents must be a list of names, even for one; got {latents!r}.")
+    given = [] if latents is None else list(latents)
+    for name in given:
+        if name not in names:
+            raise ValueError(
+                f"latents names {name!r}, which is not in the graph. "
+                f"Its variables are {listing(names, range(len(names)))}."
+            )
+    return given + [name for graph in graphs for name in graph.latents]

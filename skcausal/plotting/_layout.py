@@ -1,27 +1,22 @@
-"""Coordinates for a layered drawing, in points, with y running downwards."""
+"""Coordinates for a whole drawing, in points, with y running downwards."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._typing import Floats
-from ._layers import Arc, Layers, arrange_in_layers, point_downwards
-from ._routes import Corridor, smooth_route
+from .._typing import Booleans, Floats
+from ._layered import NODE_GAP, arrange, layer_gap, place
+from ._layers import Arc
+from ._ring import ring_layout
+from ._shapes import Shapes
 
-_NODE_GAP = 14.0
-_LANE_GAP = 10.0  # beside an edge that passes through a layer
-_PORT_GAP = 8.0  # between edges where they meet a node
-_CORNER = 6.0  # the rounded part of a node, where no edge ends
 _COMPONENT_GAP = 26.0
 _PAGE_WIDTH = 420.0  # components stand side by side at least up to this width
-_LAYER_GAP = (32.0, 56.0)
-_PLACEMENT_SWEEPS = 80
-# A segment's pull by its number of dummy ends: long edges pull hardest, and come out straight.
-_PULL = (1.0, 1.5, 5.0)
+_SMALLEST_RING = 4
 
 
 @dataclass(frozen=True)
@@ -30,104 +25,88 @@ class Layout:
 
     centres: Floats  # (nodes, 2)
     widths: Floats
-    height: float
-    routes: list[Floats]  # (points, 2) for each arc, from its cause to its effect
+    heights: Floats
+    is_ellipse: Booleans
+    routes: list[Floats]  # (points, 2) for each arc, from cause to effect; bi-directed ones last
     size: Floats
 
 
-@dataclass(frozen=True)
-class _Component:
+class _Part(NamedTuple):
+    """A connected component."""
+
     nodes: list[int]  # as the whole graph numbers them
     arcs: list[int]
-    layers: Layers
-    widths: Floats  # dummy nodes included, here and in x
-    x: Floats
+    directed: list[Arc]  # as the part numbers its nodes
+    bidirected: list[Arc]
 
     @property
-    def width(self) -> float:
-        return float((self.x + self.widths / 2).max())
+    def is_ring(self) -> bool:
+        return not self.directed and len(self.nodes) >= _SMALLEST_RING
 
 
-def layered_layout(label_widths: Floats, height: float, arcs: Sequence[Arc]) -> Layout:
-    """Place boxes of at least these widths, causes above effects, and route arcs around them."""
-    downward = point_downwards(len(label_widths), arcs)
-    widths = _with_room_for_ports(label_widths, downward)
-    components = _components(widths, downward)
-    step = height + _layer_gap(components)
-    sizes = np.array([(c.width, (len(c.layers.rows) - 1) * step + height) for c in components])
-    corners = _pack(sizes, [not component.arcs for component in components])
-    centres, routes = np.empty((len(widths), 2)), {}
-    for component, corner in zip(components, corners, strict=True):
-        y = np.empty(len(component.x))
-        for depth, row in enumerate(component.layers.rows):
-            y[row] = depth * step + height / 2
-        centres[component.nodes] = np.c_[component.x, y][: len(component.nodes)] + corner
-        for arc, route in zip(component.arcs, _routes(component, y, height), strict=True):
-            routes[arc] = (route if downward[arc] == arcs[arc] else route[::-1]) + corner
-    in_order = [routes[arc] for arc in range(len(arcs))]
-    return Layout(centres, widths, height, in_order, (corners + sizes).max(axis=0))
+def layered_layout(
+    label_widths: Floats,
+    height: float,
+    arcs: Sequence[Arc],
+    bidirected: Sequence[Arc] = (),
+    latents: Sequence[int] = (),
+) -> Layout:
+    """Place nodes that hold these labels, causes above effects, and route arcs around them."""
+    shapes = Shapes.around(label_widths, height, np.isin(range(len(label_widths)), latents))
+    parts = _split(len(label_widths), arcs, bidirected)
+    pieces = _lay_out_parts(shapes, parts)
+    sizes = np.array([piece.size for piece in pieces])
+    corners = _pack(sizes, [not part.arcs for part in parts])
+    centres, widths = np.empty((len(label_widths), 2)), shapes.widths.copy()
+    routes: dict[int, Floats] = {}
+    for part, piece, corner in zip(parts, pieces, corners, strict=True):
+        centres[part.nodes], widths[part.nodes] = piece.centres + corner, piece.widths
+        routes.update(zip(part.arcs, (route + corner for route in piece.routes), strict=True))
+    in_order, size = [routes[arc] for arc in range(len(routes))], (corners + sizes).max(axis=0)
+    return Layout(centres, widths, shapes.heights, shapes.is_ellipse, in_order, size)
 
 
-def _with_room_for_ports(widths: Floats, arcs: Sequence[Arc]) -> Floats:
-    ends = np.array(arcs, dtype=int).reshape(-1, 2).T
-    n_ports = np.max([np.bincount(side, minlength=len(widths)) for side in ends], axis=0)
-    return np.maximum(widths, (n_ports - 1) * _PORT_GAP + 2 * _CORNER)
-
-
-def _components(widths: Floats, arcs: Sequence[Arc]) -> list[_Component]:
-    tops, bottoms = np.array(arcs, dtype=np.int32).reshape(-1, 2).T
-    joined = sparse.csr_array((np.ones(len(arcs)), (tops, bottoms)), shape=(len(widths),) * 2)
+def _split(n_nodes: int, directed: Sequence[Arc], bidirected: Sequence[Arc]) -> list[_Part]:
+    firsts, seconds = np.array([*directed, *bidirected], dtype=np.int32).reshape(-1, 2).T
+    joined = sparse.csr_array((np.ones(len(firsts)), (firsts, seconds)), shape=(n_nodes, n_nodes))
     n_components, labels = csgraph.connected_components(joined, directed=False)
-    components = []
+    parts = []
     for label in range(n_components):
         nodes = np.flatnonzero(labels == label).tolist()
-        own = np.flatnonzero(labels[tops] == label).tolist()
+        own = np.flatnonzero(labels[firsts] == label).tolist()
         local = {node: number for number, node in enumerate(nodes)}
-        layers = arrange_in_layers(len(nodes), [(local[tops[a]], local[bottoms[a]]) for a in own])
-        padded = np.pad(widths[nodes], (0, len(layers.above) - len(nodes)))
-        components.append(_Component(nodes, own, layers, padded, _abscissae(layers, padded)))
-    return components
+        arcs = [(local[firsts[arc]], local[seconds[arc]]) for arc in own]
+        n_directed = sum(arc < len(directed) for arc in own)
+        parts.append(_Part(nodes, own, arcs[:n_directed], arcs[n_directed:]))
+    return parts
 
 
-def _abscissae(layers: Layers, widths: Floats) -> Floats:
-    """Least weighted squares of the segments' horizontal runs, solved one row at a time."""
-    if not layers.chains:
-        return widths / 2
-    segments = np.array([pair for chain in layers.chains for pair in pairwise(chain)])
-    strength = np.take(_PULL, (segments >= layers.n_real).sum(axis=1))
-    pull = sparse.csr_array((strength, tuple(segments.T)), shape=(len(widths),) * 2)
-    pull = pull + pull.T
-    total = pull.sum(axis=1)
-    rows = [(row, _tightest(widths[row])) for row in layers.rows]
-    x = np.empty(len(widths))
-    for row, tight in rows:
-        x[row] = tight - tight.mean()
-    for _ in range(_PLACEMENT_SWEEPS):
-        for row, tight in rows:
-            x[row] = _spread((pull @ x)[row] / total[row], tight, total[row])
-    return x - (x - widths / 2).min()
+def _lay_out_parts(shapes: Shapes, parts: list[_Part]) -> list[Layout]:
+    """Layered parts share one gap between layers, so that neighbours line up."""
+    layered = {
+        number: arrange(shapes[part.nodes], part.directed, part.bidirected)
+        for number, part in enumerate(parts)
+        if not part.is_ring
+    }
+    gap = layer_gap(list(layered.values()))
+    return [
+        _at_origin(shapes[part.nodes], *ring_layout(shapes[part.nodes], part.bidirected))
+        if part.is_ring
+        else _at_origin(layered[number].shapes, *place(layered[number], gap))
+        for number, part in enumerate(parts)
+    ]
 
 
-def _tightest(widths: Floats) -> Floats:
-    """The centres of a row whose nodes stand as close as they may."""
-    gaps = np.where((widths[:-1] > 0) & (widths[1:] > 0), _NODE_GAP, _LANE_GAP)
-    return np.r_[0.0, np.cumsum((widths[:-1] + widths[1:]) / 2 + gaps)]
-
-
-def _spread(wanted: Floats, tight: Floats, weights: Floats | None = None) -> Floats:
-    """The places nearest to those wanted that are at least as far apart as in `tight`."""
-    return optimize.isotonic_regression(wanted - tight, weights=weights).x + tight
-
-
-def _layer_gap(components: list[_Component]) -> float:
-    """Edges that run far sideways need more height to stay apart."""
-    runs = [run for c in components for chain in c.layers.chains for run in np.diff(c.x[chain])]
-    return float(np.clip(0.35 * np.quantile(np.abs(runs or [0.0]), 0.9), *_LAYER_GAP))
+def _at_origin(shapes: Shapes, centres: Floats, routes: list[Floats]) -> Layout:
+    points = np.vstack([centres - shapes.halves, centres + shapes.halves, *routes])
+    low, size = points.min(axis=0), np.ptp(points, axis=0)
+    moved = [route - low for route in routes]
+    return Layout(centres - low, shapes.widths, shapes.heights, shapes.is_ellipse, moved, size)
 
 
 def _pack(sizes: Floats, isolated: list[bool]) -> Floats:
     """Top left corners on centred shelves, tallest first, with the isolated nodes last."""
-    padded = sizes + np.where(isolated, _NODE_GAP, _COMPONENT_GAP)[:, None]
+    padded = sizes + np.where(isolated, NODE_GAP, _COMPONENT_GAP)[:, None]
     limit = max(_PAGE_WIDTH, padded[:, 0].max(), 1.5 * np.sqrt(padded.prod(axis=1).sum()))
     shelves: list[list[int]] = []
     for box in np.lexsort((-sizes[:, 1], np.array(isolated))).tolist():
@@ -143,46 +122,3 @@ def _pack(sizes: Floats, isolated: list[bool]) -> Floats:
         corners[shelf, 1] = top
         top += padded[shelf, 1].max()
     return corners - corners.min(axis=0)
-
-
-def _routes(component: _Component, y: Floats, height: float) -> list[Floats]:
-    chains = component.layers.chains
-    exits = _ports(component, [(chain[0], chain[1]) for chain in chains])
-    entries = _ports(component, [(chain[-1], chain[-2]) for chain in chains])
-    left, right = _lanes(component)
-    routes = []
-    for chain, start, end in zip(chains, exits, entries, strict=True):
-        inner = chain[1:-1]
-        corridor = Corridor(left[inner], right[inner], y[inner], height)
-        ends = (start, y[chain[0]] + height / 2), (end, y[chain[-1]] - height / 2)
-        routes.append(smooth_route(*ends, corridor))
-    return routes
-
-
-def _ports(component: _Component, ends: list[Arc]) -> Floats:
-    """Where each (node, neighbour) meets the node: apart, and in the neighbours' order."""
-    nodes, neighbours = np.array(ends, dtype=int).reshape(-1, 2).T
-    run = component.x[neighbours] - component.x[nodes]
-    ports = component.x[nodes]
-    for node in np.unique(nodes):
-        own = np.flatnonzero(nodes == node)
-        own = own[np.argsort(run[own], kind="stable")]
-        reach = component.widths[node] / 2 - _CORNER
-        tight = _PORT_GAP * np.arange(len(own), dtype=float)
-        offsets = _spread(np.clip(0.25 * run[own], -reach, reach), tight)
-        ports[own] += np.clip(offsets, tight - reach, tight - tight[-1] + reach)
-    return ports
-
-
-def _lanes(component: _Component) -> tuple[Floats, Floats]:
-    """How far left and right an edge may stray from each dummy node."""
-    x, widths = component.x, component.widths
-    left, right = np.full(len(x), -1.0), np.full(len(x), component.width + 1)
-    for row in component.layers.rows:
-        for first, second in pairwise(row):
-            low, high = x[first] + widths[first] / 2, x[second] - widths[second] / 2
-            if widths[first] == widths[second] == 0:  # two edges share the room between them
-                right[first], left[second] = (low + high) / 2 + np.array([-0.3, 0.3]) * _LANE_GAP
-            else:
-                right[first], left[second] = high - 0.7 * _LANE_GAP, low + 0.7 * _LANE_GAP
-    return left, right

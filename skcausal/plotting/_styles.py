@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats
-from ..graph.reading import NamedGraph
-
-Pair = tuple[str, str]
+from ..graph.reading import Link, NamedGraph
 
 _WIDTHS = (0.7, 3.4)
 _FAINTEST = 0.12
@@ -23,6 +21,7 @@ class Stroke:
     width: float = 1.3
     opacity: float = 1.0
     dashes: tuple[float, ...] = ()
+    two_heads: bool = False
 
 
 # Hues of Okabe and Ito's palette, which colour-blind readers tell apart.
@@ -39,23 +38,26 @@ Legend = list[dict[str, Stroke]]  # groups of labelled samples
 
 def style_edges(
     graph: NamedGraph, reference: NamedGraph | None
-) -> tuple[dict[Pair, Stroke], Legend]:
+) -> tuple[dict[Link, Stroke], Legend]:
     """A stroke for each edge to draw, the graph's own first, and the legend."""
-    pairs = graph.pairs()
+    links = graph.links()
     measure = "strength" if "strength" in graph.edges else "weight"
     strength, probability = _numbers(graph.edges, measure), _numbers(graph.edges, "probability")
     if ((probability < 0) | (probability > 1)).any():
         raise ValueError("Column 'probability' of graph must lie between 0 and 1.")
     if reference is None:
         signs = [{1: "positive", -1: "negative"}.get(sign, "") for sign in np.sign(strength)]
-        kinds, palette = dict(zip(pairs, signs, strict=True)), _SIGNS
+        kinds, palette = dict(zip(links, signs, strict=True)), _SIGNS
     else:
-        kinds, palette = _verdicts(pairs, reference.pairs()), _VERDICTS
-    strokes = {pair: palette.get(kind, Stroke()) for pair, kind in kinds.items()}
+        kinds, palette = _verdicts(links, reference.links()), _VERDICTS
+    strokes = {
+        link: replace(palette.get(kind, Stroke()), two_heads=link.bidirected)
+        for link, kind in kinds.items()
+    }
     largest = np.nanmax(abs(strength), initial=0.0)
-    for pair, size, chance in zip(pairs, abs(strength), probability, strict=True):
-        strokes[pair] = replace(
-            strokes[pair], width=_width(size, largest), opacity=_opacity(chance)
+    for link, size, chance in zip(links, abs(strength), probability, strict=True):
+        strokes[link] = replace(
+            strokes[link], width=_width(size, largest), opacity=_opacity(chance)
         )
     colors = {kind: stroke for kind, stroke in palette.items() if kind in kinds.values()}
     legend = [colors, _width_samples(measure, abs(strength)), _opacity_samples(probability)]
@@ -72,15 +74,15 @@ def _numbers(edges: pd.DataFrame, column: str) -> Floats:
     return values
 
 
-def _verdicts(found: list[Pair], reference: list[Pair]) -> dict[Pair, str]:
+def _verdicts(found: list[Link], reference: list[Link]) -> dict[Link, str]:
     true, unmatched = set(reference), set(reference) - set(found)
     verdicts = {
-        pair: "correct" if pair in true else "reversed" if pair[::-1] in unmatched else "extra"
-        for pair in found
+        link: "correct" if link in true else "reversed" if link.turned() in unmatched else "extra"
+        for link in found
     }
-    for pair in reference:
-        if pair in unmatched and verdicts.get(pair[::-1]) != "reversed":
-            verdicts[pair] = "missing"
+    for link in reference:
+        if link in unmatched and verdicts.get(link.turned()) != "reversed":
+            verdicts[link] = "missing"
     return verdicts
 
 
