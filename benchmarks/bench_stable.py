@@ -11,7 +11,10 @@ from skcausal.metrics import edge_f1
 
 MODELS = {
     "likelihood": StableGraphical(random_state=0),
-    "dispersion": StableGraphical(criterion="dispersion", n_restarts=2, random_state=0),
+    "dispersion": StableGraphical(criterion="dispersion", random_state=0),
+    "dispersion_by_insertion": StableGraphical(
+        criterion="dispersion", order_search="insertion", random_state=0
+    ),
     "least_squares": StableGraphical(2, random_state=0),  # the Gaussian likelihood
 }
 

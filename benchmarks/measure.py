@@ -1,9 +1,13 @@
 """Time, peak memory and printing, for all benchmarks."""
 
 import importlib.util
+import shutil
+import subprocess
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 
@@ -33,3 +37,15 @@ def installed(module: str) -> bool:
 def report(label: str, **figures: float) -> None:
     cells = (f"{name.replace('_', ' ')} {value:.3g}" for name, value in figures.items())
     print(f"  {label:48}{', '.join(cells)}", flush=True)
+
+
+def run_r(script: str, table: Any, *packages: str) -> list[float] | None:
+    """The numbers that an R script beside this file prints for a table, if R can run it."""
+    probe = ["Rscript", "-e", ";".join(f"library({package})" for package in packages)]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        print(f"  R with {', '.join(packages)} is not installed, so it is left out")
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(path := Path(folder) / "table.csv", index=False)
+        printed = subprocess.check_output(["Rscript", Path(__file__).with_name(script), path])
+    return [float(word) for word in printed.split()]

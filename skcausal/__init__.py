@@ -3,6 +3,8 @@
 from . import datasets, distributions, exceptions, inspection, metrics, plotting
 from ._kernels.draws import vector_path
 from ._version import __version__
+from .connectivity import LatentConnectivity
+from .dmg import GaussianDMG, ProbitDMG
 from .graph import PriorKnowledge
 from .lingam import HighDimLiNGAM
 from .slim import SLIM
@@ -10,8 +12,11 @@ from .stable import StableGraphical
 
 __all__ = [
     "SLIM",
+    "GaussianDMG",
     "HighDimLiNGAM",
+    "LatentConnectivity",
     "PriorKnowledge",
+    "ProbitDMG",
     "StableGraphical",
     "__version__",
     "datasets",

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._parallel import Workers
 from ._random import as_generator
 from ._typing import Floats, Seed, Table
-from ._validation import check_new_table, default_names
+from ._validation import check_new_table, default_names, row_labels
 
 # Fitted state holds arrays, plain containers and public classes only. To change its layout,
 # add a function here that rewrites a pickled state of the last format into the next.
@@ -42,8 +42,8 @@ class BaseModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
             One observation a row.
-        y : None
-            Ignored.
+        y : array-like of shape (n_samples,), default=None
+            Class labels for `LatentConnectivity`. Other estimators ignore it.
 
         Returns
         -------
@@ -100,22 +100,21 @@ class BaseModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
             The latent variables' names or, for residuals, the columns'.
         """
         checked = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
-        own = self.variable_names_ if input_features is None else checked
-        return np.asarray(self._latent_names() or own, dtype=object)
-
-    def _latent_names(self) -> list[str]:
-        return []
+        modelled = checked[getattr(self, "_columns_", slice(None))]
+        own = self.variable_names_ if input_features is None else modelled
+        return np.asarray(getattr(self, "latent_names_", None) or own, dtype=object)
 
     def _read(self, X: Table) -> Floats:
         check_is_fitted(self)
         allow_nan = self.__sklearn_tags__().input_tags.allow_nan
         return check_new_table(self, X, self.variable_names_, allow_nan=allow_nan)
 
-    def _like_training_table(self, rows: Floats) -> Floats | pd.DataFrame:
+    def _like_training_table(self, rows: Floats, source: Table = None) -> Floats | pd.DataFrame:
+        """A frame if names were fitted, with the index of `source` if that has one."""
         unnamed = self.variable_names_ == default_names(len(self.variable_names_))
         if unnamed and not hasattr(self, "feature_names_in_"):
             return rows
-        return pd.DataFrame(rows, columns=self.variable_names_)
+        return pd.DataFrame(rows, row_labels(source), self.variable_names_)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), _FORMAT_KEY: _current_format()}

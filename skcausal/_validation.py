@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_array, validate_data
 
 from ._typing import Floats, Integers, Table
 from .exceptions import CollinearityWarning
@@ -26,11 +26,21 @@ def default_names(n_columns: int) -> list[str]:
     return [f"x{position}" for position in range(n_columns)]
 
 
+def latent_names(stem: str, count: int, taken: Sequence[str]) -> list[str]:
+    while any(f"{stem}{index}" in taken for index in range(count)):
+        stem += "_"
+    return [f"{stem}{index}" for index in range(count)]
+
+
 def column_names(X: Table, n_columns: int) -> list[str]:
     """The labels of a frame as text, or scikit-learn's default names."""
     if not hasattr(X, "columns"):
         return default_names(n_columns)
     return [str(label) for label in X.columns]
+
+
+def row_labels(X: Table) -> pd.Index | None:
+    return X.index if isinstance(X, pd.DataFrame) else None
 
 
 def listing(names: Sequence[str], positions: Iterable[Any]) -> str:
@@ -88,14 +98,20 @@ def check_training_table(
     """The values and names of a table to fit. The values may be the caller's: never write."""
     values = _as_floats(estimator, X, reset=True)
     names = column_names(X, values.shape[1])
+    check_training_values(estimator, values, names, min_rows, allow_nan)
+    return values, names
+
+
+def check_training_values(
+    estimator: BaseEstimator, values: Floats, names: list[str], min_rows: int, allow_nan: bool
+) -> None:
     if len(values) < min_rows:
         raise ValueError(
             f"X has {len(values)} sample{'s' * (len(values) != 1)}, and "
             f"{type(estimator).__name__} needs at least {min_rows} rows."
         )
-    _refuse_non_finite(estimator, values, names, allow_nan)
+    refuse_non_finite(estimator, values, names, allow_nan)
     _refuse_constant(values, names)
-    return values, names
 
 
 def check_new_table(
@@ -103,15 +119,47 @@ def check_new_table(
 ) -> Floats:
     """The values of a table with the columns that were fitted."""
     values = _as_floats(estimator, X, reset=False)
-    found = column_names(X, len(names))
-    # scikit-learn compares text labels only.
+    refuse_reordered(column_names(X, len(names)), names)
+    refuse_non_finite(estimator, values, names, allow_nan)
+    return values
+
+
+def refuse_reordered(found: list[str], names: list[str]) -> None:
+    """scikit-learn compares text labels only."""
     if found != names and sorted(found) == sorted(names):
         raise ValueError(
             "The columns of X must be in the same order as they were in fit: "
             f"{listing(names, range(len(names)))}."
         )
-    _refuse_non_finite(estimator, values, names, allow_nan)
-    return values
+
+
+def as_frame(estimator: BaseEstimator, X: Table, *, reset: bool) -> pd.DataFrame:
+    """X with text labels and its own types, for models that read only some columns as numbers."""
+    if not hasattr(X, "columns"):
+        mixed = isinstance(X, list) or getattr(X, "dtype", None) == np.dtype(object)
+        cells = validate_data(
+            estimator, X, reset=reset, dtype=object if mixed else None, ensure_all_finite=False
+        )
+        return pd.DataFrame(cells, columns=default_names(cells.shape[1])).infer_objects()
+    names = column_names(X, 0)
+    _refuse_repeated_names(names)
+    validate_data(estimator, X, reset=reset, skip_check_array=True)
+    if isinstance(X, pd.DataFrame):
+        return X.set_axis(names, axis=1)
+    return pd.DataFrame({name: _pandas_column(X[name]) for name in names})
+
+
+def _pandas_column(column: Any) -> Any:
+    """Of a polars frame, whose Enum is an ordered categorical."""
+    categories = getattr(getattr(column, "dtype", None), "categories", None)
+    if type(getattr(column, "dtype", None)).__name__ == "Enum":
+        return pd.Categorical(np.asarray(column), np.asarray(categories), ordered=True)
+    return np.asarray(column)
+
+
+def frame_as_floats(frame: pd.DataFrame) -> Floats:
+    _refuse_text(frame)
+    return check_array(frame, dtype=np.float64, ensure_all_finite=False)
 
 
 def _as_floats(estimator: BaseEstimator, X: Table, *, reset: bool) -> Floats:
@@ -164,7 +212,7 @@ def _explain_text(cells: list[str]) -> str:
     return f"{cell!r}. Drop the column or code it as numbers."
 
 
-def _refuse_non_finite(
+def refuse_non_finite(
     estimator: BaseEstimator, values: Floats, names: list[str], allow_nan: bool
 ) -> None:
     if len(infinite := np.flatnonzero(np.isinf(values).any(axis=0))):
@@ -207,6 +255,8 @@ def standardize(values: Floats) -> tuple[Floats, Floats, Floats]:
 def check_distinct_columns(variables: Floats, names: list[str]) -> None:
     """Refuse duplicates among standardised variables, and warn of other exact collinearity."""
     n_variables, n_rows = variables.shape
+    if np.isnan(variables.sum()):
+        variables = np.nan_to_num(variables)
     # Copies have equal projections, up to sign, so only neighbours in that order can match.
     projection = abs(variables @ np.sin(np.arange(1.0, n_rows + 1) ** 2)) / n_rows
     ranked = np.argsort(projection, kind="stable")
@@ -218,7 +268,7 @@ def check_distinct_columns(variables: Floats, names: list[str]) -> None:
                 f"X has duplicate columns: {listing(names, pair)} are the same up to units and "
                 "sign, so no direction between them exists. Drop one."
             )
-    if n_rows > n_variables and len(dependent := _collinear_columns(variables)):
+    if n_rows > n_variables > 2 and len(dependent := _collinear_columns(variables)):
         warnings.warn(
             f"Columns {listing(names, dependent)} are collinear: one is an exact linear function "
             "of others, so the edges among them are arbitrary. Drop the derived column.",

@@ -1,6 +1,13 @@
 """Quick settings of every estimator, for the tests that they all must pass."""
 
-from skcausal import SLIM, HighDimLiNGAM, StableGraphical
+from skcausal import (
+    SLIM,
+    GaussianDMG,
+    HighDimLiNGAM,
+    LatentConnectivity,
+    ProbitDMG,
+    StableGraphical,
+)
 
 SHORT = {"n_chains": 2, "n_draws": 20, "n_warmup": 20}
 
@@ -11,4 +18,10 @@ QUICK = {
     "HighDimLiNGAM-direct": HighDimLiNGAM("direct"),
     "StableGraphical": StableGraphical(),
     "StableGraphical-dispersion": StableGraphical(criterion="dispersion", n_restarts=2),
+    "GaussianDMG": GaussianDMG(**SHORT),
+    "ProbitDMG": ProbitDMG(**SHORT),
+    "LatentConnectivity": LatentConnectivity(),
+    "LatentConnectivity-shrunk": LatentConnectivity(
+        objective="score_matching", covariance_type="shrunk", n_restarts=2
+    ),
 }

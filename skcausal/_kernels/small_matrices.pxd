@@ -66,3 +66,17 @@ cdef inline double inverse_diagonal(
         work[j] = j == 0
     solve_lower(n - i, factor + i * stride + i, stride, work)
     return short_dot(n - i, work, work)
+
+
+cdef inline bint invert(
+    Py_ssize_t n, const double* matrix, Py_ssize_t stride, double* out, double* work
+) noexcept nogil:
+    """Write the whole inverse to `out`, and leave the factor in `work`, all of one stride."""
+    cdef Py_ssize_t i, j
+    for i in range(n):
+        for j in range(n):
+            work[i * stride + j], out[i * stride + j] = matrix[i * stride + j], i == j
+    cdef bint definite = cholesky(n, work, stride)
+    for i in range(n):
+        solve_cholesky(n, work, stride, out + i * stride)
+    return definite

@@ -1,3 +1,6 @@
+from .small_matrices cimport short_dot
+
+
 cdef extern from "vectors.h" nogil:
     enum: TILE
     const double LOG_SQRT_2PI
@@ -25,3 +28,18 @@ cdef extern from "vectors.h" nogil:
         Py_ssize_t n, const double* x, const double* matrix, const int* rows, Py_ssize_t n_rows,
         double* out,
     )
+
+
+# For lengths that may be tiny, where entering a vector loop costs more than the work.
+
+cdef inline double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
+    return vector_dot(n, x, y) if n > 12 else short_dot(n, x, y)
+
+
+cdef inline void add_scaled(Py_ssize_t n, double a, const double* x, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    if n > 12:
+        vector_add_scaled(n, a, x, out)
+        return
+    for i in range(n):
+        out[i] += a * x[i]

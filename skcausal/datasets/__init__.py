@@ -1,7 +1,19 @@
 """Real tables that come with the package, and simulators with a known graph."""
 
 from ._lingam import make_lingam
+from ._modular import load_fmri_regions, make_modular, stack_subjects
+from ._political_democracy import load_political_democracy
 from ._sachs import load_sachs
 from ._stable import make_stable_network
+from ._twins import load_twins
 
-__all__ = ["load_sachs", "make_lingam", "make_stable_network"]
+__all__ = [
+    "load_fmri_regions",
+    "load_political_democracy",
+    "load_sachs",
+    "load_twins",
+    "make_lingam",
+    "make_modular",
+    "make_stable_network",
+    "stack_subjects",
+]

@@ -12,6 +12,7 @@ from .._mcmc.diagnostics import interval_levels
 from .._parameters import check_real
 from .._search import Candidate
 from .._typing import Booleans, Floats, Integers
+from .._validation import latent_names
 from ..graph.constraints import Constraints
 from ..graph.effects import consensus_dag, topological_order
 from ..graph.ordering import ranks
@@ -101,12 +102,6 @@ class Links:
         pairs = zip(causes, effects, strict=True)
         labels = [f"{self.causes[cause]} -> {self.effects[effect]}" for cause, effect in pairs]
         return labels, np.moveaxis(self.draws[:, :, effects, causes], 2, 0)
-
-
-def latent_names(stem: str, count: int, taken: Sequence[str]) -> list[str]:
-    while any(f"{stem}{index}" in taken for index in range(count)):
-        stem += "_"
-    return [f"{stem}{index}" for index in range(count)]
 
 
 def factor_links(posterior: Mapping[str, Any], names: list[str], scale: Floats) -> Links:

@@ -204,6 +204,7 @@ class SLIM(SamplerMixin, LinearGraphMixin, BaseModel):
         starts = [candidates[index] for index in allotted]
         draws = sample_dags(problem, scores, constraints, starts, rng, workers)
 
+        self.latent_names_: list[str] = []
         self._candidates_ = results.candidate_records(
             candidates, allotted, self.variable_names_, len(problem.variables.T), self.scale_
         )
@@ -228,6 +229,7 @@ class SLIM(SamplerMixin, LinearGraphMixin, BaseModel):
         pattern = np.full((len(mean), n_factors), -1, dtype=np.int8)
         kept = sample_factors(problem, pattern, rng, workers)
         self.posterior_ = results.factor_posterior(kept, mean, self.scale_)
+        self.latent_names_ = results.latent_names("factor", n_factors, self.variable_names_)
         self.components_, self.component_probabilities_ = results.components(self.posterior_)
         self.intercept_ = self.posterior_["intercept"].mean(axis=(0, 1))
         labels, watched = self._edge_draws(self.component_probabilities_.T > 0.9)
@@ -369,11 +371,8 @@ class SLIM(SamplerMixin, LinearGraphMixin, BaseModel):
     def _edge_draws(self, mask: Any) -> tuple[list[str], Floats]:
         return self._links().labelled_draws(mask)
 
-    def _latent_names(self) -> list[str]:
-        return [] if self.structure_ == "dag" else self._links().causes
-
     def _quantities(self) -> tuple[pd.DataFrame, Floats]:
         return results.quantities(self._links(), self.posterior_)
 
     def _axes(self) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
-        return results.axes(self.variable_names_, self._latent_names())
+        return results.axes(self.variable_names_, self.latent_names_)

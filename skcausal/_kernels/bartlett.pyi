@@ -1,0 +1,27 @@
+import numpy as np
+
+from .._typing import Booleans, Floats
+
+class Bartlett:
+    def __init__(self, capacity: int) -> None: ...
+
+def gibbs_draws(
+    scatter: Floats,
+    graph: Booleans,
+    exponent: float,
+    state: Floats,
+    n_draws: int,
+    rng: np.random.Generator,
+) -> Floats: ...
+def extend_particles(
+    particles: Floats,
+    variances: Floats,
+    scatter: Floats,
+    graph: Booleans,
+    exponent: float,
+    node: int,
+    rng: np.random.Generator,
+) -> Floats: ...
+def fit_conditionally(
+    sample: Floats, graph: Booleans, tolerance: float, max_sweeps: int
+) -> tuple[Floats, Floats]: ...

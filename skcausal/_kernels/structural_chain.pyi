@@ -1,0 +1,3 @@
+from .chain import Chain
+
+class StructuralChain(Chain): ...

@@ -1,0 +1,10 @@
+from numpy.typing import ArrayLike
+
+from .._typing import Floats
+
+def truncated_normal(
+    lower: ArrayLike, upper: ArrayLike, uniform: ArrayLike
+) -> tuple[Floats, Floats]: ...
+
+class Thresholds:
+    def __init__(self, n_samples: int, max_cuts: int, prior_sd: float) -> None: ...

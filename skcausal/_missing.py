@@ -1,0 +1,40 @@
+"""Tools for tables with gaps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ._typing import Booleans, Floats, Integers
+
+
+def group_rows(masks: Booleans) -> Iterator[tuple[Booleans, Integers]]:
+    """Each distinct row of the masks, and where it occurs."""
+    if (masks == masks[0]).all():
+        yield masks[0], np.arange(len(masks))
+        return
+    packed = np.ascontiguousarray(np.packbits(masks, axis=1))
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    group = np.unique(keys, return_inverse=True)[1]
+    for members in np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1]):
+        yield masks[members[0]], members
+
+
+def pairwise_correlation(variables: Floats) -> Floats:
+    """Of standardised variables, one a row, each pair on its own rows; made positive definite."""
+    seen = ~np.isnan(variables)
+    if seen.all():
+        return variables @ variables.T / variables.shape[1]
+    filled = np.where(seen, variables, 0)
+    squares = np.maximum(filled**2 @ seen.T, 1e-12)
+    spectrum, vectors = np.linalg.eigh(filled @ filled.T / np.sqrt(squares * squares.T))
+    # The most negative eigenvalue shows how large the errors are.
+    repaired = vectors * np.maximum(spectrum, -spectrum[0]) @ vectors.T
+    return repaired / np.outer(*[np.sqrt(repaired.diagonal())] * 2)
+
+
+def unexplained_share(correlation: Floats, n_samples: int) -> Floats:
+    """What regression on all the others leaves of each variable, raised when rows are few."""
+    ridge = min(len(correlation) / n_samples, 1) ** 4 + 1e-8
+    return np.minimum(
+        1 / np.linalg.inv(correlation + ridge * np.eye(len(correlation))).diagonal(), 1
+    )

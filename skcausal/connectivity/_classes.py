@@ -1,0 +1,58 @@
+"""Class labels, and each class's rows as a covariance operator."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Floats, Integers
+
+
+def check_labels(y: Any, n_samples: int) -> pd.Series:
+    labels = y if isinstance(y, list | pd.Series) else np.asarray(y)
+    if isinstance(labels, np.ndarray) and labels.shape == (n_samples, 1):
+        labels = labels[:, 0]
+    if getattr(labels, "ndim", 1) != 1 or len(labels) != n_samples:
+        raise ValueError(f"y must give one class label for each of the {n_samples} rows of X.")
+    return pd.Series(labels)
+
+
+def find_classes(y: Any, n_samples: int) -> tuple[Integers, np.ndarray]:
+    """Each row's class, and the sorted labels. One class has the label 0."""
+    if y is not None:
+        labels = check_labels(y, n_samples)
+        if labels.isna().any():
+            raise ValueError("y has missing labels. Drop those rows, or give them a label.")
+        codes, classes = pd.factorize(labels, sort=True)
+        fractional = classes.dtype.kind == "f" and (classes != np.round(classes)).any()
+        if not fractional and 2 * len(classes) <= n_samples:
+            return codes, np.asarray(classes)
+        warnings.warn(
+            "y looks like a regression target, not class labels, so all rows are fitted as one "
+            "class. Set per_class=False to ignore y without this warning.",
+            UserWarning,
+            stacklevel=2,
+        )
+    return np.zeros(n_samples, dtype=np.intp), np.array([0])
+
+
+def compress(rows: Floats) -> Floats:
+    """Rows with the same products, and no more of them than there are columns."""
+    return np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) > rows.shape[1] else rows
+
+
+class Covariances:
+    """The sample covariance K of each class, which is never formed."""
+
+    def __init__(self, centred: Sequence[Floats]) -> None:
+        self.degrees = np.array([max(len(rows) - 1, 1) for rows in centred], dtype=float)
+        self.rows = [compress(rows) if len(rows) > 4 * rows.shape[1] else rows for rows in centred]
+        squares = [np.einsum("np,np->p", rows, rows) for rows in self.rows]
+        self.variances = np.array(squares) / self.degrees[:, None]
+
+    def times(self, loadings: Floats) -> Floats:
+        """K @ loadings, shaped (class, variable, module)."""
+        products = [(loadings.T @ rows.T @ rows).T for rows in self.rows]
+        return np.array(products) / self.degrees[:, None, None]

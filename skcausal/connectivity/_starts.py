@@ -1,0 +1,73 @@
+"""Starting loadings, from clusterings of the leading eigenvectors."""
+
+import numpy as np
+
+from .._typing import Floats
+from ._classes import Covariances
+from ._modular import feasible, profile
+
+MOST_DEFAULT_MODULES = 20
+
+
+def leading_directions(
+    covariances: Covariances, count: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Eigenvalues and vectors of the pooled covariance, each class scaled to mean variance 1."""
+    n_variables = covariances.variances.shape[1]
+    shares = covariances.degrees / covariances.degrees.sum() / covariances.variances.mean(axis=1)
+    basis = rng.standard_normal((n_variables, min(count + 6, n_variables)))
+    for _ in range(4):
+        basis = np.linalg.qr(np.tensordot(shares, covariances.times(basis), 1))[0]
+    spectrum, turn = np.linalg.eigh(basis.T @ np.tensordot(shares, covariances.times(basis), 1))
+    return spectrum[::-1][:count], (basis @ turn[:, ::-1])[:, :count]
+
+
+def count_modules(covariances: Covariances, rng: np.random.Generator) -> int:
+    """The eigenvalues above the largest that noise alone would give (Marchenko and Pastur)."""
+    n_variables = covariances.variances.shape[1]
+    limit = min(max(n_variables // 2, 1), MOST_DEFAULT_MODULES)
+    spectrum, count = leading_directions(covariances, limit, rng)[0], 0
+    edge = (1 + np.sqrt(n_variables / covariances.degrees.sum())) ** 2
+    for _ in range(limit):
+        noise = (n_variables - spectrum[:count].sum()) / (n_variables - count)
+        count = int(np.sum(spectrum > edge * noise))
+    return max(count, 1)
+
+
+def clustered_start(directions: Floats, rng: np.random.Generator) -> Floats:
+    """A module's variables lie along one ray, so rays are clustered, as in k-means++."""
+    n_variables, n_modules = directions.shape
+    rays, squares = np.zeros((n_modules, n_modules)), np.square(directions).sum(axis=1)
+    for module in range(n_modules):
+        left = np.maximum(squares - np.maximum(directions @ rays.T, 0).max(axis=1) ** 2, 1e-12) ** 2
+        chosen = directions[rng.choice(n_variables, p=left / left.sum())]
+        rays[module] = chosen / (np.linalg.norm(chosen) + 1e-300)
+    for _ in range(20):
+        along = directions @ rays.T
+        loadings = feasible(along, along)
+        rays = loadings.T @ directions
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True) + 1e-300
+    return loadings
+
+
+def reseeded_start(covariances: Covariances, loadings: Floats, rng: np.random.Generator) -> Floats:
+    """Dissolve the module that adds least, and found one where most is left unexplained.
+
+    The usual poor optimum has a strong module split in two, and a weak one missing.
+    """
+    fit = profile(covariances, loadings)
+    unique = 1 / np.linalg.diagonal(fit.compose(1 / fit.spectrum)) / fit.noise[:, None]
+    rest = np.delete(loadings, (covariances.degrees @ np.log(unique)).argmin(), axis=1)
+    shares = covariances.degrees / fit.noise
+    pull = np.tensordot(shares, covariances.times(rest), 1)
+    along = pull / np.sqrt(np.einsum("pk,pk->k", rest, pull) + 1e-300)
+    rest = feasible(along, along)
+    block = rng.standard_normal((len(rest), min(3, len(rest) - rest.shape[1])))
+    for _ in range(6):
+        block = np.linalg.qr(block - rest @ (rest.T @ block))[0]
+        previous, block = block, np.tensordot(shares, covariances.times(block), 1)
+    spectrum, turn = np.linalg.eigh(previous.T @ block)
+    fresh = previous @ turn[:, -1]
+    fresh *= np.sign(np.sum(fresh**3)) * np.sqrt(abs(spectrum[-1]))
+    weights = np.column_stack([along, fresh])
+    return feasible(weights, weights)

@@ -1,0 +1,419 @@
+"""What the Gaussian and the probit mixed graph share."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._base import BaseModel
+from .._mcmc import SamplerMixin, spread_draws, warn_if_chains_disagree
+from .._mcmc.diagnostics import interval_levels
+from .._missing import pairwise_correlation, unexplained_share
+from .._parallel import Workers
+from .._parameters import check_choice, check_integer
+from .._random import as_generator
+from .._typing import Column, Floats, Integers, Seed, Table
+from .._validation import (
+    as_frame,
+    check_distinct_columns,
+    check_training_values,
+    column_names,
+    column_position,
+    refuse_reordered,
+    standardize,
+)
+from ..graph.effects import resolve_interventions, topological_order
+from ..graph.mixin import GraphMixin
+from ._districts import has_loop
+from ._identification import warn_if_unidentified
+from ._layout import Layout, lay_out
+from ._learning import FEW_VARIABLES, GraphScore, learn_graph
+from ._predictive import Expectations, Predictive
+from ._priors import coefficient_priors, published_prior, weak_prior
+from ._reporting import orient_latents, restore_fixed_intercepts, standardized
+from ._syntax import Specification, format_covariance_graph, specify
+from ._system import Priors, System, proxies, starting_values
+
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    specification: Specification
+    layout: Layout
+    priors: Priors
+    correlation: Floats
+
+    def system(self, rng: np.random.Generator) -> System:
+        return System(self.layout, self.priors, starting_values(self.layout, self.correlation, rng))
+
+
+class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
+    """A model supplies `_fit`, and how it reads rows and predicts them."""
+
+    model: Any
+    criterion: str
+    weight_scale: float
+    weight_priors: Any
+    prior_degrees_of_freedom: float | None
+    prior_scale: Any
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    @abstractmethod
+    def _encode(self, X: Table) -> Floats:
+        """The modelled columns as numbers."""
+
+    def _decode(self, values: Floats, source: Table = None) -> Floats | pd.DataFrame:
+        return self._like_training_table(values, source)
+
+    def _standard_rows(self, values: Floats) -> Floats:
+        observed = slice(self._layout.n_observed)
+        return (values - self._layout.centre[observed]) / self._layout.scale[observed]
+
+    def _in_units(self, rows: Floats) -> Floats:
+        observed = slice(self._layout.n_observed)
+        return rows * self._layout.scale[observed] + self._layout.centre[observed]
+
+    def _rows(self, X: Table) -> Floats:
+        return self._standard_rows(self._encode(X))
+
+    def _predictive(self) -> Predictive:
+        return Predictive(self._layout, self._draws())
+
+    def _node_covariances(self) -> Iterable[Floats]:
+        """Standardised, for each of `_draws`."""
+        return (covariance for _, covariance in Predictive(self._layout, self._draws()).moments())
+
+    def _held(self, interventions: Any) -> dict[int, float]:
+        return resolve_interventions(self._by_name(interventions), self._layout.names)
+
+    def _select_training(self, X: Table) -> pd.DataFrame:
+        check_choice("criterion", self.criterion, ("auto", "marginal_likelihood", "bic"))
+        self._schedule()
+        frame = as_frame(self, X, reset=True)
+        self._table_names_ = names = list(frame.columns)
+        self.variable_names_ = (
+            names if self.model is None else list(specify(self.model, names).observed)
+        )
+        self._columns_ = frame.columns.get_indexer(self.variable_names_)
+        return frame[self.variable_names_]
+
+    def _select(self, X: Table) -> pd.DataFrame:
+        check_is_fitted(self)
+        frame = as_frame(self, X, reset=False)
+        refuse_reordered(column_names(X, frame.shape[1]), self._table_names_)
+        return frame.iloc[:, self._columns_].set_axis(self.variable_names_, axis=1)
+
+    def _pose(
+        self,
+        values: Floats,
+        n_levels: Integers,
+        children_see_levels: bool,
+        rng: np.random.Generator,
+        workers: Workers,
+    ) -> Problem:
+        """`values` has no empty row, and holds codes in discrete columns."""
+        check_training_values(self, values, self.variable_names_, 4, allow_nan=True)
+        variables, mean, self.scale_ = standardize(values)
+        continuous = np.flatnonzero(n_levels == 0)
+        check_distinct_columns(variables[continuous], [self.variable_names_[c] for c in continuous])
+        correlation = pairwise_correlation(variables)
+        self.model_ = self.model
+        if self.model is None:
+            n_pairs = round(len(values) * np.mean(~np.isnan(values)) ** 2)
+            self.model_ = self._learn(correlation, max(n_pairs, 4), rng, workers)
+        specification = specify(self.model_, self._table_names_)
+        layout = lay_out(specification, mean, self.scale_, n_levels, children_see_levels)
+        self._layout_, self.latent_names_ = dict(vars(layout)), list(specification.latents)
+        self._labels_ = [(p.lhs, p.op, p.rhs, p.label or "") for p in specification.parameters]
+        self._labels_ += [(d.name, ":=", d.text, d.name) for d in specification.definitions]
+        starting_values(layout, correlation, rng)  # refuses fixed values that cannot hold
+        warn_if_unidentified(layout, self._parameter_names())
+
+        reach = float(np.max(abs(mean - layout.centre[: len(mean)]) / self.scale_))
+        normal = coefficient_priors(
+            layout, specification, self.weight_scale, self.weight_priors, reach
+        )
+        if self.prior_degrees_of_freedom is None and self.prior_scale is None:
+            unexplained = np.where(n_levels, 1, unexplained_share(correlation, len(values)))
+            covariance = weak_prior(layout, unexplained[proxies(layout)[0]], len(values))
+        else:
+            covariance = published_prior(layout, self.prior_degrees_of_freedom, self.prior_scale)
+        return Problem(specification, layout, Priors(*normal, covariance), correlation)
+
+    def _learn(
+        self, correlation: Floats, n_samples: int, rng: np.random.Generator, workers: Workers
+    ) -> str:
+        names, size = self.variable_names_, len(correlation)
+        empty = specify(format_covariance_graph(names, []), names)
+        layout = lay_out(empty, np.zeros(size), self.scale_, np.zeros(size, dtype=int), False)
+        prior = published_prior(layout, self.prior_degrees_of_freedom, self.prior_scale)
+        by_bic = self.criterion == "bic" or (self.criterion == "auto" and size > FEW_VARIABLES)
+        # One row's worth of shrinkage keeps every fit finite when rows are fewer than columns.
+        shrunk = (n_samples * correlation + np.eye(size)) / (n_samples + 1)
+        delta, seed = prior.exponent[0] - 2 * size, int(rng.integers(2**63))
+        graph = np.ones((1, 1), dtype=bool)
+        if size > 1:
+            graph = learn_graph(
+                GraphScore(shrunk, n_samples, by_bic, delta, prior.scale, seed), workers
+            )
+        return format_covariance_graph(
+            names, [(i, j) for i, j in np.argwhere(np.triu(graph, 1)).tolist()]
+        )
+
+    def _store(self, problem: Problem, standard: Floats) -> Floats:
+        """Keep draws of all standardised parameters. Returns how far each node was shifted."""
+        layout = problem.layout
+        orient_latents(layout, standard)
+        values = layout.to_units(standard)
+        shifts = restore_fixed_intercepts(layout, values)
+        self.posterior_ = {"parameters": values}
+        known = {
+            label: values[..., i] for i, (*_, label) in enumerate(self._labels_[: len(layout.rows)])
+        }
+        for definition in problem.specification.definitions:
+            known[definition.name] = np.broadcast_to(definition.evaluate(known), values.shape[:2])
+        if problem.specification.definitions:
+            defined = [known[definition.name] for definition in problem.specification.definitions]
+            self.posterior_["defined"] = np.stack(defined, axis=2)
+        means, size = values.mean(axis=(0, 1)), layout.n_observed
+        edges = layout.is_weight & (layout.rows < size) & (layout.causes < size)
+        self.adjacency_matrix_ = np.zeros((size, size))
+        self.adjacency_matrix_[layout.rows[edges], layout.causes[edges]] = means[edges]
+        return shifts
+
+    def _store_graph(self) -> None:
+        layout, size = self._layout, len(self.scale_)
+        implied = sum(matrix[:size, :size] for matrix in self._node_covariances())
+        self.covariance_ = implied / len(self._draws()) * np.outer(*[layout.scale[:size]] * 2)
+        if not has_loop(directed := layout.graphs()[0]):
+            self.causal_order_ = (order := topological_order(directed))[order < size]
+
+    def _check_convergence(self) -> None:
+        labels, draws = self._quantities()
+        warn_if_chains_disagree(
+            draws[labels.op != ":="],
+            list(labels.index[labels.op != ":="]),
+            "Raise n_draws and n_warmup, or check that the model is well identified.",
+        )
+
+    @property
+    def _layout(self) -> Layout:
+        return Layout(**self._layout_)
+
+    def _draws(self, limit: int | None = None) -> Floats:
+        """Standardised parameters. By default, fewer draws of a larger model."""
+        limit = limit or int(np.clip(200_000 / self._layout.n_nodes**2, 50, 500))
+        values = [draw["parameters"] for draw in spread_draws(self.posterior_, limit)]
+        return self._layout.to_standard(np.array(values))
+
+    def _by_name(self, interventions: Any) -> Any:
+        """A position counts all the columns of X, modelled or not."""
+        if not isinstance(interventions, Mapping):
+            return interventions
+        names = self._table_names_
+        return {
+            key
+            if isinstance(key, str)
+            else names[column_position(key, names, "interventions")]: value
+            for key, value in interventions.items()
+        }
+
+    def _expect(self, X: Table) -> Expectations:
+        rows = self._rows(X)
+        return self._predictive().expect(rows)
+
+    def score_samples(self, X: Table) -> Floats:
+        """Log posterior predictive density of the observed values in each row.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows to score. NaN is missing.
+
+        Returns
+        -------
+        log_density : ndarray of shape (n_samples,)
+            Of the modelled columns, in the units of X; a log-probability for discrete ones.
+        """
+        rows = self._rows(X)
+        jacobian = ~np.isnan(rows) @ np.log(self._layout.scale[: rows.shape[1]])
+        return self._predictive().expect(rows).log_density - jacobian
+
+    def residuals(self, X: Table) -> Floats:
+        """The expected error of each modelled variable's equation, given the row.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows to explain. NaN is missing.
+
+        Returns
+        -------
+        residuals : ndarray of shape (n_samples, n_modelled)
+            In the units of X, or of the underlying variable of a discrete column.
+        """
+        errors, layout = self._expect(X).errors, self._layout
+        return errors[:, : layout.n_observed] * layout.scale[: layout.n_observed]
+
+    def transform(self, X: Table) -> Floats:
+        """The expected latent variables or, if the model has none, the residuals.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows to transform. NaN is missing.
+
+        Returns
+        -------
+        transformed : ndarray of shape (n_samples, n_latents) or (n_samples, n_modelled)
+            Named by `get_feature_names_out`.
+        """
+        check_is_fitted(self)
+        if not self.latent_names_:
+            return self.residuals(X)
+        latents = slice(self._layout.n_observed, self._layout.n_nodes)
+        return self._expect(X).nodes[:, latents] * self._layout.scale[latents]
+
+    def impute(self, X: Table) -> Floats | pd.DataFrame:
+        """Fill the gaps in the modelled columns with expected values, or the likeliest levels.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows, with NaN where a value is missing.
+
+        Returns
+        -------
+        filled : ndarray or DataFrame of shape (n_samples, n_modelled)
+            A DataFrame if the model was fitted with column names.
+        """
+        values = self._encode(X)
+        expected = self._fill(self._standard_rows(values))
+        return self._decode(np.where(np.isnan(values), self._in_units(expected), values), X)
+
+    def _fill(self, rows: Floats) -> Floats:
+        return self._predictive().expect(rows).nodes[:, : rows.shape[1]]
+
+    def sample(
+        self,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        *,
+        interventions: dict[Column, float] | None = None,
+    ) -> Floats | pd.DataFrame:
+        """Draw new rows of the modelled columns from the posterior predictive distribution.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            Number of rows.
+        random_state : int, RandomState or Generator, default=None
+            Seed of these draws.
+        interventions : dict, default=None
+            Columns or latent variables to hold at given values.
+
+        Returns
+        -------
+        rows : ndarray or DataFrame of shape (n_samples, n_modelled)
+            A DataFrame if the model was fitted with column names.
+        """
+        check_is_fitted(self)
+        check_integer("n_samples", n_samples, 1)
+        layout, size, held = self._layout, len(self.scale_), self._held(interventions)
+        standard = {
+            node: (v - layout.centre[node]) / layout.scale[node] for node, v in held.items()
+        }
+        drawn = self._predictive().sample(n_samples, standard, as_generator(random_state))
+        values = self._in_units(drawn[:, -size:])
+        for node in held.keys() & range(size):
+            values[:, node] = held[node]
+        return self._decode(values)
+
+    def _standardized(self) -> Floats:
+        layout = self._layout
+        variances = [matrix.diagonal() for matrix in self._node_covariances()]
+        ones = [(0, 0), (0, len(layout.coded) + 1)]
+        deviations = np.sqrt(np.pad(variances, ones, constant_values=1))
+        return standardized(layout, self._draws(), deviations).mean(axis=0)
+
+    def edges(self, level: float = 0.95) -> pd.DataFrame:
+        """List the directed and bi-directed edges, those of latent variables included.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            Probability inside the equal-tailed intervals.
+
+        Returns
+        -------
+        edges : DataFrame
+            `cause`, `effect`, `kind` ("directed" or "bidirected"), `weight` (a coefficient or a
+            covariance), `strength` (the same standardised), `lower` and `upper`.
+        """
+        check_is_fitted(self)
+        layout, names = self._layout, pd.Index(self._layout.names)
+        is_edge = layout.is_present & ~layout.is_intercept & (layout.rows != layout.columns)
+        draws = self.posterior_["parameters"][..., is_edge]
+        lower, upper = np.quantile(draws, interval_levels(level), axis=(0, 1))
+        ends = np.where(
+            layout.is_covariance, [layout.rows, layout.causes], [layout.causes, layout.rows]
+        )
+        return pd.DataFrame(
+            {
+                "cause": names[ends[0, is_edge]],
+                "effect": names[ends[1, is_edge]],
+                "kind": np.where(layout.is_covariance[is_edge], "bidirected", "directed"),
+                "weight": draws.mean(axis=(0, 1)),
+                "strength": self._standardized()[is_edge],
+                "lower": lower,
+                "upper": upper,
+            }
+        )
+
+    def _parameter_names(self) -> list[str]:
+        return [f"{lhs} {op} {rhs}".strip() for lhs, op, rhs, _ in self._labels_]
+
+    def _quantities(self) -> tuple[pd.DataFrame, Floats]:
+        labels = pd.DataFrame(self._labels_, self._parameter_names(), ["lhs", "op", "rhs", "label"])
+        fields = [
+            self.posterior_[f]
+            for f in ("parameters", "defined", "thresholds")
+            if f in self.posterior_
+        ]
+        return labels, np.ascontiguousarray(np.moveaxis(np.concatenate(fields, axis=2), 2, 0))
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the posterior, one row a parameter, as lavaan lists them.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            Probability inside the equal-tailed intervals.
+
+        Returns
+        -------
+        summary : DataFrame
+            `lhs`, `op`, `rhs`, `label`; `mean`, `sd`, `lower`, `upper`, `ess`, `r_hat`; and
+            `standardized`, the posterior mean of lavaan's ``std.all``. That is empty for defined
+            quantities and thresholds.
+        """
+        table, values = super().summary(level), self._standardized()
+        return table.assign(standardized=pd.Series(values, table.index[: len(values)]))
+
+    def _axes(self) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+        axes = {"parameters": "parameter", "defined": "quantity", "thresholds": "threshold"}
+        names, coords = self._parameter_names(), {}
+        for field, axis in axes.items():
+            if field in self.posterior_:
+                count = self.posterior_[field].shape[2]
+                coords[axis], names = names[:count], names[count:]
+        return {field: [axis] for field, axis in axes.items()}, coords

@@ -1,0 +1,267 @@
+"""The GaussianDMG estimator."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Bunch
+
+from .._parallel import Workers
+from .._parameters import check_choice
+from .._random import as_generator
+from .._typing import Floats, Seed, Table
+from .._validation import frame_as_floats, refuse_non_finite, row_labels
+from ._base import MixedGraphModel
+from ._districts import has_loop
+from ._evidence import Variational, monte_carlo_evidence
+from ._patterns import Patterns
+from ._priors import published_prior
+from ._reporting import mean_total_effects
+from ._sampling import sample_continuous
+from ._system import Priors, System
+
+
+class GaussianDMG(MixedGraphModel):
+    """Bayesian structural equation model, with latent variables and bi-directed edges.
+
+    Parameters
+    ----------
+    model : str or list, default=None
+        lavaan syntax, with the defaults of its ``sem()``; or a list of ``(cause, effect)`` pairs
+        and ``(a, "<->", b)`` triples. Columns that it does not name are ignored. None learns a
+        bi-directed graph on all columns.
+    inference : {"gibbs", "variational"}, default="gibbs"
+        The variational posterior is for acyclic models. It always uses the G-Inverse Wishart
+        prior, and understates uncertainty.
+    criterion : {"auto", "marginal_likelihood", "bic"}, default="auto"
+        Score of a learned graph. "auto" is the marginal likelihood up to 20 columns, then BIC.
+    weight_scale : float, default=5.0
+        Prior standard deviation of standardised weights.
+    weight_priors : dict, default=None
+        Normal priors in the units of X, such as ``{"y ~ x": (0.5, 0.1)}``. Labels work as keys.
+    prior_degrees_of_freedom : float, default=None
+        delta of the paper's G-Inverse Wishart prior on the errors' covariance. If this and
+        `prior_scale` are None, a prior that is weak on any graph is used in its place.
+    prior_scale : float or dict, default=None
+        U of that prior: a multiple of the variances, or elements in the units of X, such as
+        ``{"x": 2.0, ("x", "y"): 1.0}``. None means the variances.
+    n_chains : int, default=4
+        Markov chains.
+    n_draws : int, default=2000
+        Draws of each chain after warm-up.
+    n_warmup : int, default=300
+        Draws of each chain that are discarded first.
+    max_memory : float, default=200.0
+        Megabytes for the stored draws, which are thinned to fit.
+    random_state : int, RandomState or Generator, default=None
+        Seed of the search and the chains.
+    n_jobs : int, default=None
+        Chains or candidate graphs to run at once. The result does not depend on it.
+    verbose : int, default=0
+        Show a progress bar if positive.
+
+    Attributes
+    ----------
+    model_ : str or list
+        The model that was fitted; a learned graph is in lavaan syntax.
+    covariance_ : ndarray of shape (n_modelled, n_modelled)
+        Posterior mean of the implied covariance of the modelled columns.
+    adjacency_matrix_ : ndarray of shape (n_modelled, n_modelled)
+        At [i, j] the direct effect of modelled column j on i.
+    total_effects_ : ndarray of shape (n_modelled, n_modelled)
+        At [i, j] the change in i when j is held one unit higher, through latents and loops too.
+    causal_order_ : ndarray of shape (n_modelled,)
+        Positions among the modelled columns, causes first. A cyclic model has none.
+    posterior_ : dict of ndarray
+        ``parameters``, shaped (chain, draw, row of `summary`), and ``defined`` if there are any.
+    latent_names_ : list of str
+        The latent variables.
+    variable_names_ : list of str
+        The modelled columns.
+    scale_ : ndarray of shape (n_modelled,)
+        Their standard deviations.
+    n_features_in_ : int
+        Number of columns, modelled or not.
+    feature_names_in_ : ndarray of str
+        Column labels, if all were text.
+
+    References
+    ----------
+    Silva and Ghahramani (2009), The hidden life of latent variables: Bayesian learning with mixed
+    graph models. Journal of Machine Learning Research 10.
+
+    Examples
+    --------
+    >>> from skcausal import GaussianDMG
+    >>> from skcausal.datasets import load_political_democracy
+    >>> bollen = load_political_democracy()
+    >>> model = GaussianDMG(bollen.model, random_state=0).fit(bollen.data)
+    >>> round(float(model.summary().loc["dem65 ~ dem60", "mean"]), 1)
+    0.8
+    """
+
+    def __init__(
+        self,
+        model: Any = None,
+        *,
+        inference: str = "gibbs",
+        criterion: str = "auto",
+        weight_scale: float = 5.0,
+        weight_priors: dict[str, tuple[float, float]] | None = None,
+        prior_degrees_of_freedom: float | None = None,
+        prior_scale: float | dict[Any, float] | None = None,
+        n_chains: int = 4,
+        n_draws: int = 2000,
+        n_warmup: int = 300,
+        max_memory: float = 200.0,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.model = model
+        self.inference = inference
+        self.criterion = criterion
+        self.weight_scale = weight_scale
+        self.weight_priors = weight_priors
+        self.prior_degrees_of_freedom = prior_degrees_of_freedom
+        self.prior_scale = prior_scale
+        self.n_chains = n_chains
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.max_memory = max_memory
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
+        check_choice("inference", self.inference, ("gibbs", "variational"))
+        values = frame_as_floats(self._select_training(X))
+        values = values[~np.isnan(values).all(axis=1)]
+        problem = self._pose(values, np.zeros(values.shape[1], dtype=int), False, rng, workers)
+        self._normal_priors_ = problem.priors.mean, problem.priors.sd
+        rows = self._standard_rows(values)
+        if self.inference == "gibbs":
+            self._store(problem, sample_continuous(problem, rows, self._schedule(), rng, workers))
+            self._check_convergence()
+        else:
+            fit = self._variational(problem.system(rng).start, rows, rng)
+            n_kept = math.ceil(self.n_draws / self._schedule().thinning(problem.layout.n_nodes**2))
+            self._store(
+                problem, fit.draw(self.n_chains * n_kept).reshape(self.n_chains, n_kept, -1)
+            )
+
+        self._store_graph()
+        self.total_effects_ = mean_total_effects(problem.layout, self._draws())
+
+    def _encode(self, X: Table) -> Floats:
+        values = frame_as_floats(self._select(X))
+        refuse_non_finite(self, values, self.variable_names_, allow_nan=True)
+        return values
+
+    def _published_system(self, start: Floats) -> System:
+        layout = self._layout
+        is_fixed = np.isfinite(layout.fixed) & (layout.is_present | (layout.rows == layout.columns))
+        if has_loop(layout.graphs()[0]) or (is_fixed & layout.is_covariance).any():
+            raise ValueError(
+                "The evidence and the variational posterior need a model with no feedback loop "
+                "and no fixed variance or non-zero covariance. Scale latents by a fixed loading, "
+                "or compare models by cross-validation."
+            )
+        covariance = published_prior(layout, self.prior_degrees_of_freedom, self.prior_scale)
+        return System(layout, Priors(*self._normal_priors_, covariance), start)
+
+    def _variational(self, start: Floats, rows: Floats, rng: np.random.Generator) -> Variational:
+        system = self._published_system(start)
+        fit = Variational(system, Patterns(rows, system.terms), rng)
+        if not fit.fit():
+            warnings.warn(
+                "The variational bound is still rising, so it is looser than it could be. "
+                "Check that the model is well identified.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return fit
+
+    def evidence(self, X: Table, *, n_draws: int = 5000, random_state: Seed = None) -> Bunch:
+        """The log marginal likelihood of the fitted model's graph, or a lower bound on it.
+
+        The errors' covariance has the G-Inverse Wishart prior here, whatever was used to fit.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The rows that were fitted.
+        n_draws : int, default=5000
+            Particles for each normalising constant.
+        random_state : int, RandomState or Generator, default=None
+            Seed of the particles.
+
+        Returns
+        -------
+        evidence : Bunch
+            ``value`` in the units of X, its Monte Carlo ``standard_error``, and the ``method``:
+            "monte_carlo" for complete rows under a bi-directed graph, or else "variational",
+            a lower bound.
+        """
+        rows, rng, layout = self._rows(X), as_generator(random_state), self._layout
+        rows = rows[~np.isnan(rows).all(axis=1)]
+        start = self._draws().mean(axis=0)
+        bidirected = (
+            not layout.graphs()[0].any() and np.isnan(layout.fixed[layout.is_intercept]).all()
+        )
+        if bidirected and not np.isnan(rows).any() and not self.latent_names_:
+            system, method = self._published_system(start), "monte_carlo"
+            value, error = monte_carlo_evidence(system, Patterns(rows, system.terms), n_draws, rng)
+        else:
+            start = np.where(np.isnan(layout.fixed), start, layout.fixed / layout.units)
+            method, (value, error) = (
+                "variational",
+                self._variational(start, rows, rng).bound(n_draws),
+            )
+        jacobian = (~np.isnan(rows) @ np.log(self.scale_)).sum()
+        return Bunch(value=float(value - jacobian), standard_error=error, method=method)
+
+    def posterior_predictive_p(self, X: Table, random_state: Seed = None) -> float:
+        """How often replicated data fit the model worse than X does. Near 0 means misfit.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The rows that were fitted. Missing values are drawn from the model.
+        random_state : int, RandomState or Generator, default=None
+            Seed of the replicates.
+
+        Returns
+        -------
+        p : float
+            On the likelihood ratio against free means and covariances. A true model gives
+            about 0.5.
+        """
+        rows = self._rows(X)
+        if len(rows) <= rows.shape[1] + 1:
+            raise ValueError(f"The p-value needs over {rows.shape[1] + 1} rows; X has {len(rows)}.")
+        return self._predictive().p_value(rows, as_generator(random_state))
+
+    def latent_scores(self, X: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The posterior mean and standard deviation of each row's latent variables.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows. NaN is missing.
+
+        Returns
+        -------
+        mean, sd : DataFrame of shape (n_samples, n_latents)
+            The spread includes the uncertainty of the parameters.
+        """
+        expected, layout = self._expect(X), self._layout
+        latents, index = slice(layout.n_observed, layout.n_nodes), row_labels(X)
+        mean, sd = (
+            pd.DataFrame(values[:, latents] * layout.scale[latents], index, self.latent_names_)
+            for values in (expected.nodes, np.sqrt(expected.variances))
+        )
+        return mean, sd

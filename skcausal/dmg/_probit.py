@@ -1,0 +1,320 @@
+"""The ProbitDMG estimator."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+from sklearn.utils.validation import check_is_fitted
+
+from .._mcmc import spread_draws
+from .._mcmc.diagnostics import interval_levels
+from .._parallel import Workers
+from .._parameters import check_choice
+from .._typing import Column, Floats, Seed, Table
+from .._validation import column_position, listing, refuse_non_finite, row_labels
+from ..graph.effects import resolve_interventions
+from ._base import MixedGraphModel
+from ._districts import nodes_in_loops
+from ._levels import decode, encode, find_levels, level_codes
+from ._predictive import Predictive
+from ._probit_predictive import ProbitPredictive
+from ._probit_sampling import sample_discrete, threshold_nodes
+from ._sampling import sample_continuous
+
+_N_DRAWS, _N_POINTS = 256, 8
+
+
+class ProbitDMG(MixedGraphModel):
+    """Bayesian structural equation model for binary, ordinal and continuous columns.
+
+    Each discrete column shows which thresholds an underlying Gaussian variable lies between.
+    That variable has intercept 0 and an error of variance 1: lavaan's theta parameterisation.
+
+    Parameters
+    ----------
+    model : str or list, default=None
+        As in :class:`GaussianDMG`, without directed cycles. None learns a bi-directed graph.
+    column_types : dict, default=None
+        For some columns: "continuous", "binary", "ordinal", or a list of levels, lowest first.
+        Other columns are discrete if they are boolean, ordered categorical, two-valued, or hold
+        at most 10 different whole numbers.
+    parents : {"observed", "underlying"}, default="observed"
+        What the children of a discrete column depend on: its level's code 0, 1, ... (the paper's
+        Type II), or its underlying variable (Type I).
+    criterion : {"auto", "marginal_likelihood", "bic"}, default="auto"
+        Score of a learned graph, as in :class:`GaussianDMG`.
+    weight_scale : float, default=2.5
+        Prior standard deviation of standardised weights.
+    weight_priors : dict, default=None
+        Normal priors, such as ``{"y ~ x": (0.5, 0.1)}``.
+    prior_degrees_of_freedom : float, default=None
+        As in :class:`GaussianDMG`.
+    prior_scale : float or dict, default=None
+        As in :class:`GaussianDMG`.
+    n_chains : int, default=4
+        Markov chains.
+    n_draws : int, default=2500
+        Draws of each chain after warm-up.
+    n_warmup : int, default=300
+        Draws of each chain that are discarded first.
+    max_memory : float, default=200.0
+        Megabytes for the stored draws, which are thinned to fit.
+    random_state : int, RandomState or Generator, default=None
+        Seed of the search and the chains.
+    n_jobs : int, default=None
+        Chains or candidate graphs to run at once. The result does not depend on it.
+    verbose : int, default=0
+        Show a progress bar if positive.
+
+    Attributes
+    ----------
+    column_types_ : dict
+        "binary", "ordinal" or "continuous", for each modelled column.
+    levels_ : dict
+        The levels of each discrete column, lowest first.
+    thresholds_ : dict
+        The posterior mean thresholds of each discrete column.
+    model_ : str or list
+        The model that was fitted; a learned graph is in lavaan syntax.
+    covariance_ : ndarray of shape (n_modelled, n_modelled)
+        Implied covariance of the continuous columns and the underlying variables.
+    adjacency_matrix_ : ndarray of shape (n_modelled, n_modelled)
+        At [i, j] the direct effect of modelled column j on i, or on the variable underlying i.
+    causal_order_ : ndarray of shape (n_modelled,)
+        Positions among the modelled columns, causes first.
+    posterior_ : dict of ndarray
+        ``parameters``, and ``defined`` and ``thresholds`` if there are any.
+    latent_names_ : list of str
+        The latent variables.
+    variable_names_ : list of str
+        The modelled columns.
+    scale_ : ndarray of shape (n_modelled,)
+        Standard deviations of their values or codes.
+    n_features_in_ : int
+        Number of columns, modelled or not.
+    feature_names_in_ : ndarray of str
+        Column labels, if all were text.
+
+    Examples
+    --------
+    >>> from skcausal import ProbitDMG
+    >>> from skcausal.datasets import load_twins
+    >>> twins = load_twins()
+    >>> model = ProbitDMG(twins.model, random_state=0).fit(twins.data)
+    >>> round(float(model.contingency_table().loc[(0, 0, 0, 0), "mean"]), 2)
+    0.46
+    """
+
+    def __init__(
+        self,
+        model: Any = None,
+        *,
+        column_types: dict[Column, Any] | None = None,
+        parents: str = "observed",
+        criterion: str = "auto",
+        weight_scale: float = 2.5,
+        weight_priors: dict[str, tuple[float, float]] | None = None,
+        prior_degrees_of_freedom: float | None = None,
+        prior_scale: float | dict[Any, float] | None = None,
+        n_chains: int = 4,
+        n_draws: int = 2500,
+        n_warmup: int = 300,
+        max_memory: float = 200.0,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.model = model
+        self.column_types = column_types
+        self.parents = parents
+        self.criterion = criterion
+        self.weight_scale = weight_scale
+        self.weight_priors = weight_priors
+        self.prior_degrees_of_freedom = prior_degrees_of_freedom
+        self.prior_scale = prior_scale
+        self.n_chains = n_chains
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.max_memory = max_memory
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
+        check_choice("parents", self.parents, ("observed", "underlying"))
+        frame = self._select_training(X)
+        self.levels_ = find_levels(frame, self.column_types, self._table_names_)
+        n_levels = np.array([len(self.levels_.get(name, ())) for name in frame])
+        kinds = np.select([n_levels == 0, n_levels == 2], ["continuous", "binary"], "ordinal")
+        self.column_types_ = dict(zip(frame, kinds.tolist(), strict=True))
+        values = encode(frame, self.levels_)
+        values = values[~np.isnan(values).all(axis=1)]
+        problem = self._pose(
+            _varied(values, n_levels), n_levels, self.parents == "observed", rng, workers
+        )
+        layout, rows = problem.layout, self._standard_rows(values)
+        if len(loop := nodes_in_loops(layout.graphs()[0])):
+            raise ValueError(
+                f"The model has a directed cycle through {listing(layout.names, loop)}. With "
+                "discrete columns a cycle defines no single distribution: remove an edge, or use "
+                "GaussianDMG."
+            )
+        self.thresholds_: dict[str, Floats] = {}
+        if self.levels_:
+            parameters, thresholds = sample_discrete(problem, rows, self._schedule(), rng, workers)
+            self._store_thresholds(thresholds, self._store(problem, parameters))
+        else:
+            self._store(problem, sample_continuous(problem, rows, self._schedule(), rng, workers))
+        self._check_convergence()
+        self._store_graph()
+
+    def _store_thresholds(self, thresholds: Floats, shifts: Floats) -> None:
+        owners = threshold_nodes(self._layout)
+        self.posterior_["thresholds"] = thresholds = thresholds - shifts[..., owners]
+        for node in np.unique(owners):
+            name = self.variable_names_[node]
+            self.thresholds_[name] = means = thresholds[..., owners == node].mean(axis=(0, 1))
+            self._labels_ += [(name, "|", f"t{k + 1}", "") for k in range(len(means))]
+
+    def _encode(self, X: Table) -> Floats:
+        values = encode(self._select(X), self.levels_)
+        refuse_non_finite(self, values, self.variable_names_, allow_nan=True)
+        return values
+
+    def _predictive(self) -> Predictive:
+        return self._discrete(_N_DRAWS, _N_POINTS) if self.levels_ else super()._predictive()
+
+    def _discrete(self, n_draws: int, n_points: int) -> ProbitPredictive:
+        thresholds = [draw["thresholds"] for draw in spread_draws(self.posterior_, n_draws)]
+        return ProbitPredictive(self._layout, self._draws(n_draws), np.array(thresholds), n_points)
+
+    def _node_covariances(self) -> Any:
+        if not len(self._layout.coded):
+            return super()._node_covariances()
+        # Levels as regressors leave no closed form.
+        nodes = self._predictive().sample(50_000, {}, np.random.default_rng(0))
+        return [np.cov(nodes[:, : self._layout.n_nodes].T)] * len(self._draws())
+
+    def _discrete_column(self, key: Column, argument: str) -> int:
+        check_is_fitted(self)
+        name = self._table_names_[column_position(key, self._table_names_, argument)]
+        if name not in self.levels_:
+            raise ValueError(
+                f"{argument} takes the discrete columns {list(self.levels_)}; got {name!r}."
+            )
+        return self.variable_names_.index(name)
+
+    def contingency_table(
+        self, columns: Sequence[Column] | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The posterior probability of each combination of levels.
+
+        Parameters
+        ----------
+        columns : list of str or int, default=None
+            Discrete columns to cross; the others are summed out. None means all.
+        level : float, default=0.95
+            Probability inside the equal-tailed intervals.
+
+        Returns
+        -------
+        table : DataFrame
+            Indexed by the levels, with `mean`, `sd`, `lower` and `upper`.
+        """
+        check_is_fitted(self)
+        keys = [columns] if isinstance(columns, str | int) else columns
+        nodes = [
+            self._discrete_column(key, "columns")
+            for key in (self.levels_ if keys is None else keys)
+        ]
+        if not nodes or len(set(nodes)) < len(nodes):
+            raise ValueError("A contingency table needs one or more different discrete columns.")
+        blank = np.full((1, len(self.variable_names_)), np.nan)
+        cells = self._discrete(1, 1).completions(blank, np.array(nodes))[0]
+        n_points = int(np.clip(20_000 / len(cells), 32, 256))
+        table = self._discrete(400, n_points).cell_probabilities(cells)
+        table /= table.sum(axis=1, keepdims=True)
+        lower, upper = np.quantile(table, interval_levels(level), axis=0)
+        labels = decode(
+            cells[:, nodes], [self.variable_names_[node] for node in nodes], self.levels_
+        )
+        summary = {
+            "mean": table.mean(axis=0),
+            "sd": table.std(axis=0),
+            "lower": lower,
+            "upper": upper,
+        }
+        return pd.DataFrame(
+            summary, pd.MultiIndex.from_frame(labels) if len(nodes) > 1 else labels.iloc[:, 0]
+        )
+
+    def level_probabilities(self, X: Table, column: Column) -> pd.DataFrame:
+        """The probability of each level of one column, given the row's other values.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows. The column's own values are ignored, and may be NaN.
+        column : str or int
+            A discrete column.
+
+        Returns
+        -------
+        probabilities : DataFrame of shape (n_samples, n_levels)
+            Each row sums to 1.
+        """
+        node = self._discrete_column(column, "column")
+        table = self._level_probabilities(self._rows(X), node)
+        return pd.DataFrame(table, row_labels(X), self.levels_[self.variable_names_[node]])
+
+    def _level_probabilities(self, rows: Floats, node: int) -> Floats:
+        n_levels = self._layout.n_levels[node]
+        options = np.repeat(rows, n_levels, axis=0)
+        options[:, node] = np.tile(np.arange(n_levels), len(rows))
+        return softmax(self._predictive().expect(options).log_density.reshape(-1, n_levels), axis=1)
+
+    def _fill(self, rows: Floats) -> Floats:
+        filled = super()._fill(rows)
+        for node in np.flatnonzero(self._layout.n_levels).tolist():
+            if (gaps := np.isnan(rows[:, node])).any():
+                filled[gaps, node] = self._level_probabilities(rows[gaps], node).argmax(axis=1)
+        return filled
+
+    def _held(self, interventions: Any) -> dict[int, float]:
+        named = self._by_name(interventions)
+        if isinstance(named, Mapping):
+            layout, named = self._layout, dict(named)
+            for name in named.keys() & self.levels_.keys():
+                if (
+                    self.parents == "underlying"
+                    and layout.graphs()[0][:, layout.names.index(name)].any()
+                ):
+                    raise ValueError(
+                        f"Holding {name!r} has no effect on its children, which depend on the "
+                        "variable that underlies it. Fit with parents='observed'."
+                    )
+                named[name] = level_codes(pd.Series([named[name]], name=name), self.levels_[name])[
+                    0
+                ]
+        return resolve_interventions(named, self._layout.names)
+
+    def _decode(self, values: Floats, source: Table = None) -> Floats | pd.DataFrame:
+        table = super()._decode(values, source)
+        if not self.levels_:
+            return table
+        decoded = decode(values, self.variable_names_, self.levels_)
+        return (
+            decoded.set_axis(table.index) if isinstance(table, pd.DataFrame) else decoded.to_numpy()
+        )
+
+
+def _varied(values: Floats, n_levels: np.ndarray) -> Floats:
+    """For summaries only: a declared column that shows one level is given another in one row."""
+    varied = values.copy()
+    for column in np.flatnonzero(n_levels):
+        seen = np.flatnonzero(~np.isnan(values[:, column]))
+        if len(seen) > 1 and np.ptp(values[seen, column]) == 0:
+            varied[seen[0], column] = values[seen[0], column] == 0
+    return varied
