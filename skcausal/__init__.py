@@ -7,10 +7,11 @@ from .connectivity import LatentConnectivity
 from .dmg import GaussianDMG, ProbitDMG
 from .graph import PriorKnowledge
 from .lingam import HighDimLiNGAM
-from .slim import SLIM
+from .slim import CSLIM, SLIM
 from .stable import StableGraphical
 
 __all__ = [
+    "CSLIM",
     "SLIM",
     "GaussianDMG",
     "HighDimLiNGAM",

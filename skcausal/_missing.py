@@ -1,10 +1,32 @@
 """Tools for tables with gaps."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from ._typing import Booleans, Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """A Gaussian about the nodes of some rows, with a leading axis over draws."""
+
+    log_density: Floats  # (draw, row)
+    mean: Floats  # (draw, row, node)
+    covariance: Floats  # (draw, node, node)
+
+    def given(self, seen: Booleans, values: Floats) -> "Belief":
+        """After observing these values of these nodes."""
+        whitener = np.linalg.inv(np.linalg.cholesky(self.covariance[:, seen][:, :, seen]))
+        white = (values - self.mean[:, :, seen]) @ whitener.mT
+        gain = whitener @ self.covariance[:, seen]
+        constant = np.log(np.linalg.diagonal(whitener) / np.sqrt(2 * np.pi)).sum(axis=1)
+        return Belief(
+            self.log_density + constant[:, None] - 0.5 * np.square(white).sum(axis=2),
+            self.mean + white @ gain,
+            self.covariance - gain.mT @ gain,
+        )
 
 
 def group_rows(masks: Booleans) -> Iterator[tuple[Booleans, Integers]]:
@@ -38,3 +60,18 @@ def unexplained_share(correlation: Floats, n_samples: int) -> Floats:
     return np.minimum(
         1 / np.linalg.inv(correlation + ridge * np.eye(len(correlation))).diagonal(), 1
     )
+
+
+def fill_at_random(variables: Floats, rng: np.random.Generator) -> Floats:
+    """Draw the gaps of standardised variables, one a row, from a Gaussian given the rest."""
+    gaps = np.isnan(variables)
+    if not gaps.any():
+        return variables
+    precision = np.linalg.inv(pairwise_correlation(variables) + 0.01 * np.eye(len(variables)))
+    filled = np.where(gaps, 0, variables)
+    for _ in range(10):  # Gibbs sweeps, which cost the same however many patterns there are
+        for variable in np.flatnonzero(gaps.any(axis=1)):
+            rows, own = gaps[variable], precision[variable, variable]
+            noise = rng.standard_normal(rows.sum()) / np.sqrt(own)
+            filled[variable, rows] += noise - precision[variable] @ filled[:, rows] / own
+    return filled

@@ -51,6 +51,10 @@ class Progress:
             pace = _BLOCK_SECONDS / max(time.perf_counter() - start, 1e-9)
             size = max(1, int(size * min(pace, 4)))
 
+    def workers(self) -> "Workers":
+        """For the parts of a task: one after another, and stopped with it."""
+        return _Inline(self)
+
     @contextmanager
     def running(self) -> Iterator[None]:
         with self._changed:
@@ -115,3 +119,28 @@ class Workers:
             progress.cancel()
             if bar is not None:
                 bar.close()
+
+
+class _Inline(Workers):
+    def __init__(self, outer: Progress) -> None:
+        super().__init__()
+        self.progress = _Silent(outer)
+
+    def map(
+        self,
+        function: Callable[[Any, Progress], Result],
+        tasks: Sequence[Any],
+        *,
+        label: str,
+        steps_per_task: int = 1,
+    ) -> list[Result]:
+        return [function(task, self.progress) for task in tasks]
+
+
+class _Silent(Progress):
+    def __init__(self, outer: Progress) -> None:
+        super().__init__()
+        self._outer = outer
+
+    def advance(self, n_steps: int = 1) -> None:
+        self._outer.advance(0)

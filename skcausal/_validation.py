@@ -178,6 +178,10 @@ def _refuse_repeated_names(names: list[str]) -> None:
 
 
 def _refuse_text(X: Table) -> None:
+    if isinstance(X, pd.DataFrame):
+        X = X.loc[:, [dtype.kind not in "biuf" for dtype in X.dtypes]]
+    elif isinstance(X, np.ndarray) and X.dtype.kind in "biuf":
+        return
     if hasattr(X, "columns"):
         columns = [(str(label), np.asarray(X[label])) for label in X.columns]
     else:

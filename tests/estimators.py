@@ -1,6 +1,7 @@
 """Quick settings of every estimator, for the tests that they all must pass."""
 
 from skcausal import (
+    CSLIM,
     SLIM,
     GaussianDMG,
     HighDimLiNGAM,
@@ -24,4 +25,7 @@ QUICK = {
     "LatentConnectivity-shrunk": LatentConnectivity(
         objective="score_matching", covariance_type="shrunk", n_restarts=2
     ),
+    "SLIM-latent": SLIM(n_latents=1, n_candidates=1, **SHORT),
+    "CSLIM": CSLIM(2, **SHORT),
+    "CSLIM-dag": CSLIM(structure="dag", **SHORT),
 }

@@ -29,16 +29,29 @@ def joint_z(model, n_rows=6, gaps=False, n_steps=10_000, **options):
     return largest_z(statistics(prior), statistics(np.array(draws)))
 
 
-@pytest.mark.parametrize(("model", "options"), [
-    ("b ~ a; c ~ b; a ~~ c; b ~~ c", {}),
-    ("a ~~ b; b ~~ c", {"power": 1.5}),
-    ("a ~~ b; b ~~ c", {"power": -1.0}),
-    ("b ~ a + c; c ~ b; b ~~ c", {}),
-    ("f =~ a + b + c; a ~~ b", {}),
-    ("f =~ a; g =~ b + c; g ~ f; a ~~ a", {}),
-    ("f =~ a + b; f ~ c; c ~~ f", {"gaps": True}),
-    ("f =~ NA*a + b; f ~~ 1*f; f ~~ c; a ~ 0*1; f ~ 1", {}),
-], ids=["acyclic", "power", "negative power", "cyclic", "latent", "two latents", "missing", "fixed"])
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        ("b ~ a; c ~ b; a ~~ c; b ~~ c", {}),
+        ("a ~~ b; b ~~ c", {"power": 1.5}),
+        ("a ~~ b; b ~~ c", {"power": -1.0}),
+        ("b ~ a + c; c ~ b; b ~~ c", {}),
+        ("f =~ a + b + c; a ~~ b", {}),
+        ("f =~ a; g =~ b + c; g ~ f; a ~~ a", {}),
+        ("f =~ a + b; f ~ c; c ~~ f", {"gaps": True}),
+        ("f =~ NA*a + b; f ~~ 1*f; f ~~ c; a ~ 0*1; f ~ 1", {}),
+    ],
+    ids=[
+        "acyclic",
+        "power",
+        "negative power",
+        "cyclic",
+        "latent",
+        "two latents",
+        "missing",
+        "fixed",
+    ],
+)
 def test_sampler_keeps_the_joint_distribution(model, options):
     assert joint_z(model, **options) < LIMIT
 

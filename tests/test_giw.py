@@ -43,8 +43,15 @@ def chain_by_quadrature(delta):
     )
     r, q = radius * np.cos(angle), radius * np.sin(angle)
     trace = (
-        SCALE[0, 0] * (1 - q**2) / s1**2 + SCALE[1, 1] / s2**2 + SCALE[2, 2] * (1 - r**2) / s3**2
-        + 2 * (SCALE[0, 2] * r * q / (s1 * s3) - SCALE[0, 1] * r / (s1 * s2) - SCALE[1, 2] * q / (s2 * s3))
+        SCALE[0, 0] * (1 - q**2) / s1**2
+        + SCALE[1, 1] / s2**2
+        + SCALE[2, 2] * (1 - r**2) / s3**2
+        + 2
+        * (
+            SCALE[0, 2] * r * q / (s1 * s3)
+            - SCALE[0, 1] * r / (s1 * s2)
+            - SCALE[1, 2] * q / (s2 * s3)
+        )
     ) / (1 - radius**2)
     log_mass = -0.5 * (trace + (delta + 6) * np.log((s1 * s2 * s3) ** 2 * (1 - radius**2)))
     volume = s1**3 * s2**4 * s3**3 * radius * weights[:, None] / 2 * np.pi / 10 * (7 / 23) ** 3

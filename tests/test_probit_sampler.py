@@ -14,7 +14,7 @@ from skcausal.dmg._rectangles import lattice, rectangle
 
 
 @pytest.mark.parametrize(("lower", "upper"), [
-    (-np.inf, np.inf), (-1, 2), (0, np.inf), (-0.001, 0.002), (3, 3.01), (8, np.inf), 
+    (-np.inf, np.inf), (-1, 2), (0, np.inf), (-0.001, 0.002), (3, 3.01), (8, np.inf),
     (-np.inf, -40), (300, 300.01), (-1000.5, -1000),
 ])  # fmt: skip
 def test_truncated_normal_is_exact_in_the_tails(lower, upper):

@@ -170,7 +170,7 @@ def test_density_integrates_to_one(structure, signal):
     ({"degrees_of_freedom": -1}, "degrees_of_freedom"),
     ({"max_memory": 1e-6}, "max_memory"),
     ({"order": [0]}, "order lacks 'x1'"),
-    ({"order": [0, 1], "structure": "factor"}, "describe a DAG"),
+    ({"order": [0, 1], "structure": "factor"}, "only describe a DAG"),
     ({"prior_knowledge": PriorKnowledge([("a", "b")])}, "'a', which is no column"),
 ])  # fmt: skip
 def test_impossible_parameters_are_named(options, message):

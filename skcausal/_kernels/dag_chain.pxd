@@ -5,7 +5,7 @@ from .sparsity cimport Sparsity
 
 
 cdef class DagChain(Chain):
-    cdef Py_ssize_t n_nodes, n_samples
+    cdef Py_ssize_t n_nodes, n_observed, n_samples
     cdef double[:, ::1] design, weights, standardized, centre, precision
     cdef double[::1] intercept, scale, shape, position, target, sample_weight
     cdef const unsigned char[:, ::1] allowed, required
@@ -19,7 +19,7 @@ cdef class DagChain(Chain):
         self, Py_ssize_t node, const double* weights, double intercept, double scale, double* out
     ) noexcept nogil
     cdef void compute_residual(self, Py_ssize_t node) noexcept nogil
-    cdef void update_signal(self, Py_ssize_t node) noexcept nogil
+    cdef void update_signal(self, Py_ssize_t node, Law law) noexcept nogil
     cdef void update_weights(self, Py_ssize_t node) noexcept nogil
     cdef void update_scale(self, Py_ssize_t node) noexcept nogil
     cdef void update_sparsity(self) noexcept nogil

@@ -30,7 +30,7 @@ cdef class DagChain(Chain):
         self.scale, self.shape = self.state["scale"], self.state["shape"]
         self.position = self.state["position"]
         self.scale[:] = 1
-        self.law = law
+        self.law, self.n_observed = law, p
         self.scale_shape, self.scale_rate = scale_prior
         self.allowed = constraints.allowed.view(np.uint8)
         self.required = constraints.required.view(np.uint8)
@@ -48,8 +48,8 @@ cdef class DagChain(Chain):
     cdef void sweep(self) noexcept nogil:
         cdef Py_ssize_t node
         self.update_sparsity()
-        for node in range(self.n_nodes):
-            self.update_signal(node)
+        for node in range(self.n_observed):
+            self.update_signal(node, self.law)
             self.update_weights(node)
             self.update_scale(node)
 
@@ -72,12 +72,12 @@ cdef class DagChain(Chain):
             &self.standardized[node, 0],
         )
 
-    cdef void update_signal(self, Py_ssize_t node) noexcept nogil:
+    cdef void update_signal(self, Py_ssize_t node, Law law) noexcept nogil:
         cdef const double* z = &self.standardized[node, 0]
         cdef Py_ssize_t shape = <Py_ssize_t> self.shape[node], n = self.n_samples
         self.compute_residual(node)
-        self.shape[node] = shape = self.law.update_shape(self.stream, n, z, shape)
-        self.law.draw_mixing(
+        self.shape[node] = shape = law.update_shape(self.stream, n, z, shape)
+        law.draw_mixing(
             self.stream, n, z, shape, &self.centre[node, 0], &self.precision[node, 0]
         )
 

@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import Any
 
 from .._typing import Floats, Integers
@@ -9,7 +10,7 @@ class Law:
 class LaplaceLaw(Law): ...
 
 class StudentLaw(Law):
-    def __init__(self, dof: float) -> None: ...
+    def __init__(self, dofs: Sequence[float]) -> None: ...
 
 def tabulate_mixtures(prior: Floats, components: Floats) -> tuple[Any, ...]: ...
 

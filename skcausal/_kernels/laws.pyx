@@ -37,7 +37,7 @@ cdef extern from "mixtures.h" nogil:
 
 
 cdef class Law:
-    """A law of one shape. Subclasses supply `tile_log_density` and `draw_mixing`."""
+    """A law of equally likely shapes. Subclasses supply `tile_log_density` and `draw_mixing`."""
 
     def __init__(self, Py_ssize_t n_shapes=1):
         self.n_shapes = n_shapes
@@ -69,8 +69,13 @@ cdef class Law:
 
     cdef double rough_evidence(self, Py_ssize_t n, const double* z) noexcept nogil:
         """Log-likelihood averaged over shapes. Leaves each shape's in `rough`."""
-        self.rough[0] = self.log_likelihood(n, z, 0)
-        return self.rough[0]
+        cdef Py_ssize_t shape
+        cdef double largest = -1e308
+        for shape in range(self.n_shapes):
+            self.rough[shape] = self.log_likelihood(n, z, shape)
+            largest = max(largest, self.rough[shape])
+        vector_exp(self.n_shapes, &self.rough[0], -largest, &self.odds[0])
+        return largest + log(vector_sum(self.n_shapes, &self.odds[0]) / self.n_shapes)
 
     cdef double rough_error(self, Py_ssize_t n, const double* z, Py_ssize_t shape) noexcept nogil:
         """Exact less rough log-likelihood, for the z last given to `rough_evidence`."""
@@ -131,30 +136,31 @@ cdef class LaplaceLaw(Law):
 
 
 cdef class StudentLaw(Law):
-    """Unit scale. The precision is Gamma(dof / 2, dof / 2)."""
+    """Unit scale, with a shape for each of `dofs`. The precision is Gamma(dof / 2, dof / 2)."""
 
-    cdef double dof, log_constant
+    cdef const double[::1] dofs
 
-    def __init__(self, double dof):
-        super().__init__()
-        self.dof = dof
-        self.log_constant = gammaln((dof + 1) / 2) - gammaln(dof / 2) - 0.5 * log(dof * M_PI)
+    def __init__(self, dofs):
+        super().__init__(len(dofs))
+        self.dofs = np.array(dofs, dtype=float)
 
     cdef void tile_log_density(
         self, Py_ssize_t n, const double* z, Py_ssize_t shape, double* out
     ) noexcept nogil:
         cdef Py_ssize_t i
+        cdef double dof = self.dofs[shape]
+        cdef double constant = gammaln((dof + 1) / 2) - gammaln(dof / 2) - 0.5 * log(dof * M_PI)
         for i in range(n):
-            out[i] = 1 + z[i] * z[i] / self.dof
+            out[i] = 1 + z[i] * z[i] * (1 / dof)
         vector_log(n, out, out)
-        vector_affine(n, -(self.dof + 1) / 2, out, self.log_constant, out)
+        vector_affine(n, -(dof + 1) / 2, out, constant, out)
 
     cdef void draw_mixing(
         self, Stream stream, Py_ssize_t n, const double* z, Py_ssize_t shape, double* centre,
         double* precision,
     ) noexcept nogil:
         cdef Py_ssize_t i
-        cdef double dof = self.dof
+        cdef double dof = self.dofs[shape]
         vector_fill(n, 0, centre)
         stream.fill_gamma(n, (dof + 1) / 2, precision)
         for i in range(n):

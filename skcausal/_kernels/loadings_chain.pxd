@@ -10,6 +10,8 @@ cdef class LoadingsChain(Chain):
     cdef const double[::1] noise_rate
     cdef double noise_shape
     cdef const signed char[:, ::1] pattern
+    cdef const unsigned char[:, ::1] missing
+    cdef const unsigned char[::1] has_gaps
     cdef int[::1] terms, every_source
     cdef Sparsity sparsity
     cdef SlabRegression regression

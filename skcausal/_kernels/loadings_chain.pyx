@@ -40,6 +40,12 @@ cdef class LoadingsChain(Chain):
         self.terms, self.every_source = np.tile(np.arange(k + 1, dtype=np.intc), (2, 1))
         self.sparsity = Sparsity(self.state["edge_density"], self.state["loading_rate"], density)
         self.regression = SlabRegression(k + 1)
+        self.set_missing(np.zeros((p, n), dtype=bool))
+
+    def set_missing(self, missing):
+        """These values of the variables are only starting points, and are drawn in each sweep."""
+        self.missing = np.ascontiguousarray(missing).view(np.uint8)
+        self.has_gaps = missing.any(axis=1).view(np.uint8)
 
     @property
     def variables(self):
@@ -76,8 +82,7 @@ cdef class LoadingsChain(Chain):
             self.update_variable(variable)
 
     cdef void update_variable(self, Py_ssize_t variable) noexcept nogil:
-        cdef Py_ssize_t factor, i, j, last = 0, n = self.n_samples
-        cdef double precision = 1 / self.noise_variance[variable]
+        cdef Py_ssize_t factor, i, last = 0, n = self.n_samples
         for factor in range(self.n_factors):
             if self.pattern[variable, factor] != ABSENT:
                 self.terms[last] = factor
@@ -89,11 +94,10 @@ cdef class LoadingsChain(Chain):
                 last += 1
         self.terms[last] = self.n_factors
         self.regression.set_intercept(last, self.intercept[variable])
-        for i in range(last + 1):
-            for j in range(last + 1):
-                self.regression.gram[i, j] = precision * self.gram[self.terms[i], self.terms[j]]
-            self.regression.diagonal[i] = self.regression.gram[i, i]
-            self.regression.cross[i] = precision * self.cross[variable, self.terms[i]]
+        self.regression.load_gram(
+            &self.gram[0, 0], self.n_factors + 1, &self.cross[variable, 0], &self.terms[0],
+            1 / self.noise_variance[variable],
+        )
         self.regression.update(self.stream)
         for i in range(last):
             self.loadings[variable, self.terms[i]] = self.regression.coefficients[i]
@@ -103,6 +107,11 @@ cdef class LoadingsChain(Chain):
         self.noise_variance[variable] = (
             self.noise_rate[variable] + 0.5 * vector_dot(n, &self.residual[0], &self.residual[0])
         ) / self.stream.gamma(self.noise_shape + 0.5 * n)
+        for i in range(n if self.has_gaps[variable] else 0):
+            if self.missing[variable, i]:
+                self.data[variable, i] += (
+                    sqrt(self.noise_variance[variable]) * self.stream.normal() - self.residual[i]
+                )
 
     cdef void compute_residual(self, Py_ssize_t variable) noexcept nogil:
         cdef Py_ssize_t factor, n = self.n_samples

@@ -12,19 +12,10 @@ that small may be dropped, becoming a stand-in itself.
 from libc.math cimport exp, log, sqrt
 from libc.string cimport memcpy
 
-from .dag_chain cimport DagChain
 from .slab cimport slab_log_density
 from .vectors cimport LOG_SQRT_2PI
 
 import numpy as np
-
-
-# Two equations. Side 0 belongs to the cause before the reversal, and side 1 to the effect.
-cdef struct Pair:
-    Py_ssize_t node[2]
-    double intercept[2]
-    double scale[2]
-    double slope
 
 
 cdef Pair reversed_pair(Pair old) noexcept nogil:
@@ -38,10 +29,6 @@ cdef Pair reversed_pair(Pair old) noexcept nogil:
 
 
 cdef class OrderChain(DagChain):
-    cdef const unsigned char[:, ::1] after
-    cdef int[::1] order
-    cdef double[:, ::1] new_weights, new_signal
-
     def __init__(self, variables, law, constraints, density, scale_prior, rng):
         DagChain.__init__(self, variables, law, constraints, density, scale_prior, rng)
         self.after = constraints.after.view(np.uint8)
@@ -51,6 +38,9 @@ cdef class OrderChain(DagChain):
 
     cdef void sweep(self) noexcept nogil:
         DagChain.sweep(self)
+        self.update_order()
+
+    cdef void update_order(self) noexcept nogil:
         cdef Py_ssize_t place, first, second, p = self.n_nodes
         for first in range(p):
             self.order[<Py_ssize_t> self.position[first]] = first
@@ -73,7 +63,7 @@ cdef class OrderChain(DagChain):
                     self.order[place], self.order[place + 1] = second, first
                     self.position[second], self.position[first] = place, place + 1
 
-    cdef inline double absence(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
+    cdef double absence(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
         """The prior probability of no edge, were the cause to come first."""
         return 1 - self.sparsity.on[cause] if self.allowed[effect, cause] else 1
 

@@ -9,6 +9,10 @@ cdef class SlabRegression:
     cdef int[::1] active
     cdef double[::1] coefficients
 
+    cdef void load_gram(
+        self, const double* gram, Py_ssize_t stride, const double* cross, const int* terms,
+        double precision,
+    ) noexcept nogil
     cdef void load_row(self, Py_ssize_t term) noexcept nogil
     cdef void set_slab(
         self, Stream stream, Py_ssize_t term, double value, double log_odds

@@ -65,6 +65,17 @@ cdef class SlabRegression:
         self.direction = np.zeros(capacity)
         self.active = np.zeros(capacity, dtype=np.intc)
 
+    cdef void load_gram(
+        self, const double* gram, Py_ssize_t stride, const double* cross, const int* terms,
+        double precision,
+    ) noexcept nogil:
+        """Take the terms' products from larger ones, times the precision of the noise."""
+        cdef Py_ssize_t i, j
+        for i in range(self.n_terms):
+            for j in range(self.n_terms):
+                self.gram[i, j] = precision * gram[terms[i] * stride + terms[j]]
+            self.diagonal[i], self.cross[i] = self.gram[i, i], precision * cross[terms[i]]
+
     cdef void load_row(self, Py_ssize_t term) noexcept nogil:
         """Only the rows of `gram` of active terms are read, so a subclass may fill them late."""
 

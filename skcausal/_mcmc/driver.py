@@ -15,6 +15,8 @@ from .._random import spawn_seeds, task_generator
 from .._typing import Floats
 
 ChainMaker = Callable[[np.random.Generator], Chain]
+# What to copy from a chain that is too large to keep for every draw, and how often in all.
+Snapshots = tuple[Callable[[Any], dict[str, Floats]], int]
 FEWEST_DRAWS = 4  # split R-hat needs two halves of two
 
 
@@ -51,31 +53,41 @@ class Draws:
     kept: dict[str, Floats]
     mean: dict[str, Floats]
     nonzero: dict[str, Floats]  # the share of draws in which an element is not 0
+    snapshots: dict[str, Floats]  # shaped (snapshot, ...)
 
 
 def run_chains(
-    makers: Sequence[ChainMaker], schedule: Schedule, rng: np.random.Generator, workers: Workers
+    makers: Sequence[ChainMaker],
+    schedule: Schedule,
+    rng: np.random.Generator,
+    workers: Workers,
+    snapshots: Snapshots | None = None,
 ) -> Draws:
     """One chain from each picklable maker."""
     results = workers.map(
-        partial(_run_chain, schedule),
+        partial(_run_chain, schedule, snapshots),
         list(zip(makers, spawn_seeds(rng, len(makers)), strict=True)),
         label="Sampling",
         steps_per_task=schedule.n_warmup + schedule.n_draws,
     )
-    layouts, kept, totals = zip(*results, strict=True)
+    layouts, kept, totals, copies = zip(*results, strict=True)
+    every = [copy for own in copies for copy in own]
     mean, nonzero = np.sum(totals, axis=0) / (len(makers) * schedule.n_draws)
     fields = [split_fields(chain, layouts[0]) for chain in kept]
     return Draws(
         {name: np.stack([chain[name] for chain in fields]) for name in layouts[0]},
         split_fields(mean, layouts[0]),
         split_fields(nonzero, layouts[0]),
+        {name: np.array([copy[name] for copy in every]) for name in (every[0] if every else ())},
     )
 
 
 def _run_chain(
-    schedule: Schedule, task: tuple[ChainMaker, np.random.SeedSequence], progress: Progress
-) -> tuple[dict[str, Any], Floats, Floats]:
+    schedule: Schedule,
+    snapshots: Snapshots | None,
+    task: tuple[ChainMaker, np.random.SeedSequence],
+    progress: Progress,
+) -> tuple[dict[str, Any], Floats, Floats, list[dict[str, Floats]]]:
     make_chain, seed = task
     chain = make_chain(task_generator(seed))
     thin = schedule.thinning(chain.size)
@@ -83,12 +95,16 @@ def _run_chain(
     totals = np.zeros((2, chain.size))
     for n_sweeps in progress.blocks(schedule.n_warmup):
         chain.advance(n_sweeps)
-    start = 0
-    for n_sweeps in progress.blocks(schedule.n_draws):
-        chain.record(start, start + n_sweeps, thin, kept, totals[0], totals[1])
-        start += n_sweeps
+    n_parts = min(math.ceil(snapshots[1] / schedule.n_chains), schedule.n_draws) if snapshots else 1
+    start, copies = 0, []
+    for stop in np.linspace(0, schedule.n_draws, n_parts + 1)[1:].round().astype(int):
+        for n_sweeps in progress.blocks(stop - start):
+            chain.record(start, start + n_sweeps, thin, kept, totals[0], totals[1])
+            start += n_sweeps
+        if snapshots:
+            copies.append({name: np.array(value) for name, value in snapshots[0](chain).items()})
     if not np.isfinite(totals).all():
         raise FloatingPointError(
             "The sampler overflowed. Look for extreme outliers or nearly collinear columns."
         )
-    return chain.layout, kept, totals
+    return chain.layout, kept, totals, copies

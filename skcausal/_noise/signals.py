@@ -1,5 +1,6 @@
 """The law of standardised signals, in a form that can be stored with a fitted model."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -16,41 +17,43 @@ _N_QUADRATURE_NODES = 32
 
 
 class Signals:
-    """One of `SIGNALS`. Only the adaptive law has more than the one shape 0."""
+    """One of `SIGNALS`. Its shapes are the library's, the one Laplace law, or Student's `dofs`."""
 
-    def __init__(self, kind: str, dof: float = 4.0, shapes: Shapes | None = None) -> None:
-        self.kind, self.dof = kind, dof
+    def __init__(
+        self, kind: str, dofs: Sequence[float] = (4.0,), shapes: Shapes | None = None
+    ) -> None:
+        self.kind, self.dofs = kind, [float(dof) for dof in dofs]
         self.shapes = shapes or default_shapes()
 
     def store(self) -> dict[str, Any]:
         """Plain data. It includes the library, which later releases are then free to change."""
         shapes = {"prior": self.shapes.prior, "components": self.shapes.components}
-        return {"kind": self.kind, "dof": self.dof, **shapes}
+        return {"kind": self.kind, "dofs": self.dofs, **shapes}
 
     @classmethod
     def load(cls, stored: dict[str, Any]) -> Self:
         default = default_shapes()
         same = all(np.array_equal(stored[k], getattr(default, k)) for k in ("prior", "components"))
         shapes = default if same else Shapes(stored["prior"], stored["components"])
-        return cls(stored["kind"], stored["dof"], shapes)
+        return cls(stored["kind"], stored["dofs"], shapes)
 
     def kernel(self) -> Law:
         if self.kind == "adaptive":
             return MixtureLaw(self.shapes.tables)
-        return LaplaceLaw() if self.kind == "laplace" else StudentLaw(self.dof)
+        return LaplaceLaw() if self.kind == "laplace" else StudentLaw(self.dofs)
 
     def sample(self, shapes: Integers, rng: np.random.Generator) -> Floats:
         """One draw for each element of `shapes`."""
         if self.kind == "laplace":
             return rng.laplace(size=shapes.shape)
         if self.kind == "student_t":
-            return rng.standard_t(self.dof, shapes.shape)
+            return rng.standard_t(np.array(self.dofs)[shapes])
         return draw_from_mixtures(self.shapes.components, shapes, rng)
 
     def mirrored_shapes(self) -> Integers:
         """For each shape, the shape of its negative."""
         if self.kind != "adaptive":
-            return np.zeros(1, dtype=np.intp)
+            return np.arange(len(self.dofs))
         log_density = self.shapes.tables[3][:, : len(self.shapes.prior)]
         density = np.exp(log_density.T)
         return cdist(density[:, ::-1], density).argmin(axis=1)
@@ -59,11 +62,12 @@ class Signals:
         """Each shape as a finite mixture; a continuous one by quadrature in log variance."""
         if self.kind == "adaptive":
             return self.shapes.components
-        laplace = self.kind == "laplace"
-        variance = (
-            stats.expon(scale=2) if laplace else stats.invgamma(self.dof / 2, 0, self.dof / 2)
-        )
-        ends = variance.ppf(1e-6), min(variance.isf(1e-9), 1e12)
-        nodes = np.geomspace(*ends, _N_QUADRATURE_NODES)
-        weight = variance.pdf(nodes) * nodes
-        return np.array([[weight / weight.sum(), np.zeros_like(nodes), np.sqrt(nodes)]])
+        if self.kind == "laplace":
+            return np.array([_scale_mixture(stats.expon(scale=2))])
+        return np.array([_scale_mixture(stats.invgamma(dof / 2, 0, dof / 2)) for dof in self.dofs])
+
+
+def _scale_mixture(variance: Any) -> Floats:
+    nodes = np.geomspace(variance.ppf(1e-6), min(variance.isf(1e-9), 1e12), _N_QUADRATURE_NODES)
+    weight = variance.pdf(nodes) * nodes
+    return np.array([weight / weight.sum(), np.zeros_like(nodes), np.sqrt(nodes)])

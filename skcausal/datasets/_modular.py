@@ -95,7 +95,9 @@ def make_modular(
         roots = rng.normal(
             0, np.sqrt(size / n_components / 4), (n_classes, 2 * n_components, n_components)
         )
-        activities = (rng.standard_normal((n_classes, n_samples, 2 * n_components)) @ roots).reshape(-1, n_components)
+        activities = (
+            rng.standard_normal((n_classes, n_samples, 2 * n_components)) @ roots
+        ).reshape(-1, n_components)
         truth = {"latent_covariances": roots.mT @ roots}
     rows = rng.standard_normal((len(activities), n_features))
     rows += activities @ components

@@ -1,7 +1,7 @@
 """What the Gaussian and the probit mixed graph share."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,11 +23,10 @@ from .._validation import (
     check_distinct_columns,
     check_training_values,
     column_names,
-    column_position,
     refuse_reordered,
     standardize,
 )
-from ..graph.effects import resolve_interventions, topological_order
+from ..graph.effects import by_name, resolve_interventions, topological_order
 from ..graph.mixin import GraphMixin
 from ._districts import has_loop
 from ._identification import warn_if_unidentified
@@ -38,7 +37,6 @@ from ._priors import coefficient_priors, published_prior, weak_prior
 from ._reporting import orient_latents, restore_fixed_intercepts, standardized
 from ._syntax import Specification, format_covariance_graph, specify
 from ._system import Priors, System, proxies, starting_values
-
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +91,7 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
         return (covariance for _, covariance in Predictive(self._layout, self._draws()).moments())
 
     def _held(self, interventions: Any) -> dict[int, float]:
-        return resolve_interventions(self._by_name(interventions), self._layout.names)
+        return resolve_interventions(by_name(interventions, self._table_names_), self._layout.names)
 
     def _select_training(self, X: Table) -> pd.DataFrame:
         check_choice("criterion", self.criterion, ("auto", "marginal_likelihood", "bic"))
@@ -214,18 +212,6 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
         limit = limit or int(np.clip(200_000 / self._layout.n_nodes**2, 50, 500))
         values = [draw["parameters"] for draw in spread_draws(self.posterior_, limit)]
         return self._layout.to_standard(np.array(values))
-
-    def _by_name(self, interventions: Any) -> Any:
-        """A position counts all the columns of X, modelled or not."""
-        if not isinstance(interventions, Mapping):
-            return interventions
-        names = self._table_names_
-        return {
-            key
-            if isinstance(key, str)
-            else names[column_position(key, names, "interventions")]: value
-            for key, value in interventions.items()
-        }
 
     def _expect(self, X: Table) -> Expectations:
         rows = self._rows(X)

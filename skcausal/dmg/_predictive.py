@@ -6,32 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from .._missing import group_rows
+from .._missing import Belief, group_rows
 from .._typing import Booleans, Floats
 from ._layout import Layout, reduced_form
 
 _CELLS_AT_ONCE = 2_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Belief:
-    """About the nodes of some rows, with a leading axis over draws."""
-
-    log_density: Floats  # (draw, row)
-    mean: Floats  # (draw, row, node)
-    covariance: Floats  # (draw, node, node)
-
-    def given(self, seen: Booleans, values: Floats) -> "Belief":
-        """After observing these values of these nodes."""
-        whitener = np.linalg.inv(np.linalg.cholesky(self.covariance[:, seen][:, :, seen]))
-        white = (values - self.mean[:, :, seen]) @ whitener.mT
-        gain = whitener @ self.covariance[:, seen]
-        constant = np.log(np.linalg.diagonal(whitener) / np.sqrt(2 * np.pi)).sum(axis=1)
-        return Belief(
-            self.log_density + constant[:, None] - 0.5 * np.square(white).sum(axis=2),
-            self.mean + white @ gain,
-            self.covariance - gain.mT @ gain,
-        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._missing import group_rows
+from .._missing import Belief, group_rows
 from .._typing import Booleans, Floats, Integers
 from ..graph.effects import topological_order
 from ._districts import districts
 from ._layout import Layout, reduced_form
-from ._predictive import Belief, Expectations, Predictive
+from ._predictive import Expectations, Predictive
 from ._probit_sampling import threshold_nodes
 from ._rectangles import lattice, rectangle
 

@@ -32,9 +32,15 @@ def resolve_knowledge(
     knowledge: PriorKnowledge | None,
     names: list[str],
     order: Sequence[Column] | Integers | None = None,
+    table_names: list[str] | None = None,
 ) -> Constraints:
-    """The constraints that knowledge, and a complete order if given, put on these columns."""
-    named = _by_name(knowledge, names)
+    """The constraints that knowledge, and a complete order if given, put on these columns.
+
+    Positions count the `table_names`, if the columns are only some of a table's.
+    """
+    named = _by_name(_by_name(knowledge, table_names) if table_names else knowledge, names)
+    if table_names and isinstance(order, list | tuple | np.ndarray):
+        order = [table_names[column_position(key, table_names, "order")] for key in order]
     position: dict[Column, int] = {name: column for column, name in enumerate(names)}
     required = _edge_mask(named.required, position)
     after = _precedence_closure(named, position)

@@ -83,3 +83,15 @@ def resolve_interventions(interventions: Any, names: list[str]) -> dict[int, flo
             )
         held[column] = float(value)
     return held
+
+
+def by_name(interventions: Any, table_names: list[str]) -> Any:
+    """Turn positions into names, for a model of only some of a table's columns."""
+    if not isinstance(interventions, Mapping):
+        return interventions
+    return {
+        key
+        if isinstance(key, str)
+        else table_names[column_position(key, table_names, "interventions")]: value
+        for key, value in interventions.items()
+    }

@@ -1,8 +1,12 @@
 """Candidate orders, from the likelihood search or from the factor model."""
 
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from .._kernels.triangular_chain import TriangularChain
 from .._mcmc import run_chains
@@ -10,8 +14,10 @@ from .._parallel import Workers
 from .._search import Candidate, Stage, score_orders, search_orders
 from .._search.linear import LinearScores
 from .._search.orders import rank_candidates
-from .._typing import Integers
+from .._typing import Floats, Integers
+from .._validation import standardize
 from ..graph.constraints import Constraints
+from ..graph.ordering import ranks
 from ._factor_sampler import factor_chain_makers
 from ._problem import Problem
 
@@ -19,33 +25,55 @@ ORDER_SEARCHES = ("likelihood", "factor", "both")
 REFINEMENTS = 8
 
 
-def linear_scores(problem: Problem, constraints: Constraints) -> LinearScores:
-    n_variables, n_samples = problem.variables.shape
-    penalty = 0.5 * np.log(n_samples) + 0.5 * np.log(max(n_variables / 10, 1))
-    return LinearScores(problem.variables, constraints, penalty)
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A candidate, the completed variables that it was found on, and a chain's state there."""
+
+    candidate: Candidate
+    variables: Floats
+    state: dict[str, Floats]
 
 
-def find_candidates(
-    problem: Problem,
-    scores: LinearScores,
+def edge_penalty(n_variables: int, n_samples: int) -> float:
+    return float(0.5 * np.log(n_samples) + 0.5 * np.log(max(n_variables / 10, 1)))
+
+
+def find_starts(
+    variables: Floats,
     constraints: Constraints,
-    order_search: str,
-    n_candidates: int,
+    n_restarts: int,
+    orders: Sequence[Integers],
     rng: np.random.Generator,
     workers: Workers,
-) -> list[Candidate]:
-    """At most `n_candidates`, best first, all under one score."""
-    score, n_variables = scores.adaptive(REFINEMENTS), len(problem.variables)
-    if constraints.after.sum() == n_variables * (n_variables - 1) // 2:
-        return score_orders(score, constraints, [np.arange(n_variables)], rng, workers)
-    found = []
-    if order_search != "factor":
-        stages = [Stage(scores.gaussian(), 2 * n_variables), Stage(score, n_variables)]
-        found += search_orders(stages, constraints, n_candidates, rng, workers)
-    if order_search != "likelihood":
-        orders = frequent_orders(problem, n_candidates, rng, workers)
-        found += score_orders(score, constraints, orders, rng, workers)
-    return rank_candidates(found)[:n_candidates]
+) -> list[Start]:
+    """From restarts of the search and from given orders, best first. The variables are complete."""
+    standard, mean, scale = standardize(variables.T)
+    size, n_samples = variables.shape
+    scores = LinearScores(standard, constraints, edge_penalty(size, n_samples))
+    make_score = scores.adaptive(REFINEMENTS)
+    if constraints.after.sum() == size * (size - 1) // 2:
+        n_restarts, orders = 0, [np.arange(size)]
+    stages = [Stage(scores.gaussian(), 2 * size), Stage(make_score, size)]
+    found = search_orders(stages, constraints, n_restarts, rng, workers) if n_restarts else []
+    found += score_orders(make_score, constraints, orders, rng, workers) if orders else []
+    return [
+        Start(c, variables, _state(make_score(), c, mean, scale)) for c in rank_candidates(found)
+    ]
+
+
+def _state(score: Any, candidate: Candidate, mean: Floats, spread: Floats) -> dict[str, Floats]:
+    size = len(candidate.order)
+    weights, (intercept, scale, shape) = np.zeros((size, size)), np.zeros((3, size))
+    for node, parents in enumerate(candidate.parents):
+        slopes, intercept[node], scale[node], shape[node] = score.fit(node, parents)
+        weights[node, list(parents)] = slopes * spread[node] / spread[list(parents)]
+    return {
+        "weights": weights,
+        "intercept": intercept * spread + mean - weights @ mean,
+        "scale": scale * spread,
+        "shape": shape,
+        "position": ranks(candidate.order).astype(float),
+    }
 
 
 def frequent_orders(
@@ -53,8 +81,29 @@ def frequent_orders(
 ) -> list[Integers]:
     """The orders that the paper's Metropolis-Hastings search visits most."""
     n_variables = len(problem.variables)
-    pattern = np.full((n_variables, n_variables), -1, dtype=np.int8)
-    makers = factor_chain_makers(problem, pattern, rng, TriangularChain)
+    makers = factor_chain_makers(problem, np.full((n_variables,) * 2, np.nan), rng, TriangularChain)
     visited = run_chains(makers, problem.schedule, rng, workers).kept["orders"][:, :, 0]
     visits = Counter(map(tuple, visited.reshape(-1, n_variables).astype(int)))
     return [np.array(order) for order, _ in visits.most_common(count)]
+
+
+def allot_chains(candidates: Sequence[Candidate], n_chains: int) -> Integers:
+    """The candidate that each chain starts from, in proportion to exp(score)."""
+    share = softmax([candidate.score for candidate in candidates])
+    return np.searchsorted(share.cumsum(), (np.arange(n_chains) + 0.5) / n_chains)
+
+
+def candidate_records(
+    candidates: Sequence[Candidate], allotted: Integers, names: list[str], log_jacobian: float
+) -> list[dict[str, Any]]:
+    """Of the observed variables alone."""
+    size = len(names)
+    return [
+        {
+            "order": tuple(names[column] for column in candidate.order if column < size),
+            "score": float(candidate.score - log_jacobian),
+            "n_edges": int(candidate.mask()[:size, :size].sum()),
+            "n_chains": int(np.sum(allotted == index)),
+        }
+        for index, candidate in enumerate(candidates)
+    ]

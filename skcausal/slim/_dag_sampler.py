@@ -1,69 +1,193 @@
-"""Run the DAG sampler from the candidates."""
+"""The DAG sampler, with or without unobserved values, and the candidates that it starts from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy.special import softmax
 
+from .._kernels.hidden_chain import HiddenChain
 from .._kernels.order_chain import OrderChain
 from .._mcmc import Draws, run_chains
-from .._parallel import Workers
+from .._noise import Signals
+from .._parallel import Progress, Workers
+from .._random import spawn_seeds, task_generator
 from .._search import Candidate
-from .._search.linear import LinearScores
 from .._typing import Floats, Integers
 from ..graph.constraints import Constraints
-from ..graph.ordering import ranks
-from ._candidates import REFINEMENTS
+from ._alignment import align_draws
+from ._candidates import Start, edge_penalty, find_starts
+from ._predictive import DagPredictive
 from ._problem import Problem
 
 # Gamma(shape, rate) on scale**-2: flat in log scale, so deep and shallow variables are treated
 # alike, down to a floor that keeps exact collinearity finite.
 SCALE_PRIOR = (1e-3, 1e-8)
+_N_ROUNDS, _PILOT_SWEEPS, _PILOT_DRAWS = 3, 60, 8
 
 
-def allot_chains(candidates: Sequence[Candidate], n_chains: int) -> Integers:
-    """The candidate that each chain starts from, in proportion to exp(score)."""
-    share = softmax([candidate.score for candidate in candidates])
-    return np.searchsorted(share.cumsum(), (np.arange(n_chains) + 0.5) / n_chains)
+def hidden_signals(degrees_of_freedom: float | None) -> Signals:
+    return Signals("student_t", [degrees_of_freedom] if degrees_of_freedom else [1, 1.5, 2, 3])
 
 
-def sample_dags(
-    problem: Problem,
-    scores: LinearScores,
-    constraints: Constraints,
-    starts: Sequence[Candidate],
-    rng: np.random.Generator,
-    workers: Workers,
-) -> Draws:
-    states = {start: _starting_state(problem, scores, start) for start in set(starts)}
-    makers = [partial(_make_chain, problem, constraints, states[start]) for start in starts]
-    return run_chains(makers, problem.schedule, rng, workers)
+def in_bulk_units(problem: Problem) -> Problem:
+    """Standardise by quantiles, since a hidden cause may leave the columns no variance."""
+    low, centre, high = np.nanquantile(problem.variables, [0.16, 0.5, 0.84], axis=1)
+    spread = np.where(high > low, (high - low) / 2, 1)
+    return replace(
+        problem,
+        variables=(problem.variables - centre[:, None]) / spread[:, None],
+        mean=problem.mean + centre * problem.scale,
+        scale=problem.scale * spread,
+    )
 
 
-def _starting_state(problem: Problem, scores: LinearScores, start: Candidate) -> dict[str, Floats]:
-    size, score = len(start.order), scores.adaptive(REFINEMENTS)()
-    weights, (intercept, scale, shape) = np.zeros((size, size)), np.zeros((3, size))
-    for node, parents in enumerate(start.parents):
-        slopes, intercept[node], scale[node], shape[node] = score.fit(node, parents)
-        weights[node, list(parents)] = slopes
-    density = problem.edge_density or (start.mask().sum() + 1) / (size * (size - 1) / 2 + 2)
-    return {
-        "weights": weights,
-        "intercept": intercept,
-        "scale": scale,
-        "shape": shape * (problem.signals.kind == "adaptive"),
-        "position": ranks(start.order).astype(float),
-        "edge_density": np.array(density),
-        "edge_rate": np.array(density),
-    }
+def with_hidden_causes(constraints: Constraints, n_hidden: int) -> Constraints:
+    """Hidden causes are further variables, which come first and have no parents."""
+    size = len(constraints.allowed)
+    allowed, required, after = (
+        np.pad(mask, (0, n_hidden))
+        for mask in (constraints.allowed, constraints.required, constraints.after)
+    )
+    allowed[:size, size:] = after[:size, size:] = True
+    after[size:, size:] = np.tri(n_hidden, k=-1, dtype=bool)
+    return Constraints(allowed, required, after)
 
 
-def _make_chain(
-    problem: Problem, constraints: Constraints, state: dict[str, Floats], rng: np.random.Generator
-) -> OrderChain:
-    law = problem.signals.kernel()
-    chain = OrderChain(problem.variables, law, constraints, problem.edge_density, SCALE_PRIOR, rng)
-    for name, value in state.items():
-        chain.state[name][...] = value
-    return chain
+def guess_hidden_causes(variables: Floats, n_hidden: int, rng: np.random.Generator) -> Floats:
+    """The largest rows point along a heavy-tailed cause. Noise keeps the guess from being collinear."""
+    directions = np.linalg.svd(variables, full_matrices=False)[2][:n_hidden]
+    guesses = rng.normal(0, 0.7, (n_hidden, variables.shape[1]))
+    for guess, direction in zip(guesses, directions, strict=False):
+        centred = direction - np.median(direction)
+        guess += centred / max(np.median(abs(centred)), 0.01 * abs(centred).mean(), 1e-12)
+    return guesses
+
+
+@dataclass(frozen=True, eq=False)
+class DagSampler:
+    problem: Problem
+    constraints: Constraints  # hidden causes included
+    hidden_signals: Signals
+
+    @property
+    def n_hidden(self) -> int:
+        return len(self.constraints.allowed) - len(self.problem.variables)
+
+    @property
+    def missing(self) -> np.ndarray:
+        return np.pad(
+            np.isnan(self.problem.variables), [(0, self.n_hidden), (0, 0)], constant_values=True
+        )
+
+    def make_chain(self, start: Start, rng: np.random.Generator) -> OrderChain:
+        problem, size = self.problem, len(self.problem.variables)
+        shared = self.constraints, problem.edge_density, SCALE_PRIOR, rng
+        if self.missing.any():
+            laws = problem.signals.kernel(), self.hidden_signals.kernel()
+            chain: OrderChain = HiddenChain(
+                start.variables, self.missing, *laws, self.n_hidden, *shared
+            )
+        else:
+            chain = OrderChain(start.variables, problem.signals.kernel(), *shared)
+        for name, value in start.state.items():
+            chain.state[name][...] = value
+        chain.state["shape"][0 if problem.signals.kind != "adaptive" else size :] = 0
+        chain.state["intercept"][size:], chain.state["scale"][size:] = 0, 1
+        n_pairs = len(start.variables) * (len(start.variables) - 1) / 2
+        density = problem.edge_density or (start.candidate.mask().sum() + 1) / (n_pairs + 2)
+        chain.state["edge_density"][...] = chain.state["edge_rate"][:] = density
+        return chain
+
+    def starts(
+        self,
+        n_restarts: int,
+        orders: Sequence[Integers],
+        rng: np.random.Generator,
+        workers: Workers,
+    ) -> list[Start]:
+        """Best first."""
+        if not self.missing.any():
+            return find_starts(
+                self.problem.variables, self.constraints, n_restarts, orders, rng, workers
+            )
+        hidden = np.arange(self.n_hidden) + len(self.problem.variables)
+        given = [[]] * n_restarts + [[np.append(hidden, order)] for order in orders]
+        tasks = list(zip(given, spawn_seeds(rng, len(given)), strict=True))
+        found = workers.map(
+            self._alternate, tasks, label="Searching orders", steps_per_task=_N_ROUNDS
+        )
+        return sorted(found, key=lambda start: -start.candidate.score)
+
+    def _alternate(
+        self, task: tuple[list[Integers], np.random.SeedSequence], progress: Progress
+    ) -> Start:
+        """Search on completed data, then let a short chain complete them better, and repeat.
+
+        The score of the result has the unobserved values integrated out.
+        """
+        orders, rng = task[0], task_generator(task[1])
+        variables = self.problem.filled(rng)
+        variables = np.vstack([variables, guess_hidden_causes(variables, self.n_hidden, rng)])
+        for _ in range(_N_ROUNDS):
+            start = find_starts(
+                variables, self.constraints, int(not orders), orders, rng, progress.workers()
+            )[0]
+            chain, states = self.make_chain(start, rng), []
+            for _ in range(_PILOT_DRAWS):
+                for n_sweeps in progress.blocks(_PILOT_SWEEPS // 4, count=False):
+                    chain.advance(n_sweeps)
+                states.append({name: value.copy() for name, value in chain.state.items()})
+            variables = chain.variables.copy()
+            progress.advance()
+        parents = [tuple(np.flatnonzero(row).tolist()) for row in states[-1]["weights"]]
+        score = np.mean(
+            [self._penalised_likelihood(state) for state in states[_PILOT_DRAWS // 2 :]]
+        )
+        return Start(
+            Candidate(float(score), np.argsort(states[-1]["position"]), parents),
+            variables,
+            states[-1],
+        )
+
+    def _penalised_likelihood(self, state: Mapping[str, Floats]) -> float:
+        """A draw falls short of the peak by half a unit for each weight, which is given back."""
+        size, n_samples = self.problem.variables.shape
+        posterior = self._in_units(
+            {k: v[None, None].copy() for k, v in state.items()}, np.zeros(size), np.ones(size)
+        )
+        predictive = DagPredictive(posterior, self.problem.signals, self.hidden_signals)
+        cost = (edge_penalty(size, n_samples) - 0.5) * np.count_nonzero(state["weights"])
+        return predictive.log_density(self.problem.variables.T).sum() - cost
+
+    def sample(
+        self, starts: Sequence[Start], rng: np.random.Generator, workers: Workers
+    ) -> tuple[dict[str, Any], Draws]:
+        """The posterior in the units of X, and the raw draws for their summaries."""
+        problem = self.problem
+        draws = run_chains(
+            [partial(self.make_chain, s) for s in starts], problem.schedule, rng, workers
+        )
+        return self._in_units(draws.kept, problem.mean, problem.scale), draws
+
+    def _in_units(self, kept: Mapping[str, Floats], mean: Floats, scale: Floats) -> dict[str, Any]:
+        size = len(mean)
+        weights = kept["weights"][..., :size, :size]
+        weights *= scale[:, None] / scale
+        posterior = {
+            "weights": np.ascontiguousarray(weights),
+            "intercept": kept["intercept"][..., :size] * scale + mean - weights @ mean,
+            "noise_scale": kept["scale"][..., :size] * scale,
+            "signal_shape": kept["shape"][..., :size].astype(np.int16),
+            "position": kept["position"][..., :size].astype(np.int32) - self.n_hidden,
+            "edge_density": kept["edge_density"],
+        }
+        if self.n_hidden:
+            loadings, shapes = (
+                kept["weights"][..., :size, size:].copy(),
+                kept["shape"][..., size:].astype(np.int16),
+            )
+            align_draws(loadings, np.full(loadings.shape[2:], np.nan), [shapes])
+            posterior |= {"loadings": loadings * scale[:, None], "latent_shape": shapes}
+        return posterior

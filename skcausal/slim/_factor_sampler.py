@@ -6,77 +6,93 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg
-from scipy.optimize import linear_sum_assignment
 
 from .._kernels.factor_chain import FactorChain
+from .._kernels.loadings_chain import LoadingsChain
 from .._mcmc import run_chains
 from .._mcmc.driver import ChainMaker
 from .._parallel import Workers
-from .._typing import Floats, Integers
-from ._factor_start import independent_components, unexplained_variance
+from .._typing import Floats
+from ._alignment import align_draws
+from ._factor_start import starting_sources, turn_to_independence, unexplained_variance
+from ._pattern import pattern_codes
 from ._problem import Problem
 
 # The prior mean of a noise variance is this share of what the other columns leave unexplained.
 _NOISE_SHARE = 0.1
 _NOISE_SHAPE = 2.0
 
+# Takes the variables, the pattern, the edge density, the noise prior and a generator.
+Builder = Callable[[Floats, Any, float | None, tuple[float, Floats], np.random.Generator], Any]
 
-def factor_chain_makers(
+
+def chain_makers(
     problem: Problem,
-    pattern: Integers,
+    pattern: Floats,
+    build: Builder,
+    turn: Callable[[Floats], Floats],
     rng: np.random.Generator,
-    chain_class: Callable[..., FactorChain] = FactorChain,
 ) -> list[ChainMaker]:
-    unexplained = unexplained_variance(problem.variables)
+    """`turn` rotates uncorrelated sources toward the model's idea of good ones."""
+    filled = problem.filled(rng)
+    unexplained = unexplained_variance(filled)
     noise_prior = _NOISE_SHAPE, (_NOISE_SHAPE - 1) * _NOISE_SHARE * unexplained
-    starts = independent_components(
-        problem.variables, unexplained, pattern.shape[1], problem.schedule.n_chains, rng
-    )
-    return [partial(_make_chain, chain_class, problem, pattern, noise_prior, s) for s in starts]
+    known, free = starting_sources(filled, unexplained, pattern, rng)
+    starts = [known.copy() for _ in range(problem.schedule.n_chains)]
+    for start in starts if len(known[free]) > 1 else ():
+        start[free] = turn(known[free])
+    return [partial(_make_chain, build, problem, filled, pattern, noise_prior, s) for s in starts]
 
 
 def _make_chain(
-    chain_class: Callable[..., FactorChain],
+    build: Builder,
     problem: Problem,
-    pattern: Integers,
+    filled: Floats,
+    pattern: Floats,
     noise_prior: tuple[float, Floats],
     sources: Floats,
     rng: np.random.Generator,
-) -> FactorChain:
-    variables, law = problem.variables, problem.signals.kernel()
-    chain = chain_class(variables, law, pattern, problem.edge_density, noise_prior, rng)
-    loadings = linalg.lstsq(sources.T, variables.T)[0].T * (pattern != 0)
+) -> LoadingsChain:
+    chain = build(filled, pattern_codes(pattern), problem.edge_density, noise_prior, rng)
+    loadings, gram = chain.state["loadings"], sources @ sources.T + np.eye(len(sources))
+    for row, cross, possible in zip(loadings, filled @ sources.T, pattern != 0, strict=True):
+        row[possible] = (
+            linalg.solve(gram[possible][:, possible], cross[possible]) if possible.any() else 0
+        )
     chain.factors[:] = sources
-    chain.state["loadings"][:] = loadings
-    chain.state["noise_variance"][:] = (variables - loadings @ sources).var(axis=1) + noise_prior[1]
+    chain.state["noise_variance"][:] = (filled - loadings @ sources).var(axis=1) + noise_prior[1]
+    chain.set_missing(np.isnan(problem.variables))
     return chain
 
 
+def _build(chain_class: type, problem: Problem, variables: Floats, *rest: Any) -> FactorChain:
+    return chain_class(variables, problem.signals.kernel(), *rest)
+
+
+def factor_chain_makers(
+    problem: Problem, pattern: Floats, rng: np.random.Generator, chain_class: type = FactorChain
+) -> list[ChainMaker]:
+    build, turn = partial(_build, chain_class, problem), partial(turn_to_independence, rng=rng)
+    return chain_makers(problem, pattern, build, turn, rng)
+
+
+def factor_posterior(kept: dict[str, Floats], mean: Floats, scale: Floats) -> dict[str, Any]:
+    return {
+        "loadings": kept["loadings"] * scale[:, None],
+        "intercept": kept["intercept"] * scale + mean,
+        "noise_scale": np.sqrt(kept["noise_variance"]) * scale,
+        "edge_density": kept["edge_density"],
+    }
+
+
 def sample_factors(
-    problem: Problem, pattern: Integers, rng: np.random.Generator, workers: Workers
+    problem: Problem, pattern: Floats, rng: np.random.Generator, workers: Workers
 ) -> dict[str, Any]:
-    """Kept draws, with factors in one order and of one sign throughout."""
-    makers = factor_chain_makers(problem, pattern, rng)
-    kept = run_chains(makers, problem.schedule, rng, workers).kept
-    align_factors(kept, problem.signals.mirrored_shapes())
-    del kept["loading_rate"]
-    return kept
-
-
-def align_factors(kept: dict[str, Floats], mirrored: Integers) -> None:
-    """Permute and flip each draw's factors, in place, to match their mean.
-
-    They end sorted by explained variance, each with its largest loading positive.
-    """
-    loadings = kept["loadings"].reshape(-1, *kept["loadings"].shape[2:])
-    shapes = kept["shape"].reshape(len(loadings), -1)
-    pivot = loadings[-1].copy()
-    for _ in range(2):
-        pivot = pivot[:, np.argsort(-np.square(pivot).sum(axis=0), kind="stable")]
-        pivot *= np.where(pivot.max(axis=0) < -pivot.min(axis=0), -1, 1)
-        for draw, shape, overlap in zip(loadings, shapes, pivot.T @ loadings, strict=True):
-            places, factors = linear_sum_assignment(abs(overlap), maximize=True)
-            flipped = overlap[places, factors] < 0
-            draw[:] = draw[:, factors] * np.where(flipped, -1, 1) + 0.0
-            shape[:] = np.where(flipped, mirrored[shape[factors].astype(int)], shape[factors])
-        pivot = loadings.mean(axis=0)
+    """The posterior in the units of X, with factors in one order and of one sign throughout."""
+    kept = run_chains(
+        factor_chain_makers(problem, pattern, rng), problem.schedule, rng, workers
+    ).kept
+    signs = align_draws(kept["loadings"], pattern, [kept["shape"]])[1]
+    shapes = kept["shape"].astype(np.int16)
+    shapes[signs < 0] = problem.signals.mirrored_shapes()[shapes[signs < 0]]
+    return {**factor_posterior(kept, problem.mean, problem.scale), "signal_shape": shapes}

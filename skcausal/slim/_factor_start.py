@@ -7,34 +7,44 @@ from scipy import linalg
 from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
 
-from .._typing import Floats
+from .._missing import unexplained_share
+from .._typing import Booleans, Floats
 
 
 def unexplained_variance(variables: Floats) -> Floats:
-    """What regression on all the others leaves of each variable, shrunk up when rows are few."""
     n_variables, n_samples = variables.shape
-    vectors, singular, _ = linalg.svd(variables, full_matrices=False)
-    ridge = min(n_variables / n_samples, 1) ** 4 + 1e-8
-    outside = np.maximum(1 - np.square(vectors).sum(axis=1), 0)
-    precision = np.square(vectors) @ (1 / (singular**2 / n_samples + ridge)) + outside / ridge
-    return np.minimum(1 / precision, 1)
+    if n_variables > 2 * n_samples:  # regression on the others would say nothing
+        return np.ones(n_variables)
+    return unexplained_share(variables @ variables.T / n_samples, n_samples)
 
 
-def principal_sources(variables: Floats, unexplained: Floats, n_factors: int) -> Floats:
-    """Uncorrelated sources of variance 1 that span the leading common directions."""
-    directions = linalg.svd(variables / np.sqrt(unexplained)[:, None], full_matrices=False)[2]
-    return directions[:n_factors] * np.sqrt(variables.shape[1])
+def _principal(variables: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Uncorrelated sources of variance 1 along the leading directions."""
+    n_samples = variables.shape[1]
+    leading = linalg.svd(variables, full_matrices=False)[2][:count] * np.sqrt(n_samples)
+    return np.vstack([leading, rng.normal(size=(count - len(leading), n_samples))])
 
 
-def independent_components(
-    variables: Floats, unexplained: Floats, n_factors: int, n_starts: int, rng: np.random.Generator
-) -> list[Floats]:
-    """The principal sources, turned by FastICA from several random rotations."""
-    sources = principal_sources(variables, unexplained, n_factors)
-    sources = np.vstack([sources, rng.normal(size=(n_factors - len(sources), sources.shape[1]))])
+def starting_sources(
+    variables: Floats, unexplained: Floats, pattern: Floats, rng: np.random.Generator
+) -> tuple[Floats, Booleans]:
+    """The sources, and which of them the pattern leaves free to rotate."""
+    weighted, free = variables / np.sqrt(unexplained)[:, None], np.isnan(pattern).all(axis=0)
+    sources = rng.normal(size=(pattern.shape[1], variables.shape[1]))
+    for factor in np.flatnonzero(~free):
+        members = np.nan_to_num(pattern[:, factor]) != 0
+        members = members if members.any() else np.isnan(pattern[:, factor])
+        if members.any():
+            sources[factor] = 0.1 * sources[factor] + _principal(weighted[members], 1, rng)[0]
+    if not free.all():
+        weighted = weighted - weighted @ linalg.pinv(sources[~free]) @ sources[~free]
+    sources[free] = _principal(weighted, int(free.sum()), rng)
+    return sources, free
+
+
+def turn_to_independence(sources: Floats, rng: np.random.Generator) -> Floats:
+    """FastICA from a random rotation."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # a rough start is enough
-        return [
-            FastICA(whiten=False, max_iter=100, random_state=seed).fit_transform(sources.T).T
-            for seed in rng.integers(2**31, size=n_starts)
-        ]
+        ica = FastICA(whiten=False, max_iter=100, random_state=rng.integers(2**31))
+        return ica.fit_transform(sources.T).T

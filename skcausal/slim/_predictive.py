@@ -1,6 +1,7 @@
-"""Densities of new rows, and new rows, averaged over posterior draws in the units of X."""
+"""Rows given posterior draws, in the units of X. NaN is missing."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,44 +13,9 @@ from .._typing import Floats
 from ..graph.effects import propagate
 
 N_DRAWS = 200
-N_FACTOR_DRAWS = 48
-N_PARTICLES = 2
-
-
-def dag_log_density(posterior: Mapping[str, Any], signals: Signals, X: Floats) -> Floats:
-    """Given a draw, the density factorises into one term a variable."""
-    law, variables = signals.kernel(), np.ascontiguousarray(X.T)
-    total, count = np.full(len(X), -np.inf), 0
-    for draw in spread_draws(posterior, N_DRAWS):
-        signal = variables - draw["weights"] @ variables - draw["intercept"][:, None]
-        signal /= draw["noise_scale"][:, None]
-        terms = law.log_density(signal, draw["signal_shape"])
-        total = np.logaddexp(total, terms.sum(axis=0) - np.log(draw["noise_scale"]).sum())
-        count += 1
-    return total - np.log(count)
-
-
-def factor_log_density(
-    posterior: Mapping[str, Any], signals: Signals, X: Floats
-) -> tuple[Floats, Floats]:
-    """Log-densities, and expected sources."""
-    mixtures, rng = signals.mixtures(), np.random.default_rng(0)
-    n_factors = posterior["loadings"].shape[-1]
-    total, sources, count = np.full(len(X), -np.inf), np.zeros((len(X), n_factors)), 0
-    for draw in spread_draws(posterior, N_FACTOR_DRAWS):
-        density = FactorDensity(
-            draw["loadings"], draw["noise_scale"] ** 2, mixtures[draw["signal_shape"]]
-        )
-        log_density, expected = density.evaluate(
-            np.ascontiguousarray(X - draw["intercept"]), _stratified(n_factors, rng)
-        )
-        total, sources, count = np.logaddexp(total, log_density), sources + expected, count + 1
-    return total - np.log(count), sources / count
-
-
-def _stratified(n_factors: int, rng: np.random.Generator) -> Floats:
-    strata = rng.permuted(np.tile(np.arange(N_PARTICLES)[:, None], n_factors), axis=0)
-    return (strata + rng.random(strata.shape)) / N_PARTICLES
+_N_SIMULATED_DRAWS, _N_PARTICLES = 48, 2
+# A DAG is a factor model of its signals, but for this little noise, relative to theirs.
+_BLUR = 1e-3
 
 
 def rows_by_draw(
@@ -62,22 +28,123 @@ def rows_by_draw(
     return ((rows, draw) for rows, draw in zip(groups, draws, strict=True) if len(rows))
 
 
-def sample_rows(
-    posterior: Mapping[str, Any],
-    signals: Signals,
-    n_samples: int,
-    interventions: Mapping[int, float],
-    rng: np.random.Generator,
-) -> Floats:
-    X = np.empty((n_samples, posterior["intercept"].shape[-1]))
-    for rows, draw in rows_by_draw(posterior, n_samples, rng):
-        signal = signals.sample(np.tile(draw["signal_shape"], (len(rows), 1)), rng)
-        if "weights" in draw:
-            inputs = draw["intercept"] + draw["noise_scale"] * signal
-            order = np.argsort(draw["position"])
-            X[rows] = propagate(draw["weights"], order, inputs, interventions)
-        else:
-            X[rows] = rng.normal(
-                draw["intercept"] + signal @ draw["loadings"].T, draw["noise_scale"]
+@dataclass(frozen=True, eq=False)
+class FactorPredictive:
+    posterior: Mapping[str, Any]
+    signals: Signals
+
+    def _as_factors(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
+        """For some draws: the mean, the loadings, the noise scales and the sources' mixtures."""
+        mixtures = self.signals.mixtures()
+        for draw in spread_draws(self.posterior, _N_SIMULATED_DRAWS):
+            laws = mixtures[draw["signal_shape"]]
+            yield draw["intercept"], draw["loadings"], draw["noise_scale"], laws
+
+    def expect(self, X: Floats) -> tuple[Floats, Floats, Floats]:
+        """Log-densities, expected sources, and the rows with their gaps filled."""
+        rng, count = np.random.default_rng(0), 0
+        total, sources, fitted = np.full(len(X), -np.inf), 0.0, 0.0
+        for mean, loadings, noise, laws in self._as_factors():
+            strata = rng.permuted(np.tile(np.arange(_N_PARTICLES)[:, None], len(laws)), axis=0)
+            log_density, expected = FactorDensity(loadings, noise**2, laws).evaluate(
+                np.ascontiguousarray(X - mean), (strata + rng.random(strata.shape)) / _N_PARTICLES
             )
-    return X
+            total, count = np.logaddexp(total, log_density), count + 1
+            sources, fitted = sources + expected, fitted + mean + expected @ loadings.T
+        return (
+            total - np.log(count),
+            np.divide(sources, count),
+            np.where(np.isnan(X), fitted / count, X),
+        )
+
+    def log_density(self, X: Floats) -> Floats:
+        return self.expect(X)[0]
+
+    def complete(self, X: Floats) -> tuple[Floats, Floats]:
+        """The expected latents, and the rows with their gaps filled."""
+        return self.expect(X)[1:]
+
+    def sample(self, n_samples: int, held: Mapping[int, float], rng: np.random.Generator) -> Floats:
+        X = np.empty((n_samples, self.posterior["intercept"].shape[-1]))
+        for rows, draw in rows_by_draw(self.posterior, n_samples, rng):
+            signal = self.signals.sample(np.tile(draw["signal_shape"], (len(rows), 1)), rng)
+            X[rows] = self._rows_from(draw, signal, held, rng)
+        return X
+
+    def _rows_from(
+        self,
+        draw: Mapping[str, Any],
+        signal: Floats,
+        held: Mapping[int, float],
+        rng: np.random.Generator,
+    ) -> Floats:
+        return rng.normal(draw["intercept"] + signal @ draw["loadings"].T, draw["noise_scale"])
+
+
+@dataclass(frozen=True, eq=False)
+class DagPredictive(FactorPredictive):
+    hidden_signals: Signals
+
+    @property
+    def n_hidden(self) -> int:
+        return self.posterior["loadings"].shape[-1] if "loadings" in self.posterior else 0
+
+    def _as_factors(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
+        """Hidden causes come first, so that they have the first claim on an outlier."""
+        hidden, own = self.hidden_signals.mixtures(), self.signals.mixtures()
+        width = max(hidden.shape[2], own.shape[2])
+        hidden, own = (np.pad(m, [(0, 0), (0, 0), (0, width - m.shape[2])]) for m in (hidden, own))
+        for mixtures in hidden, own:
+            mixtures[:, 2][mixtures[:, 0] == 0] = 1
+        for draw in spread_draws(self.posterior, _N_SIMULATED_DRAWS):
+            inputs, laws = np.diag(draw["noise_scale"]), own[draw["signal_shape"]]
+            if self.n_hidden:
+                inputs = np.vstack([draw["loadings"].T, inputs])
+                laws = np.vstack([hidden[draw["latent_shape"]], laws])
+            inputs = np.vstack([draw["intercept"], inputs])
+            reached = propagate(draw["weights"], np.argsort(draw["position"]), inputs, {})
+            yield reached[0], reached[1:].T, _BLUR * draw["noise_scale"], laws
+
+    def log_density(self, X: Floats) -> Floats:
+        hard = np.isnan(X).any(axis=1) | (self.n_hidden > 0)
+        out = np.empty(len(X))
+        if hard.any():
+            out[hard] = self.expect(X[hard])[0]
+        if not hard.all():
+            out[~hard] = self._factorised(X[~hard])
+        return out
+
+    def _factorised(self, X: Floats) -> Floats:
+        """With everything observed, each variable gives one exact term."""
+        law, variables = self.signals.kernel(), np.ascontiguousarray(X.T)
+        total, count = np.full(len(X), -np.inf), 0
+        for draw in spread_draws(self.posterior, N_DRAWS):
+            signal = variables - draw["weights"] @ variables - draw["intercept"][:, None]
+            signal /= draw["noise_scale"][:, None]
+            terms = law.log_density(signal, draw["signal_shape"])
+            total = np.logaddexp(total, terms.sum(axis=0) - np.log(draw["noise_scale"]).sum())
+            count += 1
+        return total - np.log(count)
+
+    def complete(self, X: Floats) -> tuple[Floats, Floats]:
+        hard = np.isnan(X).any(axis=1) | (self.n_hidden > 0)
+        latents, filled = np.zeros((len(X), self.n_hidden)), X.copy()
+        if hard.any():
+            _, sources, filled[hard] = self.expect(X[hard])
+            latents[hard] = sources[:, : self.n_hidden]
+        return latents, filled
+
+    def _rows_from(
+        self,
+        draw: Mapping[str, Any],
+        signal: Floats,
+        held: Mapping[int, float],
+        rng: np.random.Generator,
+    ) -> Floats:
+        inputs = draw["intercept"] + draw["noise_scale"] * signal
+        if self.n_hidden:
+            hidden = self.hidden_signals.sample(
+                np.tile(draw["latent_shape"], (len(signal), 1)), rng
+            )
+            inputs += hidden @ draw["loadings"].T
+        return propagate(draw["weights"], np.argsort(draw["position"]), inputs, held)

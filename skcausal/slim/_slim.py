@@ -5,31 +5,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.metaestimators import available_if
 
-from .._base import BaseModel
-from .._mcmc import SamplerMixin, warn_if_chains_disagree
 from .._noise import SIGNALS, Signals
 from .._parallel import Workers
 from .._parameters import check_choice, check_integer, check_real
 from .._random import as_generator
 from .._typing import Column, Floats, Seed, Table
-from .._validation import check_distinct_columns, check_training_table, standardize
+from .._validation import check_distinct_columns, check_training_table, latent_names, standardize
 from ..graph import PriorKnowledge
 from ..graph.constraints import Constraints, resolve_knowledge
-from ..graph.effects import resolve_interventions, total_effects
+from ..graph.effects import total_effects
 from ..graph.mixin import LinearGraphMixin
-from . import _results as results
-from ._candidates import ORDER_SEARCHES, find_candidates, linear_scores
-from ._dag_sampler import allot_chains, sample_dags
+from ._candidates import ORDER_SEARCHES, allot_chains, candidate_records, frequent_orders
+from ._comparison import choose_structure, compare_structures
+from ._dag_sampler import DagSampler, hidden_signals, in_bulk_units, with_hidden_causes
 from ._factor_sampler import sample_factors
-from ._predictive import dag_log_density, factor_log_density, sample_rows
+from ._pattern import read_pattern
+from ._predictive import DagPredictive, FactorPredictive
 from ._problem import Problem
+from ._sparse_model import SparseModel
 
-_MOST_DEFAULT_FACTORS = 20
 
-
-class SLIM(SamplerMixin, LinearGraphMixin, BaseModel):
+class SLIM(SparseModel, LinearGraphMixin):
     """Sparse linear DAG or factor model with non-Gaussian signals, by Gibbs sampling.
 
     Each edge or loading is exactly zero or drawn from a slab, so the fit gives the posterior
@@ -37,10 +35,18 @@ class SLIM(SamplerMixin, LinearGraphMixin, BaseModel):
 
     Parameters
     ----------
-    structure : {"dag", "factor"}, default="dag"
-        A causal graph among the columns, or independent factors behind them.
+    structure : {"dag", "factor", "auto"}, default="dag"
+        A causal graph among the columns, independent factors behind them, or whichever predicts
+        held-out rows better. "auto" has no `transform`, whose meaning would depend on the data.
+    n_latents : int, default=0
+        Hidden common causes in the DAG, told from the columns' own signals by heavier tails.
+    latent_degrees_of_freedom : float, default=None
+        Of their Student t law; 1 is the paper's Cauchy. None learns 1, 1.5, 2 or 3 for each.
     n_components : int, default=None
-        Factors of the factor model. None means one for each column, up to 20.
+        Factors. None means those of `loading_pattern`, or one for each column, up to 20.
+    loading_pattern : array-like or DataFrame of shape (n_components, n_features), default=None
+        0 where a loading is absent, NaN where it is unknown, and any other number where it is
+        present. A DataFrame is matched by column name, and its index names the factors.
     order : list of str or int, default=None
         All columns, causes first. None searches for the order and samples it.
     prior_knowledge : PriorKnowledge, default=None
@@ -87,10 +93,16 @@ class SLIM(SamplerMixin, LinearGraphMixin, BaseModel):
     candidates_ : DataFrame
         The candidate orders, best first: `order`, `score` (penalised log-likelihood),
         `n_edges`, and `n_chains` that started there.
-    components_ : ndarray of shape (n_components, n_features)
-        Factor model only: mean loadings given that they are there, and 0 where less than probable.
-    component_probabilities_ : ndarray of shape (n_components, n_features)
-        Factor model only: the probability that each loading is not zero.
+    comparison_ : DataFrame
+        With "auto": the held-out `score` of each `structure` and candidate `order`, its `gain` on
+        the first row, and that gain's `standard_error`.
+    components_ : ndarray of shape (n_components or n_latents, n_features)
+        Mean effects of the factors or hidden causes given that they are there, and 0 where less
+        than probable.
+    component_probabilities_ : ndarray of the same shape
+        The probability that each is not zero.
+    latent_names_ : list of str
+        The factors or hidden causes.
     intercept_ : ndarray of shape (n_features,)
         What `residuals` subtracts beside the effects or factors.
     posterior_ : dict of ndarray
@@ -125,7 +137,10 @@ class SLIM(SamplerMixin, LinearGraphMixin, BaseModel):
         self,
         structure: str = "dag",
         *,
+        n_latents: int = 0,
+        latent_degrees_of_freedom: float | None = None,
         n_components: int | None = None,
+        loading_pattern: Any = None,
         order: Sequence[Column] | None = None,
         prior_knowledge: PriorKnowledge | None = None,
         signal: str = "adaptive",
@@ -142,7 +157,10 @@ class SLIM(SamplerMixin, LinearGraphMixin, BaseModel):
         verbose: int = 0,
     ) -> None:
         self.structure = structure
+        self.n_latents = n_latents
+        self.latent_degrees_of_freedom = latent_degrees_of_freedom
         self.n_components = n_components
+        self.loading_pattern = loading_pattern
         self.order = order
         self.prior_knowledge = prior_knowledge
         self.signal = signal
@@ -159,90 +177,83 @@ class SLIM(SamplerMixin, LinearGraphMixin, BaseModel):
         self.verbose = verbose
 
     def _check_parameters(self) -> None:
-        check_choice("structure", self.structure, ("dag", "factor"))
+        check_integer("n_latents", self.n_latents, 0)
+        self._check_structure(check_choice("structure", self.structure, ("dag", "factor", "auto")))
         check_choice("signal", self.signal, SIGNALS)
         check_choice("order_search", self.order_search, ORDER_SEARCHES)
         check_integer("n_candidates", self.n_candidates, 1)
         check_real("degrees_of_freedom", self.degrees_of_freedom, 0.5, 1000)
-        if self.n_components is not None:
-            check_integer("n_components", self.n_components, 1)
-        if self.edge_density is not None:
-            check_real("edge_density", self.edge_density, 0, 1, closed="neither")
-        if self.structure == "factor" and not (self.order is None and self.prior_knowledge is None):
-            raise ValueError(
-                "order and prior_knowledge describe a DAG. Leave them out, or set structure='dag'."
-            )
+        if self.latent_degrees_of_freedom is not None:
+            check_real("latent_degrees_of_freedom", self.latent_degrees_of_freedom, 0.5, 1000)
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         self._check_parameters()
-        schedule, signals = self._schedule(), Signals(self.signal, self.degrees_of_freedom)
-        values, self.variable_names_ = check_training_table(self, X, min_rows=5)
-        constraints = resolve_knowledge(self.prior_knowledge, self.variable_names_, self.order)
+        schedule, signals = self._schedule(), Signals(self.signal, [self.degrees_of_freedom])
+        values, names = check_training_table(self, X, min_rows=5, allow_nan=True)
+        constraints = resolve_knowledge(self.prior_knowledge, names, self.order)
+        pattern, factors = read_pattern(self.loading_pattern, self.n_components, names, len(values))
         variables, mean, self.scale_ = standardize(values)
-        check_distinct_columns(variables, self.variable_names_)
-        problem = Problem(variables, signals, self.edge_density, schedule)
-        self.structure_, self._signals_ = self.structure, signals.store()
-        if self.structure == "dag":
-            self._fit_dag(problem, constraints, mean, rng, workers)
+        check_distinct_columns(variables, names)
+        self.variable_names_, self.structure_, self._signals_ = (
+            names,
+            self.structure,
+            signals.store(),
+        )
+        if self.structure == "auto":
+            self._comparison_ = compare_structures(self, values, names, rng)
+            self.structure_ = choose_structure(self._comparison_)
+
+        problem = Problem(variables, mean, self.scale_, signals, self.edge_density, schedule)
+        if self.structure_ == "dag":
+            self._fit_dag(
+                in_bulk_units(problem) if self.n_latents else problem, constraints, rng, workers
+            )
+            self.intercept_ = mean - self.adjacency_matrix_ @ mean
         else:
-            self._fit_factors(problem, mean, rng, workers)
+            self.posterior_, self.latent_names_ = (
+                sample_factors(problem, pattern, rng, workers),
+                factors,
+            )
+        if self.latent_names_:
+            self._store_components()
+            self.intercept_ = self.posterior_["intercept"].mean(axis=(0, 1))
+        self._check_convergence()
 
     def _fit_dag(
-        self,
-        problem: Problem,
-        constraints: Constraints,
-        mean: Floats,
-        rng: np.random.Generator,
-        workers: Workers,
+        self, problem: Problem, constraints: Constraints, rng: np.random.Generator, workers: Workers
     ) -> None:
-        problem.schedule.thinning(len(mean) ** 2)  # refuse now what could not be stored
-        scores = linear_scores(problem, constraints)
-        candidates = find_candidates(
-            problem, scores, constraints, self.order_search, self.n_candidates, rng, workers
-        )
+        size, hidden = len(problem.variables), hidden_signals(self.latent_degrees_of_freedom)
+        problem.schedule.thinning((size + self.n_latents) ** 2)  # refuse now what cannot be stored
+        sampler = DagSampler(problem, with_hidden_causes(constraints, self.n_latents), hidden)
+        by_factors = self.order_search != "likelihood" and self.order is None
+        orders = frequent_orders(problem, self.n_candidates, rng, workers) if by_factors else []
+        n_restarts = 0 if orders and self.order_search == "factor" else self.n_candidates
+        starts = sampler.starts(n_restarts, orders, rng, workers)[: self.n_candidates]
+        candidates = [start.candidate for start in starts]
         allotted = allot_chains(candidates, self.n_chains)
-        starts = [candidates[index] for index in allotted]
-        draws = sample_dags(problem, scores, constraints, starts, rng, workers)
+        self.posterior_, draws = sampler.sample([starts[i] for i in allotted], rng, workers)
 
-        self.latent_names_: list[str] = []
-        self._candidates_ = results.candidate_records(
-            candidates, allotted, self.variable_names_, len(problem.variables.T), self.scale_
+        self._candidates_ = candidate_records(
+            candidates, allotted, self.variable_names_, problem.log_jacobian
         )
-        self.edge_probabilities_ = draws.nonzero["weights"].copy()
-        self._edge_weights_ = results.conditional_mean(draws) * (self.scale_[:, None] / self.scale_)
-        dag, self.causal_order_ = results.consensus(draws, constraints)
-        self.adjacency_matrix_ = np.where(dag, self._edge_weights_, 0.0)
+        self._hidden_dofs_ = hidden.dofs
+        self.latent_names_ = latent_names("latent", self.n_latents, self.variable_names_)
+        probability, mean = (own["weights"][:size, :size] for own in (draws.nonzero, draws.mean))
+        units = problem.scale[:, None] / problem.scale
+        self._store_dag(probability, mean * units, draws.mean["position"][:size], constraints)
         self.total_effects_ = total_effects(self.adjacency_matrix_, self.causal_order_)
-        self.intercept_ = mean - self.adjacency_matrix_ @ mean
-        self.posterior_ = results.dag_posterior(draws.kept, mean, self.scale_)
-        labels, watched = self._edge_draws(self.edge_probabilities_ > 0.1)
-        warn_if_chains_disagree(
-            watched,
-            labels,
-            "Raise n_draws and n_warmup, or settle doubtful directions with prior_knowledge.",
-        )
-
-    def _fit_factors(
-        self, problem: Problem, mean: Floats, rng: np.random.Generator, workers: Workers
-    ) -> None:
-        n_factors = self.n_components or min(*problem.variables.shape, _MOST_DEFAULT_FACTORS)
-        pattern = np.full((len(mean), n_factors), -1, dtype=np.int8)
-        kept = sample_factors(problem, pattern, rng, workers)
-        self.posterior_ = results.factor_posterior(kept, mean, self.scale_)
-        self.latent_names_ = results.latent_names("factor", n_factors, self.variable_names_)
-        self.components_, self.component_probabilities_ = results.components(self.posterior_)
-        self.intercept_ = self.posterior_["intercept"].mean(axis=(0, 1))
-        labels, watched = self._edge_draws(self.component_probabilities_.T > 0.9)
-        warn_if_chains_disagree(
-            watched, labels, "Raise n_draws and n_warmup, or lower n_components."
-        )
 
     @property
-    def candidates_(self) -> pd.DataFrame:
-        check_is_fitted(self)
-        if self.structure_ != "dag":
-            raise AttributeError("Only a DAG has candidates_; this is a factor model.")
-        return pd.DataFrame(self._candidates_)
+    def comparison_(self) -> pd.DataFrame:
+        if not hasattr(self, "_comparison_"):
+            raise AttributeError("Only a fit with structure='auto' has comparison_.")
+        return pd.DataFrame(self._comparison_)
+
+    def _predictive(self) -> FactorPredictive:
+        signals = Signals.load(self._signals_)
+        if self.structure_ == "factor":
+            return FactorPredictive(self.posterior_, signals)
+        return DagPredictive(self.posterior_, signals, Signals("student_t", self._hidden_dofs_))
 
     def score_samples(self, X: Table) -> Floats:
         """Log of the posterior predictive density of each row, in the units of X.
@@ -250,20 +261,18 @@ class SLIM(SamplerMixin, LinearGraphMixin, BaseModel):
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            Rows to score.
+            Rows to score, each on the values that it has. NaN is missing.
 
         Returns
         -------
         log_density : ndarray of shape (n_samples,)
             Averaged over posterior draws, which are the same for every row and call.
         """
-        values, signals = self._read(X), Signals.load(self._signals_)
-        if self.structure_ == "dag":
-            return dag_log_density(self.posterior_, signals, values)
-        return factor_log_density(self.posterior_, signals, values)[0]
+        values = self._read(X)
+        return self._predictive().log_density(values)
 
     def residuals(self, X: Table) -> Floats:
-        """What the parents, or the expected factors, leave of each variable.
+        """What its parents and the expected latents leave of each variable, gaps being filled.
 
         Parameters
         ----------
@@ -276,12 +285,30 @@ class SLIM(SamplerMixin, LinearGraphMixin, BaseModel):
             In the units of X.
         """
         values = self._read(X)
+        latents, filled = self._predictive().complete(values)
+        explained = latents @ self.components_ if self.latent_names_ else 0
         if self.structure_ == "dag":
-            return values - values @ self.adjacency_matrix_.T - self.intercept_
-        return values - self._expected_factors(values) @ self.components_ - self.intercept_
+            explained = explained + filled @ self.adjacency_matrix_.T
+        return filled - explained - self.intercept_
+
+    def impute(self, X: Table) -> Floats | pd.DataFrame:
+        """Fill the gaps with their expected values, given the rest of each row.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows, with NaN where a value is missing.
+
+        Returns
+        -------
+        filled : ndarray or DataFrame of shape (n_samples, n_features)
+            A DataFrame if the model was fitted with column names.
+        """
+        values = self._read(X)
+        return self._like_training_table(self._predictive().complete(values)[1], X)
 
     def transform(self, X: Table) -> Floats:
-        """The expected factors of a factor model, or the residuals of a DAG.
+        """The expected factors or hidden causes or, in a DAG without any, the residuals.
 
         Parameters
         ----------
@@ -293,13 +320,8 @@ class SLIM(SamplerMixin, LinearGraphMixin, BaseModel):
         transformed : ndarray of shape (n_samples, n_components) or (n_samples, n_features)
             Named by `get_feature_names_out`.
         """
-        check_is_fitted(self)
-        if self.structure_ == "dag":
-            return self.residuals(X)
-        return self._expected_factors(self._read(X))
-
-    def _expected_factors(self, values: Floats) -> Floats:
-        return factor_log_density(self.posterior_, Signals.load(self._signals_), values)[1]
+        values = self._read(X)
+        return self._predictive().complete(values)[0] if self.latent_names_ else self.residuals(X)
 
     def sample(
         self,
@@ -324,55 +346,12 @@ class SLIM(SamplerMixin, LinearGraphMixin, BaseModel):
         rows : ndarray or DataFrame of shape (n_samples, n_features)
             A DataFrame if the model was fitted with column names.
         """
-        check_is_fitted(self)
-        check_integer("n_samples", n_samples, 1)
-        held = resolve_interventions(interventions, self.variable_names_)
-        if held and self.structure_ != "dag":
-            raise ValueError("interventions need a causal model: fit with structure='dag'.")
-        signals, rng = Signals.load(self._signals_), as_generator(random_state)
-        return self._like_training_table(
-            sample_rows(self.posterior_, signals, n_samples, held, rng)
-        )
+        held, rng = self._held(n_samples, interventions), as_generator(random_state)
+        return self._like_training_table(self._predictive().sample(n_samples, held, rng))
 
-    def edges(self, min_probability: float | None = None, level: float = 0.95) -> pd.DataFrame:
-        """List the edges of the DAG, or those from factors to columns.
 
-        Parameters
-        ----------
-        min_probability : float, default=None
-            List every edge at least this probable, both directions of a pair included.
-            None lists those of `adjacency_matrix_` or `components_`.
-        level : float, default=0.95
-            Probability inside the equal-tailed intervals.
-
-        Returns
-        -------
-        edges : DataFrame
-            `cause`, `effect`, `weight`, `strength` (the weight in standard deviations),
-            `probability`, `lower` and `upper`. Weights and limits are given that the edge is there.
-        """
-        check_is_fitted(self)
-        return results.posterior_edges(self._links(), min_probability, level)
-
-    def _links(self) -> results.Links:
-        if self.structure_ == "dag":
-            return results.Links(
-                self.variable_names_,
-                self.variable_names_,
-                self.posterior_["weights"],
-                self._edge_weights_,
-                self.edge_probabilities_,
-                self.adjacency_matrix_ != 0,
-                self.scale_ / self.scale_[:, None],
-                self.causal_order_,
-            )
-        return results.factor_links(self.posterior_, self.variable_names_, self.scale_)
-
-    def _edge_draws(self, mask: Any) -> tuple[list[str], Floats]:
-        return self._links().labelled_draws(mask)
-
-    def _quantities(self) -> tuple[pd.DataFrame, Floats]:
-        return results.quantities(self._links(), self.posterior_)
-
-    def _axes(self) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
-        return results.axes(self.variable_names_, self.latent_names_)
+# After the class is made, because scikit-learn's output wrapper would hide the condition.
+for _method in "transform", "fit_transform":
+    setattr(
+        SLIM, _method, available_if(lambda model: model.structure != "auto")(getattr(SLIM, _method))
+    )

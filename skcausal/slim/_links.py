@@ -1,0 +1,74 @@
+"""Possible edges with their posterior, as labelled draws and as a table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._mcmc.diagnostics import interval_levels
+from .._parameters import check_real
+from .._typing import Booleans, Floats, Integers
+from ..graph.ordering import ranks
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Matrices are indexed [effect, cause]. A weight is the mean of its non-zero draws."""
+
+    effects: list[str]
+    causes: list[str]
+    draws: Floats
+    weight: Floats
+    probability: Floats
+    chosen: Booleans
+    standardizer: Floats  # turns weights into strengths
+    cause_order: Integers
+
+    def select(self, mask: Booleans) -> tuple[Integers, Integers]:
+        effects, causes = np.nonzero(mask)
+        rows = np.argsort(ranks(self.cause_order)[causes], kind="stable")
+        return effects[rows], causes[rows]
+
+    def labelled_draws(self, mask: Booleans) -> tuple[list[str], Floats]:
+        effects, causes = self.select(mask)
+        pairs = zip(causes, effects, strict=True)
+        labels = [f"{self.causes[cause]} -> {self.effects[effect]}" for cause, effect in pairs]
+        return labels, np.moveaxis(self.draws[:, :, effects, causes], 2, 0)
+
+    def table(self, min_probability: float | None, level: float) -> pd.DataFrame:
+        mask, levels = self.chosen, interval_levels(level)
+        if min_probability is not None:
+            least = check_real("min_probability", min_probability, 0, 1)
+            mask = (self.probability >= least) & (self.probability > 0)
+        effects, causes = where = self.select(mask)
+        limits = np.empty((len(effects), 2))
+        for row, (effect, cause) in enumerate(zip(*where, strict=True)):
+            draws = self.draws[:, :, effect, cause]
+            # An edge may be so rare that thinning kept none of its draws.
+            present = draws[draws != 0] if draws.any() else self.weight[effect, cause]
+            limits[row] = np.quantile(present, levels)
+        return pd.DataFrame(
+            {
+                "cause": pd.Index(self.causes)[causes],
+                "effect": pd.Index(self.effects)[effects],
+                "weight": self.weight[where],
+                "strength": (self.weight * self.standardizer)[where],
+                "probability": self.probability[where],
+                "lower": limits[:, 0],
+                "upper": limits[:, 1],
+            }
+        )
+
+
+def latent_links(loadings: Floats, names: list[str], latents: list[str], scale: Floats) -> Links:
+    probability = (loadings != 0).mean(axis=(0, 1))
+    return Links(
+        effects=names,
+        causes=latents,
+        draws=loadings,
+        weight=loadings.mean(axis=(0, 1)) / np.maximum(probability, 1e-300),
+        probability=probability,
+        chosen=probability > 0.5,
+        standardizer=1 / scale[:, None],
+        cause_order=np.arange(len(latents)),
+    )

@@ -1,0 +1,160 @@
+"""What SLIM, CSLIM and SNIM share: edges with probabilities, and tables of them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._base import BaseModel
+from .._mcmc import SamplerMixin, warn_if_chains_disagree
+from .._parameters import check_integer, check_real
+from .._typing import Floats
+from ..graph.constraints import Constraints
+from ..graph.effects import by_name, consensus_dag, resolve_interventions, topological_order
+from ..graph.mixin import GraphMixin
+from . import _links
+
+
+class SparseModel(SamplerMixin, GraphMixin, BaseModel):
+    """`posterior_` holds `weights` between columns, `loadings` on latents, or both."""
+
+    edge_density: float | None
+    latent_names_: list[str]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    @property
+    def candidates_(self) -> pd.DataFrame:
+        if not hasattr(self, "_candidates_"):
+            raise AttributeError(f"This {type(self).__name__} has no fitted candidate orders.")
+        return pd.DataFrame(self._candidates_)
+
+    def _check_structure(self, structure: str) -> None:
+        if self.edge_density is not None:
+            check_real("edge_density", self.edge_density, 0, 1, closed="neither")
+        of_dag = [name for name in ("order", "prior_knowledge") if getattr(self, name) is not None]
+        of_dag += ["n_latents"] if getattr(self, "n_latents", 0) else []
+        if structure == "factor" and of_dag:
+            raise ValueError(
+                f"{' and '.join(of_dag)} can only describe a DAG. Leave that out, or set "
+                "structure='dag'."
+            )
+        if structure == "dag" and getattr(self, "loading_pattern", None) is not None:
+            raise ValueError("loading_pattern describes a factor model. Set structure='factor'.")
+
+    def _held(self, n_samples: int, interventions: Any) -> dict[int, float]:
+        check_is_fitted(self)
+        check_integer("n_samples", n_samples, 1)
+        named = by_name(interventions, getattr(self, "_table_names_", self.variable_names_))
+        held = resolve_interventions(named, self.variable_names_)
+        if held and "weights" not in self.posterior_:
+            raise ValueError("interventions need a causal model: fit with structure='dag'.")
+        return held
+
+    def _store_dag(
+        self, probability: Floats, mean: Floats, position: Floats, constraints: Constraints
+    ) -> None:
+        """From each weight's share of non-zero draws and its mean, in the units of X."""
+        self.edge_probabilities_ = probability.copy()
+        self._edge_weights_ = mean / np.maximum(probability, 1e-300)
+        dag = consensus_dag(probability, constraints)
+        self.causal_order_ = topological_order(dag | constraints.after, position)
+        self.adjacency_matrix_ = np.where(dag, self._edge_weights_, 0.0)
+
+    def _store_components(self) -> None:
+        links = self._latent_links()
+        self.components_ = np.where(links.chosen, links.weight, 0.0).T
+        self.component_probabilities_ = links.probability.T
+
+    def _latent_links(self) -> _links.Links:
+        return _links.latent_links(
+            self.posterior_["loadings"], self.variable_names_, self.latent_names_, self.scale_
+        )
+
+    def _strength_units(self) -> Floats:
+        return self.scale_ / self.scale_[:, None]
+
+    def _all_links(self) -> list[_links.Links]:
+        found = [self._latent_links()] if "loadings" in self.posterior_ else []
+        if "weights" in self.posterior_:
+            found.append(
+                _links.Links(
+                    effects=self.variable_names_,
+                    causes=self.variable_names_,
+                    draws=self.posterior_["weights"],
+                    weight=self._edge_weights_,
+                    probability=self.edge_probabilities_,
+                    chosen=self.adjacency_matrix_ != 0,
+                    standardizer=self._strength_units(),
+                    cause_order=self.causal_order_,
+                )
+            )
+        return found
+
+    def _check_convergence(self) -> None:
+        """On the edges of a DAG that are in question, or else on the clear loadings."""
+        links, is_dag = self._all_links()[-1], "weights" in self.posterior_
+        labels, draws = links.labelled_draws(links.probability > (0.1 if is_dag else 0.9))
+        remedy = (
+            "settle doubtful directions with prior_knowledge" if is_dag else "lower n_components"
+        )
+        warn_if_chains_disagree(draws, labels, f"Raise n_draws and n_warmup, or {remedy}.")
+
+    def edges(self, min_probability: float | None = None, level: float = 0.95) -> pd.DataFrame:
+        """List the edges from latent variables to columns, and those between columns.
+
+        Parameters
+        ----------
+        min_probability : float, default=None
+            List every edge at least this probable, both directions of a pair included.
+            None lists those of `components_` and `adjacency_matrix_`.
+        level : float, default=0.95
+            Probability inside the equal-tailed intervals.
+
+        Returns
+        -------
+        edges : DataFrame
+            `cause`, `effect`, `weight`, `strength` (the weight in standard deviations),
+            `probability`, `lower` and `upper`. Weights and limits assume that the edge is there.
+        """
+        check_is_fitted(self)
+        tables = [links.table(min_probability, level) for links in self._all_links()]
+        return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+
+    def _quantities(self) -> tuple[pd.DataFrame, Floats]:
+        """The chosen edges, zeros included, then the other continuous parameters."""
+        labels, blocks = [], []
+        for links in self._all_links():
+            own, draws = links.labelled_draws(links.chosen)
+            labels, blocks = labels + own, [*blocks, draws]
+        dims, coords = self._axes()
+        for field in "intercept", "noise_scale", "signal_scale", "length_scale":
+            if field in self.posterior_:
+                labels += [f"{field}[{name}]" for name in coords[dims[field][0]]]
+                blocks.append(np.moveaxis(self.posterior_[field], 2, 0))
+        blocks.append(self.posterior_["edge_density"][None])
+        return pd.DataFrame(index=[*labels, "edge_density"]), np.concatenate(blocks)
+
+    def _axes(self) -> tuple[dict[str, list[str]], dict[str, Any]]:
+        names, is_dag = self.variable_names_, "weights" in self.posterior_
+        dims = {
+            field: ["variable"]
+            for field in ("intercept", "noise_scale", "signal_scale", "position")
+        }
+        dims |= {
+            field: ["variable" if is_dag else "latent"]
+            for field in ("signal_shape", "length_scale")
+        }
+        dims |= {
+            "weights": ["effect", "cause"],
+            "loadings": ["variable", "latent"],
+            "latent_shape": ["latent"],
+        }
+        coords = {"variable": names, "effect": names, "cause": names, "latent": self.latent_names_}
+        used = {axis for field in self.posterior_ for axis in dims.get(field, ())}
+        return dims, {axis: labels for axis, labels in coords.items() if axis in used}
