@@ -9,8 +9,9 @@ from .graph import PriorKnowledge
 from .lingam import HighDimLiNGAM
 from .slim import CSLIM, SLIM
 from .stable import StableGraphical
+from .slim import SNIM
 
-__all__ = [
+__all__ = ["SNIM", 
     "CSLIM",
     "SLIM",
     "GaussianDMG",

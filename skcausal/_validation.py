@@ -227,7 +227,8 @@ def refuse_non_finite(
     if not allow_nan and len(gaps := np.flatnonzero(np.isnan(values).any(axis=0))):
         raise ValueError(
             f"X holds NaN in {listing(names, gaps)}, and {type(estimator).__name__} takes no "
-            "missing values. Drop those rows, or impute them first."
+            "missing values. Drop those rows, impute them first, or use an estimator that accepts "
+            "NaN: SLIM, CSLIM, SNIM, GaussianDMG or ProbitDMG."
         )
 
 

@@ -3,6 +3,7 @@
 from skcausal import (
     CSLIM,
     SLIM,
+    SNIM,
     GaussianDMG,
     HighDimLiNGAM,
     LatentConnectivity,
@@ -26,6 +27,7 @@ QUICK = {
         objective="score_matching", covariance_type="shrunk", n_restarts=2
     ),
     "SLIM-latent": SLIM(n_latents=1, n_candidates=1, **SHORT),
+    "SNIM": SNIM(n_candidates=2, **SHORT),
     "CSLIM": CSLIM(2, **SHORT),
     "CSLIM-dag": CSLIM(structure="dag", **SHORT),
 }

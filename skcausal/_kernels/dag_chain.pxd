@@ -21,5 +21,8 @@ cdef class DagChain(Chain):
     cdef void compute_residual(self, Py_ssize_t node) noexcept nogil
     cdef void update_signal(self, Py_ssize_t node, Law law) noexcept nogil
     cdef void update_weights(self, Py_ssize_t node) noexcept nogil
+    cdef void draw_regression(
+        self, Py_ssize_t node, Py_ssize_t n_slopes, double* slopes
+    ) noexcept nogil
     cdef void update_scale(self, Py_ssize_t node) noexcept nogil
     cdef void update_sparsity(self) noexcept nogil

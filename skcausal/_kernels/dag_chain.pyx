@@ -22,10 +22,13 @@ cdef class DagChain(Chain):
     is each variable's place in the order.
     """
 
-    def __init__(self, variables, Law law, constraints, density, scale_prior, rng):
+    def __init__(
+        self, variables, Law law, constraints, density, scale_prior, rng, more_layout=None
+    ):
         p, n = self.n_nodes, self.n_samples = variables.shape
         per_node = dict.fromkeys(["intercept", "scale", "shape", "position", "edge_rate"], (p,))
-        Chain.__init__(self, rng, {"weights": (p, p), **per_node, "edge_density": ()})
+        layout = {"weights": (p, p), **per_node, "edge_density": (), **(more_layout or {})}
+        Chain.__init__(self, rng, layout)
         self.weights, self.intercept = self.state["weights"], self.state["intercept"]
         self.scale, self.shape = self.state["scale"], self.state["shape"]
         self.position = self.state["position"]
@@ -91,21 +94,26 @@ cdef class DagChain(Chain):
                     INFINITY if self.required[node, cause] else self.sparsity.log_odds[cause],
                 )
                 term += 1
-        self.regression.rows[term] = self.n_nodes
-        self.regression.set_intercept(term, self.intercept[node])
-
         memcpy(&self.target[0], &self.design[node, 0], n * sizeof(double))
         vector_add_scaled(n, -self.scale[node], &self.centre[node, 0], &self.target[0])
         vector_affine(
             n, 1 / self.scale[node] ** 2, &self.precision[node, 0], 0, &self.sample_weight[0]
         )
+        self.draw_regression(node, term, &self.weights[node, 0])
+        self.compute_residual(node)
+
+    cdef void draw_regression(
+        self, Py_ssize_t node, Py_ssize_t n_slopes, double* slopes
+    ) noexcept nogil:
+        """Regress `target` on the terms set so far and an intercept."""
+        cdef Py_ssize_t term
+        self.regression.rows[n_slopes] = self.n_nodes
+        self.regression.set_intercept(n_slopes, self.intercept[node])
         self.regression.observe(&self.sample_weight[0], &self.target[0])
         self.regression.update(self.stream)
-
-        self.intercept[node] = self.regression.coefficients[term]
-        for term in range(self.regression.n_terms - 1):
-            self.weights[node, self.regression.rows[term]] = self.regression.coefficients[term]
-        self.compute_residual(node)
+        self.intercept[node] = self.regression.coefficients[n_slopes]
+        for term in range(n_slopes):
+            slopes[self.regression.rows[term]] = self.regression.coefficients[term]
 
     cdef void update_scale(self, Py_ssize_t node) noexcept nogil:
         cdef Py_ssize_t n = self.n_samples

@@ -20,15 +20,8 @@ cdef class HiddenChain(OrderChain):
     """The last `n_hidden` variables are the hidden causes. `missing` is shaped like `variables`,
     which holds starting values there. The constraints must put hidden causes first."""
 
-    cdef Law hidden_law
-    cdef const Py_ssize_t[::1] gaps, first_gap
-    cdef double[::1] pull, curvature
-
-    def __init__(
-        self, variables, missing, Law law, Law hidden_law, Py_ssize_t n_hidden, constraints,
-        density, scale_prior, rng,
-    ):
-        OrderChain.__init__(self, variables, law, constraints, density, scale_prior, rng)
+    def __init__(self, variables, missing, Law law, Law hidden_law, Py_ssize_t n_hidden, *rest):
+        OrderChain.__init__(self, variables, law, *rest)
         self.hidden_law, self.n_observed = hidden_law, self.n_nodes - n_hidden
         self.gaps = np.ascontiguousarray(np.nonzero(missing)[1])
         self.first_gap = np.cumsum([0, *missing.sum(axis=1)], dtype=np.intp)
@@ -46,7 +39,7 @@ cdef class HiddenChain(OrderChain):
             self.rescale(node)
         self.update_order()
 
-    cdef inline double response(self, Py_ssize_t equation, Py_ssize_t node) noexcept nogil:
+    cdef double response(self, Py_ssize_t equation, Py_ssize_t node) noexcept nogil:
         """Of the equation's standardised signal, to the node's value."""
         return ((equation == node) - self.weights[equation, node]) / self.scale[equation]
 

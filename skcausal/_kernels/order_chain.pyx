@@ -29,8 +29,8 @@ cdef Pair reversed_pair(Pair old) noexcept nogil:
 
 
 cdef class OrderChain(DagChain):
-    def __init__(self, variables, law, constraints, density, scale_prior, rng):
-        DagChain.__init__(self, variables, law, constraints, density, scale_prior, rng)
+    def __init__(self, variables, law, constraints, *rest):
+        DagChain.__init__(self, variables, law, constraints, *rest)
         self.after = constraints.after.view(np.uint8)
         self.order = np.zeros(self.n_nodes, dtype=np.intc)
         self.new_weights = np.zeros((2, self.n_nodes))

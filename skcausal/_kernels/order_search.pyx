@@ -7,7 +7,7 @@ perturbed and the descent begins again.
 """
 
 cimport cython
-from libc.math cimport INFINITY, log
+from libc.math cimport INFINITY, exp, log
 
 from .draws cimport Stream
 from .family_cache cimport NONE, RULED_OUT, Family, FamilyCache
@@ -86,6 +86,28 @@ cdef class OrderSearch:
             family = self.cache.families[self.best_family[node]]
             parents.append(tuple([family.parents[i] for i in range(family.n_parents)]))
         return self.best_score, np.array(self.best_order, dtype=np.intp), parents
+
+    def sample(self):
+        """Put each variable of a finished search back at a place drawn by exp(score).
+
+        Returns what `result` does, for the new order.
+        """
+        cdef int node, first, last, place
+        cdef double largest
+        with nogil:
+            for node in range(self.n_nodes):
+                if self.cache.is_crowded():
+                    self.rebuild_cache()
+                first, last = self.walk(node, -1, 0), self.walk(node, 1, self.n_nodes - 1)
+                self.gain_at[self.rank[node] // 2] = largest = 0
+                for place in range(first, last + 1):
+                    largest = max(largest, self.gain_at[place])
+                for place in range(first, last + 1):
+                    self.gain_at[place] = exp(self.gain_at[place] - largest)
+                self.move(node, first + self.stream.choice(last - first + 1, &self.gain_at[first]))
+            self.best_score = -INFINITY
+            self.keep_best()
+        return self.result()
 
     cdef inline double score(self, int family) noexcept nogil:
         return self.cache.families[family].score

@@ -46,13 +46,15 @@ cdef class ProcessChain(LoadingsChain):
         cdef Py_ssize_t basis = <Py_ssize_t> self.basis[factor], proposal
         cdef double current = self.weigh(factor, basis, precision), proposed, scale
         cdef bint accepted = False
-        for _ in range(2):
+        for _ in range(3):
             proposal = basis + self.stream.integer(3) - 1
             if self.stream.uniform() < 0.15:
                 proposal = self.stream.integer(self.smoother.n_bases)
             if not 0 <= proposal < self.smoother.n_bases:
                 continue
             scale = exp(self.stream.normal() * exp(-1 - 3 * self.stream.uniform()))
+            if abs(proposal - basis) == 1:  # a smoother process needs more amplitude to fit
+                scale *= exp((proposal - basis) * self.stream.uniform() ** 2)
             # The loadings would grow by `scale`, and the source's estimate shrink by it.
             self.smoother.factorize(proposal, precision * scale * scale)
             self.smoother.precision = precision * scale

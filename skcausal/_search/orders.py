@@ -100,6 +100,21 @@ def _start(order: Integers, constraints: Constraints) -> Candidate:
     return Candidate(-np.inf, constraints.nearest_order(order), parents)
 
 
+def new_cache(score: FamilyScore, constraints: Constraints) -> FamilyCache:
+    capacity = 1 << int(np.clip(np.log2(len(constraints.after)) + 10, 13, 19))
+    return FamilyCache(score, constraints.allowed, constraints.required, capacity)
+
+
+def start_search(
+    cache: FamilyCache,
+    constraints: Constraints,
+    start: Candidate,
+    rng: np.random.Generator,
+    fixed: bool,
+) -> OrderSearch:
+    return OrderSearch(cache, constraints.after, start.order, start.parents, rng, fixed)
+
+
 def _run_stages(
     stages: Sequence[Stage],
     constraints: Constraints,
@@ -108,12 +123,9 @@ def _run_stages(
     progress: Progress,
 ) -> Candidate:
     candidate, rng = task[0], task_generator(task[1])
-    capacity = 1 << int(np.clip(np.log2(len(candidate.order)) + 10, 13, 19))
     for stage in stages:
-        cache = FamilyCache(stage.make_score(), constraints.allowed, constraints.required, capacity)
-        search = OrderSearch(
-            cache, constraints.after, candidate.order, candidate.parents, rng, fixed
-        )
+        cache = new_cache(stage.make_score(), constraints)
+        search = start_search(cache, constraints, candidate, rng, fixed)
         reported = 0
         for n_steps in progress.blocks(sys.maxsize, count=False):
             finished = search.advance(n_steps, stage.n_perturbations)

@@ -6,8 +6,10 @@ from ._political_democracy import load_political_democracy
 from ._sachs import load_sachs
 from ._stable import make_stable_network
 from ._twins import load_twins
+from ._old_faithful import load_old_faithful
 
 __all__ = [
+    "load_old_faithful",
     "load_fmri_regions",
     "load_political_democracy",
     "load_sachs",

@@ -2,5 +2,6 @@
 
 from ._cslim import CSLIM
 from ._slim import SLIM
+from ._snim import SNIM
 
-__all__ = ["CSLIM", "SLIM"]
+__all__ = ["SNIM", "CSLIM", "SLIM"]

@@ -10,7 +10,7 @@ from .._kernels.smoother import Smoother
 from .._typing import Floats, Integers
 
 # Bumps exp(-2 (distance / length)**2) this far apart give that kernel to within 0.001.
-_SPACING, _WIDTH = 0.55, 8
+_SPACING, _WIDTH = 0.51, 8
 _MOST_LENGTHS = 60
 _DENSE_CELLS = 2e7  # for all the bases of spatial data together
 WHITE = 0.05  # as a share of the usual gap: the length that stands for no correlation

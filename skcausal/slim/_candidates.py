@@ -94,7 +94,7 @@ def allot_chains(candidates: Sequence[Candidate], n_chains: int) -> Integers:
 
 
 def candidate_records(
-    candidates: Sequence[Candidate], allotted: Integers, names: list[str], log_jacobian: float
+    candidates: Sequence[Candidate], names: list[str], log_jacobian: float, **columns: np.ndarray
 ) -> list[dict[str, Any]]:
     """Of the observed variables alone."""
     size = len(names)
@@ -103,7 +103,7 @@ def candidate_records(
             "order": tuple(names[column] for column in candidate.order if column < size),
             "score": float(candidate.score - log_jacobian),
             "n_edges": int(candidate.mask()[:size, :size].sum()),
-            "n_chains": int(np.sum(allotted == index)),
+            **{name: column[index].item() for name, column in columns.items()},
         }
         for index, candidate in enumerate(candidates)
     ]

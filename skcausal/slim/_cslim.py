@@ -110,10 +110,11 @@ class CSLIM(SparseModel, LinearGraphMixin):
     >>> from skcausal import CSLIM
     >>> hours = np.arange(100.0)
     >>> noise = np.random.default_rng(0).normal(0, 0.1, (100, 3))
-    >>> frame = pd.DataFrame(np.sin(hours / 5)[:, None] + noise).add_prefix("gene").assign(hour=hours)
-    >>> model = CSLIM(1, time="hour", random_state=0).fit(frame)
-    >>> round(float(model.forecast([101.0])["mean"].gene0.iloc[0]), 1)  # sin(101 / 5) is 0.98
-    1.0
+    >>> frame = pd.DataFrame(np.sin(hours / 5)[:, None] + noise).add_prefix("gene")
+    >>> model = CSLIM(1, time="hour", random_state=0).fit(frame.assign(hour=hours))
+    >>> ahead = model.forecast([101.0]).iloc[0]
+    >>> bool(ahead["lower", "gene0"] < np.sin(101 / 5) < ahead["upper", "gene0"])
+    True
     """
 
     def __init__(

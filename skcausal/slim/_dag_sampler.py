@@ -55,8 +55,16 @@ def with_hidden_causes(constraints: Constraints, n_hidden: int) -> Constraints:
     return Constraints(allowed, required, after)
 
 
+def with_full_loadings(constraints: Constraints, n_hidden: int) -> Constraints:
+    """For the search. An edge may show only once a hidden cause is accounted for, and a chain
+    drops a needless loading far more readily than it adds a loading and an edge together."""
+    required, size = constraints.required.copy(), len(constraints.required) - n_hidden
+    required[:size, size:] = True
+    return Constraints(constraints.allowed, required, constraints.after)
+
+
 def guess_hidden_causes(variables: Floats, n_hidden: int, rng: np.random.Generator) -> Floats:
-    """The largest rows point along a heavy-tailed cause. Noise keeps the guess from being collinear."""
+    """The largest rows point along a heavy-tailed cause. Noise prevents collinearity."""
     directions = np.linalg.svd(variables, full_matrices=False)[2][:n_hidden]
     guesses = rng.normal(0, 0.7, (n_hidden, variables.shape[1]))
     for guess, direction in zip(guesses, directions, strict=False):
@@ -77,13 +85,11 @@ class DagSampler:
 
     @property
     def missing(self) -> np.ndarray:
-        return np.pad(
-            np.isnan(self.problem.variables), [(0, self.n_hidden), (0, 0)], constant_values=True
-        )
+        return self.problem.missing(self.n_hidden)
 
     def make_chain(self, start: Start, rng: np.random.Generator) -> OrderChain:
         problem, size = self.problem, len(self.problem.variables)
-        shared = self.constraints, problem.edge_density, SCALE_PRIOR, rng
+        shared: tuple[Any, ...] = self.constraints, problem.edge_density, SCALE_PRIOR, rng
         if self.missing.any():
             laws = problem.signals.kernel(), self.hidden_signals.kernel()
             chain: OrderChain = HiddenChain(
@@ -113,7 +119,9 @@ class DagSampler:
                 self.problem.variables, self.constraints, n_restarts, orders, rng, workers
             )
         hidden = np.arange(self.n_hidden) + len(self.problem.variables)
-        given = [[]] * n_restarts + [[np.append(hidden, order)] for order in orders]
+        given: list[list[Integers]] = [[]] * n_restarts + [
+            [np.append(hidden, order)] for order in orders
+        ]
         tasks = list(zip(given, spawn_seeds(rng, len(given)), strict=True))
         found = workers.map(
             self._alternate, tasks, label="Searching orders", steps_per_task=_N_ROUNDS
@@ -130,9 +138,10 @@ class DagSampler:
         orders, rng = task[0], task_generator(task[1])
         variables = self.problem.filled(rng)
         variables = np.vstack([variables, guess_hidden_causes(variables, self.n_hidden, rng)])
+        searched = with_full_loadings(self.constraints, self.n_hidden)
         for _ in range(_N_ROUNDS):
             start = find_starts(
-                variables, self.constraints, int(not orders), orders, rng, progress.workers()
+                variables, searched, int(not orders), orders, rng, progress.workers()
             )[0]
             chain, states = self.make_chain(start, rng), []
             for _ in range(_PILOT_DRAWS):
@@ -154,7 +163,7 @@ class DagSampler:
     def _penalised_likelihood(self, state: Mapping[str, Floats]) -> float:
         """A draw falls short of the peak by half a unit for each weight, which is given back."""
         size, n_samples = self.problem.variables.shape
-        posterior = self._in_units(
+        posterior = dag_posterior(
             {k: v[None, None].copy() for k, v in state.items()}, np.zeros(size), np.ones(size)
         )
         predictive = DagPredictive(posterior, self.problem.signals, self.hidden_signals)
@@ -169,25 +178,28 @@ class DagSampler:
         draws = run_chains(
             [partial(self.make_chain, s) for s in starts], problem.schedule, rng, workers
         )
-        return self._in_units(draws.kept, problem.mean, problem.scale), draws
+        return dag_posterior(draws.kept, problem.mean, problem.scale), draws
 
-    def _in_units(self, kept: Mapping[str, Floats], mean: Floats, scale: Floats) -> dict[str, Any]:
-        size = len(mean)
-        weights = kept["weights"][..., :size, :size]
-        weights *= scale[:, None] / scale
-        posterior = {
-            "weights": np.ascontiguousarray(weights),
-            "intercept": kept["intercept"][..., :size] * scale + mean - weights @ mean,
-            "noise_scale": kept["scale"][..., :size] * scale,
-            "signal_shape": kept["shape"][..., :size].astype(np.int16),
-            "position": kept["position"][..., :size].astype(np.int32) - self.n_hidden,
-            "edge_density": kept["edge_density"],
-        }
-        if self.n_hidden:
-            loadings, shapes = (
-                kept["weights"][..., :size, size:].copy(),
-                kept["shape"][..., size:].astype(np.int16),
-            )
-            align_draws(loadings, np.full(loadings.shape[2:], np.nan), [shapes])
-            posterior |= {"loadings": loadings * scale[:, None], "latent_shape": shapes}
-        return posterior
+
+def dag_posterior(kept: Mapping[str, Floats], mean: Floats, scale: Floats) -> dict[str, Any]:
+    """Draws of the state of a DAG chain, in the units of X."""
+    size = len(mean)
+    n_hidden = kept["scale"].shape[-1] - size
+    weights = kept["weights"][..., :size, :size]
+    weights *= scale[:, None] / scale
+    posterior = {
+        "weights": np.ascontiguousarray(weights),
+        "intercept": kept["intercept"][..., :size] * scale + mean - weights @ mean,
+        "noise_scale": kept["scale"][..., :size] * scale,
+        "signal_shape": kept["shape"][..., :size].astype(np.int16),
+        "position": kept["position"][..., :size].astype(np.int32) - n_hidden,
+        "edge_density": kept["edge_density"],
+    }
+    if n_hidden:
+        loadings, shapes = (
+            kept["weights"][..., :size, size:].copy(),
+            kept["shape"][..., size:].astype(np.int16),
+        )
+        align_draws(loadings, np.full(loadings.shape[2:], np.nan), [shapes])
+        posterior |= {"loadings": loadings * scale[:, None], "latent_shape": shapes}
+    return posterior

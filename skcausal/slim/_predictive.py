@@ -13,7 +13,7 @@ from .._typing import Floats
 from ..graph.effects import propagate
 
 N_DRAWS = 200
-_N_SIMULATED_DRAWS, _N_PARTICLES = 48, 2
+N_SIMULATED_DRAWS, _N_PARTICLES = 48, 2
 # A DAG is a factor model of its signals, but for this little noise, relative to theirs.
 _BLUR = 1e-3
 
@@ -36,14 +36,14 @@ class FactorPredictive:
     def _as_factors(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
         """For some draws: the mean, the loadings, the noise scales and the sources' mixtures."""
         mixtures = self.signals.mixtures()
-        for draw in spread_draws(self.posterior, _N_SIMULATED_DRAWS):
+        for draw in spread_draws(self.posterior, N_SIMULATED_DRAWS):
             laws = mixtures[draw["signal_shape"]]
             yield draw["intercept"], draw["loadings"], draw["noise_scale"], laws
 
-    def expect(self, X: Floats) -> tuple[Floats, Floats, Floats]:
+    def expect(self, X: Floats, seed: int = 0) -> tuple[Floats, Floats, Floats]:
         """Log-densities, expected sources, and the rows with their gaps filled."""
-        rng, count = np.random.default_rng(0), 0
-        total, sources, fitted = np.full(len(X), -np.inf), 0.0, 0.0
+        rng, count = np.random.default_rng(seed), 0
+        total, sources, fitted = np.full(len(X), -np.inf), np.zeros(1), np.zeros(1)
         for mean, loadings, noise, laws in self._as_factors():
             strata = rng.permuted(np.tile(np.arange(_N_PARTICLES)[:, None], len(laws)), axis=0)
             log_density, expected = FactorDensity(loadings, noise**2, laws).evaluate(
@@ -96,7 +96,7 @@ class DagPredictive(FactorPredictive):
         hidden, own = (np.pad(m, [(0, 0), (0, 0), (0, width - m.shape[2])]) for m in (hidden, own))
         for mixtures in hidden, own:
             mixtures[:, 2][mixtures[:, 0] == 0] = 1
-        for draw in spread_draws(self.posterior, _N_SIMULATED_DRAWS):
+        for draw in spread_draws(self.posterior, N_SIMULATED_DRAWS):
             inputs, laws = np.diag(draw["noise_scale"]), own[draw["signal_shape"]]
             if self.n_hidden:
                 inputs = np.vstack([draw["loadings"].T, inputs])

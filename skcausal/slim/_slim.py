@@ -234,7 +234,10 @@ class SLIM(SparseModel, LinearGraphMixin):
         self.posterior_, draws = sampler.sample([starts[i] for i in allotted], rng, workers)
 
         self._candidates_ = candidate_records(
-            candidates, allotted, self.variable_names_, problem.log_jacobian
+            candidates,
+            self.variable_names_,
+            problem.log_jacobian,
+            n_chains=np.bincount(allotted, minlength=len(candidates)),
         )
         self._hidden_dofs_ = hidden.dofs
         self.latent_names_ = latent_names("latent", self.n_latents, self.variable_names_)

@@ -128,7 +128,8 @@ class SparseModel(SamplerMixin, GraphMixin, BaseModel):
 
     def _quantities(self) -> tuple[pd.DataFrame, Floats]:
         """The chosen edges, zeros included, then the other continuous parameters."""
-        labels, blocks = [], []
+        labels: list[str] = []
+        blocks: list[Floats] = []
         for links in self._all_links():
             own, draws = links.labelled_draws(links.chosen)
             labels, blocks = labels + own, [*blocks, draws]

@@ -1,0 +1,48 @@
+"""The effect curves of a non-linear graph."""
+
+from typing import Any
+
+from .._optional import import_optional
+from .._typing import Column
+
+
+def plot_effect_curve(
+    model: Any, cause: Column, effect: Column, *, level: float = 0.95, ax: Any = None
+) -> Any:
+    """Draw the direct effect of one column on another, with its credible band.
+
+    Parameters
+    ----------
+    model : SNIM
+        A fitted model.
+    cause, effect : str or int
+        The ends of the edge.
+    level : float, default=0.95
+        Probability inside the pointwise band.
+    ax : matplotlib Axes, default=None
+        Where to draw. None makes a figure.
+
+    Returns
+    -------
+    ax : matplotlib Axes
+        The drawing.
+
+    Examples
+    --------
+    >>> from skcausal import SNIM
+    >>> from skcausal.datasets import load_old_faithful
+    >>> from skcausal.plotting import plot_effect_curve
+    >>> model = SNIM(order=[0, 1], random_state=0).fit(load_old_faithful().data)
+    >>> ax = plot_effect_curve(model, 0, 1)
+    """
+    if not hasattr(model, "effect_curve"):
+        raise ValueError(f"model must be a fitted SNIM; {type(model).__name__} has no curves.")
+    curve = model.effect_curve(cause, effect, level=level)
+    if ax is None:
+        pyplot = import_optional("matplotlib.pyplot", "Plotting")
+        ax = pyplot.figure(figsize=(4.5, 3.2), layout="constrained").add_subplot()
+    (line,) = ax.plot(curve.index, curve["mean"])
+    ax.fill_between(curve.index, curve.lower, curve.upper, color=line.get_color(), alpha=0.25, lw=0)
+    ax.set_xlabel(curve.index.name, parse_math=False)
+    ax.set_ylabel(f"effect on {curve.columns.name}", parse_math=False)
+    return ax

@@ -1,0 +1,334 @@
+"""The SNIM estimator."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from .._mcmc.diagnostics import interval_levels
+from .._noise import SIGNALS, Signals
+from .._parallel import Workers
+from .._parameters import check_choice, check_integer
+from .._random import as_generator
+from .._typing import Column, Floats, Seed, Table
+from .._validation import (
+    check_distinct_columns,
+    check_training_table,
+    column_position,
+    latent_names,
+    standardize,
+)
+from ..graph import PriorKnowledge
+from ..graph.constraints import resolve_knowledge
+from ._candidates import candidate_records
+from ._dag_sampler import hidden_signals, in_bulk_units, with_hidden_causes
+from ._function_predictive import FunctionPredictive
+from ._function_priors import FunctionPriors
+from ._function_sampler import FunctionSampler
+from ._problem import Problem
+from ._sparse_model import SparseModel
+
+
+class SNIM(SparseModel):
+    """Causal graph with additive non-linear effects, each a Gaussian process.
+
+    Parameters
+    ----------
+    order : list of str or int, default=None
+        All columns, causes first. None weighs every order of up to 5 columns, and searches beyond.
+    n_latents : int, default=0
+        Hidden common causes, which are heavy-tailed and act linearly.
+    prior_knowledge : PriorKnowledge, default=None
+        Edges and tiers that hold in every draw.
+    functions : {"per_edge", "per_parent"}, default="per_edge"
+        A function for each edge or, as in the paper, one for each parent, which its children share
+        up to a factor.
+    signal : {"adaptive", "laplace", "student_t"}, default="adaptive"
+        Law of the disturbances, as in :class:`SLIM`; Student's has 4 degrees of freedom.
+    edge_density : float, default=None
+        Prior mean rate of edges, in (0, 1). None learns it.
+    n_candidates : int, default=12
+        The most probable orders, with different graphs, that the chains mix over.
+    n_chains : int, default=4
+        Markov chains.
+    n_draws : int, default=300
+        Draws of each chain after warm-up.
+    n_warmup : int, default=100
+        Draws of each chain that are discarded first.
+    max_memory : float, default=200.0
+        Megabytes for the stored draws, which are thinned to fit.
+    random_state : int, RandomState or Generator, default=None
+        Seed of the search and the chains.
+    n_jobs : int, default=None
+        Restarts and chains to run at once. The result does not depend on it.
+    verbose : int, default=0
+        Show progress bars if positive.
+
+    Attributes
+    ----------
+    adjacency_matrix_ : ndarray of shape (n_features, n_features)
+        One DAG: at [i, j] the standard deviation of the effect of column j on column i, in the
+        units of i, given that the edge is there.
+    edge_probabilities_ : ndarray of shape (n_features, n_features)
+        At [i, j] the posterior probability of j -> i, over the candidate orders.
+    causal_order_ : ndarray of shape (n_features,)
+        Column positions, causes first.
+    candidates_ : DataFrame
+        The candidates' `order`, `score`, `n_edges` and `probability`.
+    components_, component_probabilities_ : ndarray of shape (n_latents, n_features)
+        The effects of hidden causes, as in :class:`SLIM`.
+    intercept_ : ndarray of shape (n_features,)
+        The constant of each equation.
+    posterior_ : dict of ndarray
+        Draws shaped (chain, draw, ...). ``function_length`` is infinite where a function is linear.
+    latent_names_ : list of str
+        The hidden causes.
+    scale_ : ndarray of shape (n_features,)
+        Standard deviations of the columns.
+    variable_names_ : list of str
+        Column labels as text, or x0, x1, ...
+    n_features_in_ : int
+        Number of columns.
+    feature_names_in_ : ndarray of str
+        Column labels, if all were text.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from skcausal import SNIM
+    >>> dose, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> frame = pd.DataFrame({"response": np.cos(2 * dose) + 0.2 * noise, "dose": dose})
+    >>> model = SNIM(random_state=0).fit(frame)
+    >>> model.edges()[["cause", "effect", "probability"]]
+      cause    effect  probability
+    0  dose  response          1.0
+    """
+
+    def __init__(
+        self,
+        *,
+        order: Sequence[Column] | None = None,
+        n_latents: int = 0,
+        prior_knowledge: PriorKnowledge | None = None,
+        functions: str = "per_edge",
+        signal: str = "adaptive",
+        edge_density: float | None = None,
+        n_candidates: int = 12,
+        n_chains: int = 4,
+        n_draws: int = 300,
+        n_warmup: int = 100,
+        max_memory: float = 200.0,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.order = order
+        self.n_latents = n_latents
+        self.prior_knowledge = prior_knowledge
+        self.functions = functions
+        self.signal = signal
+        self.edge_density = edge_density
+        self.n_candidates = n_candidates
+        self.n_chains = n_chains
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.max_memory = max_memory
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
+        check_integer("n_latents", self.n_latents, 0)
+        check_integer("n_candidates", self.n_candidates, 1)
+        self._check_structure("dag")
+        shared = (
+            check_choice("functions", self.functions, ("per_edge", "per_parent")) == "per_parent"
+        )
+        schedule, signals = self._schedule(), Signals(check_choice("signal", self.signal, SIGNALS))
+        values, names = check_training_table(self, X, min_rows=5, allow_nan=True)
+        constraints = resolve_knowledge(self.prior_knowledge, names, self.order)
+        schedule.thinning(18 * len(names) ** 2)  # refuse now what cannot be stored
+        variables, mean, self.scale_ = standardize(values)
+        check_distinct_columns(variables, names)
+        problem = in_bulk_units(
+            Problem(variables, mean, self.scale_, signals, self.edge_density, schedule)
+        )
+
+        filled, hidden = problem.filled(rng), hidden_signals(None)
+        priors = FunctionPriors(filled)
+        sampler = FunctionSampler(
+            problem, with_hidden_causes(constraints, self.n_latents), hidden, priors, shared
+        )
+        completed, candidates, weights = sampler.candidates(filled, self.n_candidates, rng, workers)
+        self.posterior_, pairs, draws = sampler.sample(completed, candidates, weights, rng, workers)
+
+        size, self.variable_names_ = len(names), names
+        self._signals_, self._hidden_dofs_ = signals.store(), hidden.dofs
+        self._functions_ = pairs, problem.mean, problem.scale, priors.centres
+        self._ranges_ = np.nanquantile(values, [0.01, 0.99], axis=0).T
+        self._candidates_ = candidate_records(
+            candidates, names, problem.log_jacobian, probability=weights
+        )
+        probability, spread = (own["weights"][:size, :size] for own in (draws.nonzero, draws.mean))
+        self._store_dag(
+            probability, spread * problem.scale[:, None], draws.mean["position"][:size], constraints
+        )
+        chosen = self.adjacency_matrix_[*pairs.T] != 0
+        curves = draws.mean["coefficients"][*pairs.T] / probability[*pairs.T, None]
+        self._curves_ = curves * problem.scale[pairs[:, :1]] * chosen[:, None]
+        self.intercept_ = self.posterior_["intercept"].mean(axis=(0, 1))
+        self.latent_names_ = latent_names("latent", self.n_latents, names)
+        if self.n_latents:
+            self._store_components()
+        self._check_convergence()
+
+    def _predictive(self) -> FunctionPredictive:
+        signals = Signals.load(self._signals_), Signals("student_t", self._hidden_dofs_)
+        return FunctionPredictive(self.posterior_, *signals, *self._functions_)
+
+    def _strength_units(self) -> Floats:
+        return 1 / self.scale_[:, None]
+
+    def _axes(self) -> tuple[dict[str, list[str]], dict[str, Any]]:
+        (dims, coords), names = super()._axes(), self.variable_names_
+        dims |= {"coefficients": ["edge", "feature"], "function_length": ["edge"]}
+        return dims, coords | {
+            "edge": [f"{names[j]} -> {names[i]}" for i, j in self._functions_[0]]
+        }
+
+    def score_samples(self, X: Table) -> Floats:
+        """Log of the posterior predictive density of each row, in the units of X.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows to score, each on the values that it has. NaN is missing.
+
+        Returns
+        -------
+        log_density : ndarray of shape (n_samples,)
+            Averaged over posterior draws, which are the same for every row and call.
+        """
+        values = self._read(X)
+        return self._predictive().expect(values)[0]
+
+    def residuals(self, X: Table) -> Floats:
+        """What the mean effects of its parents and hidden causes leave of each variable.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows to explain. Gaps are filled first.
+
+        Returns
+        -------
+        residuals : ndarray of shape (n_samples, n_features)
+            In the units of X.
+        """
+        values, predictive, explained = self._read(X), self._predictive(), self.intercept_
+        if self.latent_names_ or np.isnan(values).any():
+            _, latents, values = predictive.expect(values)
+            explained = explained + (latents @ self.components_ if self.latent_names_ else 0)
+        return values - explained - predictive.effects(self._curves_, predictive.bases(values)).T
+
+    def transform(self, X: Table) -> Floats:
+        """The expected hidden causes or, without any, the residuals.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows to transform. NaN is missing.
+
+        Returns
+        -------
+        transformed : ndarray of shape (n_samples, n_latents) or (n_samples, n_features)
+            Named by `get_feature_names_out`.
+        """
+        values = self._read(X)
+        return self._predictive().expect(values)[1] if self.latent_names_ else self.residuals(X)
+
+    def impute(self, X: Table) -> Floats | pd.DataFrame:
+        """Fill the gaps with their expected values, given the rest of each row.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows, with NaN where a value is missing.
+
+        Returns
+        -------
+        filled : ndarray or DataFrame of shape (n_samples, n_features)
+            A DataFrame if the model was fitted with column names.
+        """
+        values = self._read(X)
+        return self._like_training_table(self._predictive().expect(values)[2], X)
+
+    def effect_curve(
+        self, cause: Column, effect: Column, values: ArrayLike | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The direct effect of one column on another, given that the edge is there.
+
+        Parameters
+        ----------
+        cause, effect : str or int
+            The ends of the edge.
+        values : array-like, default=None
+            Of the cause. None means 100, over the middle 98% of the training values.
+        level : float, default=0.95
+            Probability inside the pointwise band.
+
+        Returns
+        -------
+        curve : DataFrame
+            Indexed by the values, with `mean`, `lower` and `upper` in the units of the effect.
+            Only differences along a curve matter; its level is arbitrary.
+        """
+        check_is_fitted(self)
+        names, predictive = self.variable_names_, self._predictive()
+        j, i = column_position(cause, names, "cause"), column_position(effect, names, "effect")
+        present = self.posterior_["weights"][:, :, i, j] != 0
+        if not present.any():
+            raise ValueError(
+                f"No stored draw has the edge {names[j]!r} -> {names[i]!r}. See edges()."
+            )
+        points = (
+            np.linspace(*self._ranges_[j], 100)
+            if values is None
+            else np.ravel(values).astype(float)
+        )
+        if not np.isfinite(points).all():
+            raise ValueError("values must be finite numbers.")
+        pair = (predictive.pairs == (i, j)).all(axis=1).argmax()
+        curves = self.posterior_["coefficients"][:, :, pair][present] @ predictive.basis(j, points)
+        lower, upper = np.quantile(curves, interval_levels(level), axis=0)
+        table = {"mean": curves.mean(axis=0), "lower": lower, "upper": upper}
+        return pd.DataFrame(table, pd.Index(points, name=names[j])).rename_axis(columns=names[i])
+
+    def sample(
+        self,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        *,
+        interventions: dict[Column, float] | None = None,
+    ) -> Floats | pd.DataFrame:
+        """Draw new rows from the posterior predictive distribution.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            Number of rows.
+        random_state : int, RandomState or Generator, default=None
+            Seed of these draws.
+        interventions : dict, default=None
+            Columns to hold at given values, by name or position.
+
+        Returns
+        -------
+        rows : ndarray or DataFrame of shape (n_samples, n_features)
+            A DataFrame if the model was fitted with column names.
+        """
+        held, rng = self._held(n_samples, interventions), as_generator(random_state)
+        return self._like_training_table(self._predictive().sample(n_samples, held, rng))
