@@ -3,6 +3,7 @@ Modules of brain regions
 ========================
 
 Choose the number of modules in one subject's fMRI on contiguous folds, and draw them.
+The held-out score favours still more modules than the grid allows; eight keep the picture readable.
 """
 
 import matplotlib.pyplot as plt

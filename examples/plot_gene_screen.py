@@ -14,7 +14,7 @@ from skcausal.metrics import edge_precision, edge_recall
 from skcausal.plotting import plot_graph
 
 truth = make_lingam(50, 200, noise="exponential", random_state=0)
-search = GridSearchCV(HighDimLiNGAM(random_state=0), {"penalty": [0.7, 1.0, 1.4]}, cv=5)
+search = GridSearchCV(HighDimLiNGAM(random_state=0), {"penalty": [0.7, 1.0, 1.4]}, cv=3)
 model = search.fit(truth.data).best_estimator_
 
 print(search.best_params_)

@@ -13,12 +13,14 @@ from scipy.ndimage import gaussian_filter1d
 from skcausal import CSLIM
 
 rng = np.random.default_rng(0)
-signals = np.array([gaussian_filter1d(rng.normal(size=300), width) for width in (2, 12)])
+signals = np.array(
+    [gaussian_filter1d(rng.normal(size=300), width, mode="wrap") for width in (2, 12)]
+)
 loadings = rng.normal(size=(2, 8)) / signals.std(axis=1, keepdims=True)
 series = pd.DataFrame(signals.T @ loadings + rng.normal(0, 0.3, (300, 8))).add_prefix("gene")
 series["minute"] = np.arange(300)
 
-model = CSLIM(2, time="minute", random_state=0).fit(series[:270])
+model = CSLIM(2, time="minute", n_draws=4000, random_state=0).fit(series[:270])
 print("Length scales:", model.length_scales_.round(1))
 
 forecast = model.forecast(np.arange(200, 300))
