@@ -3,7 +3,6 @@ Heavy tails and differential expression
 =======================================
 
 Check the tails, fit a stable network, and find the group in which one variable changed.
-A single extreme value can light up a cell too, so only large changes stand out.
 """
 
 import matplotlib.pyplot as plt
@@ -24,7 +23,7 @@ print(f"alpha {model.alpha_:.2f}, F1 {edge_f1(truth.edges, model):.2f}")
 groups = np.resize(["north", "south", "east", "west"], 2000)
 changed = truth.data.copy()
 sink = truth.data.columns[truth.causal_order[-1]]
-changed.loc[groups == "east", sink] *= 100
+changed.loc[groups == "east", sink] *= 3
 print(f"Changed: {sink}, in the east")
 
 plot_heatmap(differential_dispersion(model, changed, groups), label="change in log scale")

@@ -7,13 +7,13 @@ from .connectivity import LatentConnectivity
 from .dmg import GaussianDMG, ProbitDMG
 from .graph import PriorKnowledge
 from .lingam import HighDimLiNGAM
-from .slim import CSLIM, SLIM
+from .slim import CSLIM, SLIM, SNIM
 from .stable import StableGraphical
-from .slim import SNIM
 
-__all__ = ["SNIM", 
+__all__ = [
     "CSLIM",
     "SLIM",
+    "SNIM",
     "GaussianDMG",
     "HighDimLiNGAM",
     "LatentConnectivity",

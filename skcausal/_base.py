@@ -30,6 +30,8 @@ class BaseModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     # With metadata routing on, Pipeline.score always routes sample_weight.
     __metadata_request__score: ClassVar = {"sample_weight": None}
 
+    _footprint: ClassVar[tuple[float, float]] = 1.25, 12  # see refuse_oversized
+
     random_state: Seed
     n_jobs: int | None
     verbose: int

@@ -5,10 +5,12 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
+from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
 Result = TypeVar("Result")
@@ -74,8 +76,34 @@ class Progress:
             self._changed.wait_for(lambda: self._n_running == 0)
 
 
+class _OneBlasThread:
+    """Tasks already fill the cores. The limit is the process's, so the last task out lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._n_tasks = threading.Lock(), 0
+
+    @cached_property
+    def _pools(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._n_tasks == 0:
+                self._limit = self._pools.limit(limits=1, user_api="blas")
+            self._n_tasks += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._n_tasks -= 1
+            if self._n_tasks == 0:
+                self._limit.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
 def _run(function: Callable[[Any, Progress], Result], task: Any, progress: Progress) -> Result:
-    with progress.running():
+    with progress.running(), _ONE_BLAS_THREAD:
         return function(task, progress)
 
 

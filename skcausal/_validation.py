@@ -14,6 +14,7 @@ from scipy import linalg
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
+from ._memory import refuse_oversized
 from ._typing import Floats, Integers, Table
 from .exceptions import CollinearityWarning
 
@@ -110,6 +111,7 @@ def check_training_values(
             f"X has {len(values)} sample{'s' * (len(values) != 1)}, and "
             f"{type(estimator).__name__} needs at least {min_rows} rows."
         )
+    refuse_oversized(estimator, *values.shape)
     refuse_non_finite(estimator, values, names, allow_nan)
     _refuse_constant(values, names)
 

@@ -1,5 +1,8 @@
 """Quick settings of every estimator, for the tests that they all must pass."""
 
+import pytest
+from sklearn.base import clone
+
 from skcausal import (
     CSLIM,
     SLIM,
@@ -10,6 +13,7 @@ from skcausal import (
     ProbitDMG,
     StableGraphical,
 )
+from skcausal.datasets import make_lingam
 
 SHORT = {"n_chains": 2, "n_draws": 20, "n_warmup": 20}
 
@@ -31,3 +35,19 @@ QUICK = {
     "CSLIM": CSLIM(2, **SHORT),
     "CSLIM-dag": CSLIM(structure="dag", **SHORT),
 }
+
+EIGHT = [name for name in QUICK if "-" not in name]
+# Short chains on small tables warn, rightly.
+QUIET = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.ConvergenceWarning",
+    "ignore::skcausal.exceptions.IdentifiabilityWarning",
+)
+
+
+def quick(name, **options):
+    return clone(QUICK[name]).set_params(random_state=0, **options)
+
+
+def small_table(seed=0):
+    data = make_lingam(150, 4, noise="exponential", random_state=seed).data
+    return data.set_axis(list("abcd"), axis=1)

@@ -4,29 +4,14 @@ import pickle
 
 import numpy as np
 import pytest
-from estimators import QUICK
+from estimators import QUIET
 from joblib import parallel_config
 from sklearn.base import clone
 from sklearn.utils.estimator_checks import check_estimator
 
 from skcausal import LatentConnectivity, _base
-from skcausal.datasets import make_lingam
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::sklearn.exceptions.ConvergenceWarning",
-    "ignore::skcausal.exceptions.IdentifiabilityWarning",
-)
-
-
-@pytest.fixture(params=QUICK)
-def estimator(request):
-    return clone(QUICK[request.param]).set_params(random_state=0)
-
-
-@pytest.fixture
-def frame():
-    data = make_lingam(150, 4, noise="exponential", random_state=0).data
-    return data.set_axis(list("abcd"), axis=1)
+pytestmark = QUIET
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

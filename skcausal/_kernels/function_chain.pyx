@@ -119,7 +119,8 @@ cdef class FunctionChain(HiddenChain):
 
     cdef double spread(self, const double* values) noexcept nogil:
         cdef Py_ssize_t n = self.n_samples
-        return sqrt(max(vector_dot(n, values, values) / n - (vector_sum(n, values) / n) ** 2, 1e-30))
+        cdef double variance = vector_dot(n, values, values) / n - (vector_sum(n, values) / n) ** 2
+        return sqrt(max(variance, 1e-30))
 
     cdef void start_equation(self, Py_ssize_t node) noexcept nogil:
         """`target` becomes the residual around each sample's own Gaussian."""
@@ -178,7 +179,7 @@ cdef class FunctionChain(HiddenChain):
         self.draw_regression(node, term, slopes)
 
     cdef void fill_gaps(self, Py_ssize_t node) noexcept nogil:
-        """An observed variable's gap is proposed from its own equation, and judged by its children."""
+        """A gap is proposed from the variable's own equation, and judged by its children."""
         if node >= self.n_observed:
             HiddenChain.fill_gaps(self, node)
             return
@@ -188,7 +189,8 @@ cdef class FunctionChain(HiddenChain):
         for gap in range(self.first_gap[node], self.first_gap[node + 1]):
             row, log_ratio = self.gaps[gap], 0
             signal = self.centre[node, row] + self.stream.normal() / sqrt(self.precision[node, row])
-            value = self.design[node, row] + self.scale[node] * (signal - self.standardized[node, row])
+            value = self.design[node, row]
+            value += self.scale[node] * (signal - self.standardized[node, row])
             expand(value, change, 1)
             for k in range(N_FEATURES):
                 change[k] -= self.centres[node, k] + self.basis[node, k, row]
@@ -232,7 +234,9 @@ cdef class SharedFunctionChain(FunctionChain):
                 self.own_slopes[node, cause] = self.weights[node, cause]
             elif self.allowed[node, cause]:
                 vector_fill(self.n_samples, 0, &self.regressors[cause, 0])
-                self.add_function(1, cause, &self.own_functions[cause, 0], &self.regressors[cause, 0])
+                self.add_function(
+                    1, cause, &self.own_functions[cause, 0], &self.regressors[cause, 0]
+                )
         self.start_equation(node)
         self.update_linear(node, &self.own_slopes[node, 0], 0)
         for cause in range(self.n_nodes):
@@ -267,7 +271,8 @@ cdef class SharedFunctionChain(FunctionChain):
         vector_fill(n, 0, target)
         vector_fill(n, 1e-200, weight)
         for child in range(self.n_observed):
-            slope, precision = self.own_slopes[child, cause] / self.scale[child], &self.precision[child, 0]
+            slope = self.own_slopes[child, cause] / self.scale[child]
+            precision = &self.precision[child, 0]
             if slope != 0:
                 vector_add_scaled(n, slope * slope, precision, weight)
                 vector_add_product(n, slope, precision, &self.standardized[child, 0], target)

@@ -53,7 +53,7 @@ cdef class ProcessChain(LoadingsChain):
             if not 0 <= proposal < self.smoother.n_bases:
                 continue
             scale = exp(self.stream.normal() * exp(-1 - 3 * self.stream.uniform()))
-            if abs(proposal - basis) == 1:  # a smoother process needs more amplitude to fit
+            if (proposal - basis) * (proposal - basis) == 1:  # smoother needs more amplitude
                 scale *= exp((proposal - basis) * self.stream.uniform() ** 2)
             # The loadings would grow by `scale`, and the source's estimate shrink by it.
             self.smoother.factorize(proposal, precision * scale * scale)

@@ -106,6 +106,8 @@ class LatentConnectivity(BaseModel):
     1.0
     """
 
+    _footprint = 1.25, 0
+
     def __init__(
         self,
         n_components: int | None = None,

@@ -46,7 +46,9 @@ def sample_factors(covariances: Covariances) -> tuple[list[Floats], Floats]:
     return own, compress(np.vstack(covariances.rows)) / np.sqrt(covariances.degrees.sum())
 
 
-def blend(weights: Floats, factors: Sequence[Floats], noise: float) -> tuple[Floats, float]:
+def blend(
+    weights: Floats, factors: Sequence[Floats], noise: float | Floats
+) -> tuple[Floats, float]:
     """Of the class's sample covariance, the pooled one and the modular one."""
     stacked = np.vstack([np.sqrt(weight) * f for weight, f in zip(weights, factors, strict=True)])
     return stacked, weights[2] * noise

@@ -42,7 +42,7 @@ def clustered_start(directions: Floats, rng: np.random.Generator) -> Floats:
         left = np.maximum(squares - np.maximum(directions @ rays.T, 0).max(axis=1) ** 2, 1e-12) ** 2
         chosen = directions[rng.choice(n_variables, p=left / left.sum())]
         rays[module] = chosen / (np.linalg.norm(chosen) + 1e-300)
-    loadings = np.zeros(directions.shape)
+    loadings: Floats = np.zeros(directions.shape)
     for _ in range(20):
         along, previous = directions @ rays.T, loadings > 0
         loadings = feasible(along, along)

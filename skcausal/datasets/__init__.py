@@ -2,15 +2,15 @@
 
 from ._lingam import make_lingam
 from ._modular import load_fmri_regions, make_modular, stack_subjects
+from ._old_faithful import load_old_faithful
 from ._political_democracy import load_political_democracy
 from ._sachs import load_sachs
 from ._stable import make_stable_network
 from ._twins import load_twins
-from ._old_faithful import load_old_faithful
 
 __all__ = [
-    "load_old_faithful",
     "load_fmri_regions",
+    "load_old_faithful",
     "load_political_democracy",
     "load_sachs",
     "load_twins",

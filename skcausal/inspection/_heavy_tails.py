@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 
 from .._parallel import Progress, Workers
@@ -54,7 +55,13 @@ def bootstrap_alpha(X: Table, n_resamples: int = 1000, *, random_state: Seed = N
 
 
 def differential_dispersion(
-    estimator: Any, X: Table, groups: Any, *, n_jobs: int | None = None, verbose: int = 0
+    estimator: Any,
+    X: Table,
+    groups: Any,
+    *,
+    power: float | None = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
 ) -> pd.DataFrame:
     """SGEX: how much more each variable scatters in a group than a model of the rest expects.
 
@@ -69,6 +76,9 @@ def differential_dispersion(
         The data.
     groups : array-like of shape (n_samples,)
         The group of each row.
+    power : float, default=None
+        Order of the moments. None means a quarter of ``alpha_``. The paper takes nearly ``alpha_``,
+        at which one extreme value can rule the result.
     n_jobs : int, default=None
         Groups to fit at once.
     verbose : int, default=0
@@ -97,12 +107,18 @@ def differential_dispersion(
     if len(labels) < 2 or (codes < 0).any():
         raise ValueError("groups must hold at least two different labels, and no missing one.")
     tasks = [(clone(estimator), codes == code) for code in range(len(labels))]
-    rows = Workers(n_jobs, verbose).map(partial(_change, X), tasks, label="Leaving groups out")
+    rows = Workers(n_jobs, verbose).map(
+        partial(_change, X, power), tasks, label="Leaving groups out"
+    )
     return pd.DataFrame(rows, index=labels.rename("group"))
 
 
-def _change(X: Table, task: tuple[Any, Any], _: Progress) -> pd.Series:
+def _change(X: Table, power: float | None, task: tuple[Any, Any], _: Progress) -> pd.Series:
     estimator, held = task
     inside, rest = (_safe_indexing(X, np.flatnonzero(rows)) for rows in (held, ~held))
     estimator.fit(rest)
-    return log_fractional_moments(estimator, inside) - log_fractional_moments(estimator, rest)
+    last = estimator[-1] if isinstance(estimator, Pipeline) else estimator
+    if power is None and hasattr(last, "alpha_"):
+        power = last.alpha_ / 4
+    within, without = (log_fractional_moments(estimator, rows, power) for rows in (inside, rest))
+    return within - without

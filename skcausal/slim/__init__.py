@@ -4,4 +4,4 @@ from ._cslim import CSLIM
 from ._slim import SLIM
 from ._snim import SNIM
 
-__all__ = ["SNIM", "CSLIM", "SLIM"]
+__all__ = ["CSLIM", "SLIM", "SNIM"]

@@ -50,7 +50,7 @@ def apply_alignment(
 
 
 def align_draws(
-    loadings: Floats, pattern: Floats, labels: Sequence[Floats]
+    loadings: Floats, pattern: Floats, labels: Sequence[np.ndarray]
 ) -> tuple[Floats, Floats]:
     """In place, on contiguous arrays shaped (chain, draw, ...). Returns the pivot and the signs."""
     flat = loadings.reshape(-1, *loadings.shape[2:])

@@ -1,4 +1,4 @@
-"""Bases of a squared-exponential Gaussian process, exp(-(distance / length)**2), on given points."""
+"""Bases of the Gaussian process with kernel exp(-(distance / length)**2), on given points."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ class Basis:
     gram: Floats
 
 
-def _banded(starts: Integers, values: Floats, counts: Floats) -> Basis:
+def _banded(starts: Integers, values: Floats, counts: Integers) -> Basis:
     size, width = starts.max() + values.shape[1], values.shape[1]
     gram = np.zeros((size, width))
     for i in range(width):
@@ -35,7 +35,7 @@ def _banded(starts: Integers, values: Floats, counts: Floats) -> Basis:
     return Basis(starts.astype(np.intc), values, gram)
 
 
-def bumps(times: Floats, counts: Floats, length: float) -> Basis:
+def bumps(times: Floats, counts: Integers, length: float) -> Basis:
     """For sorted times. Bumps in a long gap are left out, so there are at most 8 for each time."""
     place = times / (_SPACING * length)
     first = np.floor(place) - (_WIDTH // 2 - 1)
@@ -44,7 +44,7 @@ def bumps(times: Floats, counts: Floats, length: float) -> Basis:
     return _banded(starts, values / np.linalg.norm(values, axis=1, keepdims=True), counts)
 
 
-def leading_functions(points: Floats, counts: Floats, length: float, max_rank: int) -> Basis:
+def leading_functions(points: Floats, counts: Integers, length: float, max_rank: int) -> Basis:
     """For points in space: a pivoted Cholesky factor, turned so that its gram is diagonal."""
     factor, left = np.zeros((max_rank, len(points))), np.ones(len(points))
     for rank in range(1, max_rank + 1):

@@ -16,7 +16,7 @@ _FEWEST_ROWS = 10
 def compare_structures(
     model: Any, values: Floats, names: list[str], rng: np.random.Generator
 ) -> list[dict[str, Any]]:
-    """A record for the DAG, each of its candidate orders, and the factor model, which comes last."""
+    """A record for the DAG, each of its candidate orders, and last the factor model."""
     if len(values) < _FEWEST_ROWS:
         raise ValueError(
             f"structure='auto' needs at least {_FEWEST_ROWS} rows; X has {len(values)}."

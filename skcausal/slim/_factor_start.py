@@ -39,7 +39,7 @@ def starting_sources(
     if not free.all():
         weighted = weighted - weighted @ linalg.pinv(sources[~free]) @ sources[~free]
     sources[free] = _principal(weighted, int(free.sum()), rng)
-    return sources, free
+    return sources, np.asarray(free)
 
 
 def turn_to_independence(sources: Floats, rng: np.random.Generator) -> Floats:

@@ -45,7 +45,7 @@ class FunctionPredictive:
         """Log-densities, expected hidden causes, and the rows with their gaps filled."""
         n_hidden = self.posterior["loadings"].shape[-1] if "loadings" in self.posterior else 0
         log_density, latents, filled = np.empty(len(X)), np.zeros((len(X), n_hidden)), X.copy()
-        gappy = np.isnan(X).any(axis=1)
+        gappy = np.isnan(X).sum(axis=1) > 0
         for start in range(0, len(X), _ROWS_AT_ONCE):
             some = np.arange(start, min(start + _ROWS_AT_ONCE, len(X)))
             if len(rows := some[gappy[some]]):

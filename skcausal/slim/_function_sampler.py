@@ -14,16 +14,19 @@ from .._kernels.functions import features
 from .._mcmc import Draws, run_chains
 from .._noise import Signals
 from .._parallel import Progress, Workers
+from .._random import spawn_seeds, task_generator
 from .._search import Candidate
 from .._search.posterior import order_posterior
 from .._typing import Floats
 from ..graph.constraints import Constraints
 from ..graph.ordering import ranks
+from ._candidates import edge_penalty
 from ._dag_sampler import SCALE_PRIOR, dag_posterior, guess_hidden_causes, with_full_loadings
 from ._function_priors import LENGTHS, SMOOTH_KIND, FunctionPriors, additive_score
+from ._predictive import DagPredictive
 from ._problem import Problem
 
-_N_ROUNDS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 3, 100, 20
+_N_GUESSES, _N_ROUNDS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 6, 3, 100, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,22 +46,49 @@ class FunctionSampler:
     ) -> tuple[Floats, list[Candidate], Floats]:
         """Completed variables, the most probable graphs on them, and their weights.
 
-        Unobserved values are completed by short chains, in turn with the search.
+        With unobserved values, the search takes turns with short chains that complete them.
         """
-        variables = np.vstack([filled, guess_hidden_causes(filled, self.n_hidden, rng)])
-        searched = with_full_loadings(self.constraints, self.n_hidden)
-        for rounds_left in range(
-            _N_ROUNDS if self.problem.missing(self.n_hidden).any() else 0, -1, -1
-        ):
-            score = additive_score(variables, searched, self.n_hidden)
-            found, weights = order_posterior(score, searched, rng, workers)
-            if rounds_left:
-                chain = self._chain(variables, found[0], rng)
-                for n_sweeps in Progress().blocks(_PILOT_SWEEPS):
-                    chain.advance(n_sweeps)
-                variables = chain.variables.copy()
+        variables = filled
+        if self.problem.missing(self.n_hidden).any():
+            seeds = spawn_seeds(rng, _N_GUESSES if self.n_hidden else 1)
+            guesses = workers.map(
+                partial(self._complete, filled), seeds, label="Completing the data"
+            )
+            variables = max(guesses, key=lambda guess: guess[0])[1]
+        found, weights = self._search(variables, rng, workers)
         count = min(n_candidates, int(np.sum(weights > 0.01 * weights[0])))
         return variables, found[:count], weights[:count] / weights[:count].sum()
+
+    def _search(
+        self, variables: Floats, rng: np.random.Generator, workers: Workers
+    ) -> tuple[list[Candidate], Floats]:
+        searched = with_full_loadings(self.constraints, self.n_hidden)
+        return order_posterior(
+            additive_score(variables, searched, self.n_hidden), searched, rng, workers
+        )
+
+    def _complete(
+        self, filled: Floats, seed: np.random.SeedSequence, progress: Progress
+    ) -> tuple[float, Floats]:
+        """A penalised log-likelihood with the hidden causes integrated out, and the variables."""
+        rng, (size, n_samples) = task_generator(seed), filled.shape
+        leading = filled[rng.permutation(size)[: 1 + rng.integers(size)]]  # so that guesses differ
+        variables = np.vstack([filled, guess_hidden_causes(leading, self.n_hidden, rng)])
+        for _ in range(_N_ROUNDS):
+            chain = self._chain(
+                variables, self._search(variables, rng, progress.workers())[0][0], rng
+            )
+            for n_sweeps in progress.blocks(_PILOT_SWEEPS, count=False):
+                chain.advance(n_sweeps)
+            variables = chain.variables.copy()
+        state = {name: value[None, None].copy() for name, value in chain.state.items()}
+        cost = edge_penalty(size, n_samples) * np.count_nonzero(state["weights"])
+        state["weights"][..., :size] = 0
+        basis = features(variables[:size]) - self.priors.centres[:, :, None]
+        rest = variables[:size] - np.tensordot(chain.state["coefficients"], basis)
+        posterior = dag_posterior(state, np.zeros(size), np.ones(size))
+        predictive = DagPredictive(posterior, self.problem.signals, self.hidden_signals)
+        return predictive.log_density(rest.T).sum() - cost, variables
 
     def _chain(
         self, variables: Floats, start: Candidate, rng: np.random.Generator

@@ -15,7 +15,7 @@ _MOST_DEFAULT_FACTORS = 20
 def read_pattern(
     pattern: Any, n_components: int | None, names: list[str], n_samples: int
 ) -> tuple[Floats, list[str]]:
-    """A (variable, factor) matrix of NaN (unknown), 0 (absent) or a sign; and the factors' names."""
+    """A (variable, factor) matrix of NaN (unknown), 0 (absent) or a sign; and factor names."""
     if n_components is not None:
         check_integer("n_components", n_components, 1)
     if pattern is None:

@@ -24,7 +24,7 @@ class ProcessPredictive:
     def linear_forms(
         self, held: Mapping[int, float] | None = None
     ) -> tuple[Floats, Floats, Floats]:
-        """For each draw, the nodes' mean, and their responses to the sources and the white noises."""
+        """For each draw, the nodes' mean, and their responses to sources and white noises."""
         states = self.states
         count, size = states["intercept"].shape
         noise = states["noise_scale"][:, :, None] * np.eye(size)
@@ -56,7 +56,7 @@ class ProcessPredictive:
         )
 
     def sources_at(self, times: Floats) -> tuple[Floats, Floats]:
-        """Means and variances (draw, time, source), given each draw at the nearest training points."""
+        """Means and variances (draw, time, source), given each draw at the nearest points."""
         count = min(16 if times.shape[1] == 1 else 32, len(self.points))
         near = KDTree(self.points).query(times, count)[1]
         offsets = self.points[near] - times[:, None]
@@ -106,9 +106,9 @@ class ProcessPredictive:
                     )
                     nodes[rows] = belief.mean.mean(axis=0)
             return log_density, nodes
-        for some, mean, covariance in self.moments_at(times):
+        for some, centre, spread in self.moments_at(times):
             for seen, rows in group_rows(observed[some]):
-                prior = Belief(np.zeros((len(rows), 1)), mean[rows, None], covariance[rows])
+                prior = Belief(np.zeros((len(rows), 1)), centre[rows, None], spread[rows])
                 belief = prior.given(seen, X[some][rows][:, None, seen[: X.shape[1]]])
                 log_density[some][rows], nodes[some][rows] = (
                     belief.log_density[:, 0],

@@ -107,6 +107,8 @@ class SNIM(SparseModel):
     0  dose  response          1.0
     """
 
+    _footprint = 35, 120
+
     def __init__(
         self,
         *,
@@ -186,8 +188,8 @@ class SNIM(SparseModel):
         self._check_convergence()
 
     def _predictive(self) -> FunctionPredictive:
-        signals = Signals.load(self._signals_), Signals("student_t", self._hidden_dofs_)
-        return FunctionPredictive(self.posterior_, *signals, *self._functions_)
+        own, hidden = Signals.load(self._signals_), Signals("student_t", self._hidden_dofs_)
+        return FunctionPredictive(self.posterior_, own, hidden, *self._functions_)
 
     def _strength_units(self) -> Floats:
         return 1 / self.scale_[:, None]
@@ -294,11 +296,8 @@ class SNIM(SparseModel):
             raise ValueError(
                 f"No stored draw has the edge {names[j]!r} -> {names[i]!r}. See edges()."
             )
-        points = (
-            np.linspace(*self._ranges_[j], 100)
-            if values is None
-            else np.ravel(values).astype(float)
-        )
+        low, high = self._ranges_[j]
+        points = np.linspace(low, high, 100) if values is None else np.ravel(values).astype(float)
         if not np.isfinite(points).all():
             raise ValueError("values must be finite numbers.")
         pair = (predictive.pairs == (i, j)).all(axis=1).argmax()

@@ -45,7 +45,8 @@ def fit_by_likelihood(
         return partial(StableScore, data, _tables(alpha), limit, cost, tolerance)
 
     def refit(graph: Candidate, alpha: float) -> list[Floats]:
-        score, fits = scorer(alpha, 0.005)(), []
+        score = scorer(alpha, 0.005)()
+        fits: list[Floats] = []
         for node, parents in enumerate(graph.parents):
             near = score.fit(node, parents)
             fits.append(_vertex_weights(near[:, 0]) @ near)

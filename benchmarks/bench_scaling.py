@@ -1,0 +1,48 @@
+"""How each default fit grows with rows and columns, and what a second core gains.
+
+To compare the vector path with the plain one, install again with SKCAUSAL_PLAIN=1 and rerun.
+"""
+
+from functools import partial
+
+import numpy as np
+from measure import peak_megabytes, report, seconds
+from problems import additive_graph, smooth_series
+from sklearn.base import clone
+
+import skcausal
+from skcausal.datasets import make_lingam
+
+
+def linear(n_samples: int, n_features: int, noise: str = "laplace") -> np.ndarray:
+    return make_lingam(n_samples, n_features, noise=noise, random_state=0).data.to_numpy()
+
+
+CASES = [
+    (skcausal.SLIM(), linear),
+    (skcausal.CSLIM(3), lambda *shape: smooth_series(*shape)[0]),
+    (skcausal.SNIM(), lambda *shape: additive_graph(*shape)[0]),
+    (skcausal.GaussianDMG(), partial(linear, noise="gaussian")),
+    (skcausal.ProbitDMG(), lambda *shape: linear(*shape) > 0),
+    (skcausal.HighDimLiNGAM(), linear),
+    (skcausal.LatentConnectivity(), linear),
+    (skcausal.StableGraphical(), linear),
+]
+
+
+def main() -> None:
+    for model, table in CASES:
+        model.set_params(random_state=0)
+        memory = peak_megabytes(model.fit, table(200, 4))  # this also pays for first imports
+        small, tall, wide = (
+            seconds(model.fit, table(*shape)) for shape in ((200, 4), (2000, 4), (200, 40))
+        )
+        paired = seconds(clone(model).set_params(n_jobs=2).fit, table(2000, 4))
+        report(
+            f"{type(model).__name__}, from 4 x 200",
+            seconds=small,
+            peak_MB=memory,
+            rows_x10=tall / small,
+            columns_x10=wide / small,
+            two_core_gain=tall / paired,
+        )

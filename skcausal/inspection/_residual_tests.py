@@ -1,0 +1,73 @@
+"""Tests on fitted disturbances, one column a variable. Each gives unadjusted p-values."""
+
+import numpy as np
+from scipy import stats
+
+from .._typing import Booleans, Floats
+
+_N_WAVES = 4
+_NEGLIGIBLE = 1e-6  # of a wave's norm: ties leave fewer independent waves than _N_WAVES
+
+
+def dependence_p_values(residuals: Floats, is_ancestor: Booleans) -> Floats:
+    """For each pair, a chi-squared test of the correlations between cosines of their ranks.
+
+    Ranks make it indifferent to the tails. An error in a fitted weight leaks a multiple of an
+    ancestor's disturbance into its descendant's, at the very order that the test detects. So where
+    ``is_ancestor[i, j]``, the waves of j are first made orthogonal to j's disturbance.
+    """
+    n_rows, size = residuals.shape
+    full, curved = map(np.array, zip(*map(_waves, residuals.T), strict=True))
+    bases = np.array([full, curved])  # (2, variable, wave, row)
+    counts = bases.any(axis=3).sum(axis=2)
+    p_values = np.ones((size, size))
+    for i in range(1, size):
+        earlier = np.arange(i)
+        own, other = is_ancestor[earlier, i].astype(int), is_ancestor[i, earlier].astype(int)
+        products = bases[other, earlier] @ bases[:, i].reshape(-1, n_rows).T
+        products = products.reshape(i, _N_WAVES, 2, _N_WAVES)[earlier, :, own]
+        degrees = np.maximum(counts[own, i] * counts[other, earlier], 1)
+        statistic = (n_rows - 1) * (products**2).sum(axis=(1, 2))
+        p_values[i, :i] = p_values[:i, i] = stats.chi2.sf(statistic, degrees)
+    return p_values
+
+
+def _waves(residual: Floats) -> tuple[Floats, Floats]:
+    """Orthonormal rows: all the waves, and those that a straight line does not explain."""
+    quantiles = (stats.rankdata(residual) - 0.5) / len(residual)
+    waves = np.cos(np.pi * np.arange(1, _N_WAVES + 1)[:, None] * quantiles)
+    waves -= waves.mean(axis=1, keepdims=True)
+    line = residual - residual.mean()
+    line /= np.linalg.norm(line) or 1.0
+    curved = waves - np.outer(waves @ line, line)
+    curved[0] = 0  # the first wave is nearly the line itself
+    return _orthonormal(waves), _orthonormal(curved)
+
+
+def _orthonormal(rows: Floats) -> Floats:
+    _, lengths, directions = np.linalg.svd(rows, full_matrices=False)
+    return directions * (lengths > _NEGLIGIBLE * np.sqrt(rows.shape[1]))[:, None]
+
+
+def gaussian_p_values(residuals: Floats) -> Floats:
+    """D'Agostino and Pearson's test of skewness and kurtosis."""
+    centred = residuals - residuals.mean(axis=0)
+    varies = np.ptp(centred, axis=0) > 0
+    p_values = np.zeros(len(varies))
+    p_values[varies] = stats.normaltest(centred[:, varies] / np.ptp(centred, axis=0)[varies]).pvalue
+    return p_values
+
+
+def heavy_tail_p_values(residuals: Floats) -> Floats:
+    """Hill's test against a tail index of 2, the heaviest tail short of an infinite variance."""
+    return np.array([_hill(residual) for residual in residuals.T])
+
+
+def _hill(residual: Floats) -> float:
+    sizes = np.sort(abs(residual - np.median(residual)))
+    sizes = sizes[sizes > 0]
+    count = int(min(2 * np.sqrt(len(sizes)), len(sizes) / 10))
+    if count == 0:
+        return 1.0
+    # Beyond a threshold, the logs of a power tail are exponential with its index as their rate.
+    return float(stats.gamma.sf(2 * np.log(sizes[-count:] / sizes[-count - 1]).sum(), count))
