@@ -1,6 +1,17 @@
 """Tools for judging data and fitted models."""
 
+from ._assumptions import check_assumptions
+from ._bootstrap import BootstrapResult, bootstrap
+from ._effect import estimate_effect
 from ._groups import compare_connectivity
 from ._heavy_tails import bootstrap_alpha, differential_dispersion
 
-__all__ = ["bootstrap_alpha", "compare_connectivity", "differential_dispersion"]
+__all__ = [
+    "BootstrapResult",
+    "bootstrap",
+    "bootstrap_alpha",
+    "check_assumptions",
+    "compare_connectivity",
+    "differential_dispersion",
+    "estimate_effect",
+]

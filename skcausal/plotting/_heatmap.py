@@ -38,11 +38,18 @@ def plot_heatmap(table: pd.DataFrame, *, label: str = "", ax: Any = None) -> Any
     return draw_matrix(table, label, ax, cmap="RdBu_r", vmin=-limit, vmax=limit)
 
 
-def draw_matrix(table: pd.DataFrame, label: str, ax: Any, **colors: Any) -> Any:
-    pyplot = import_optional("matplotlib.pyplot", "Plotting")
+def resolve_axes(ax: Any, inches: Any) -> Any:
+    """The caller's axes, or new ones in a figure of this size."""
     if ax is None:
-        size = np.clip(np.array(table.shape[::-1]) * 0.22 + (3, 2), (4.5, 3), 16)
-        ax = pyplot.figure(figsize=size, layout="constrained").add_subplot()
+        pyplot = import_optional("matplotlib.pyplot", "Plotting")
+        return pyplot.figure(figsize=inches, layout="constrained").add_subplot()
+    if not isinstance(ax, import_optional("matplotlib.axes", "Plotting").Axes):
+        raise ValueError(f"ax must be one matplotlib Axes or None; got {type(ax).__name__}.")
+    return ax
+
+
+def draw_matrix(table: pd.DataFrame, label: str, ax: Any, **colors: Any) -> Any:
+    ax = resolve_axes(ax, np.clip(np.array(table.shape[::-1]) * 0.22 + (3, 2), (4.5, 3), 16))
     image = ax.imshow(table.to_numpy(float), aspect="auto", interpolation="nearest", **colors)
     for axis, labels, turn in (ax.xaxis, table.columns, 90), (ax.yaxis, table.index, 0):
         shown = np.arange(0, len(labels), 1 + len(labels) // 70)

@@ -54,7 +54,7 @@ def style_edges(
         link: replace(palette.get(kind, Stroke()), two_heads=link.bidirected)
         for link, kind in kinds.items()
     }
-    largest = np.nanmax(abs(strength), initial=0.0)
+    largest = float(np.nanmax(abs(strength), initial=0.0))
     for link, size, chance in zip(links, abs(strength), probability, strict=True):
         strokes[link] = replace(
             strokes[link], width=_width(size, largest), opacity=_opacity(chance)

@@ -1,0 +1,137 @@
+"""Pictures of uncertainty: edge probabilities, and the traces of chains."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from .._mcmc import SamplerMixin
+from .._mcmc.diagnostics import summarize
+from .._validation import listing
+from ._heatmap import draw_matrix, resolve_axes
+
+_MAX_ANNOTATED = 12  # variables; beyond, the numbers no longer fit their cells
+_MAX_RULED = 70
+_MAX_CHAINS_IN_LEGEND = 6
+
+
+def plot_edge_probabilities(model: Any, *, ax: Any = None) -> Any:
+    """Draw how probable each directed edge is, with causes in columns and effects in rows.
+
+    Variables stand in causal order, so colour above the diagonal is doubt about a direction.
+
+    Parameters
+    ----------
+    model : fitted estimator, Pipeline or BootstrapResult
+        A sampler with ``edge_probabilities_``, or the result of
+        :func:`~skcausal.inspection.bootstrap`, whose edge frequencies are drawn.
+    ax : matplotlib Axes, default=None
+        Where to draw. None makes a figure that fits the matrix.
+
+    Returns
+    -------
+    ax : matplotlib Axes
+        The drawing.
+
+    Examples
+    --------
+    >>> from skcausal import SLIM
+    >>> from skcausal.datasets import make_lingam
+    >>> from skcausal.plotting import plot_edge_probabilities
+    >>> model = SLIM(random_state=0).fit(make_lingam(300, 4, random_state=0).data)
+    >>> plot_edge_probabilities(model).get_xlabel()
+    'cause'
+    """
+    if hasattr(model, "edge_frequencies"):
+        shares, label = model.edge_frequencies.to_numpy(), "share of resamples"
+        model = _fitted(model.estimator)
+    elif hasattr(model := _fitted(model), "edge_probabilities_"):
+        shares, label = model.edge_probabilities_, "posterior probability"
+    else:
+        raise ValueError(
+            f"model must have edge_probabilities_, as a DAG from SLIM has; this "
+            f"{type(model).__name__} has none. Pass the result of inspection.bootstrap instead."
+        )
+    order = getattr(model, "causal_order_", np.arange(len(shares)))
+    names, shares = pd.Index(model.variable_names_)[order], shares[np.ix_(order, order)]
+    table = pd.DataFrame(shares, names.rename("effect"), names.rename("cause"))
+    if ax is None and len(names) <= _MAX_ANNOTATED:
+        side = max(0.36 * len(names), 2.0) + 0.07 * max(map(len, names))
+        ax = resolve_axes(None, (side + 1.6, side + 0.6))
+    ax = draw_matrix(table, label, ax, cmap="Blues", vmin=0, vmax=1)
+    ax.axline((0, 0), slope=1, color="0.75", linewidth=0.6)
+    if len(names) <= _MAX_RULED:
+        borders, ends = np.arange(0.5, len(names) - 1), (-0.5, len(names) - 0.5)
+        for rule in ax.hlines, ax.vlines:
+            rule(borders, *ends, color="0.85", linewidth=0.4)
+    if len(names) <= _MAX_ANNOTATED:
+        for i, j in np.argwhere(shares >= 0.05):
+            ink = "white" if shares[i, j] > 0.6 else "black"
+            ax.text(j, i, f"{shares[i, j]:.2f}", ha="center", va="center", color=ink, fontsize=7)
+    return ax
+
+
+def plot_trace(model: Any, quantity: str | None = None, *, ax: Any = None) -> Any:
+    """Draw the stored draws of one quantity, a line for each chain. They should overlap.
+
+    Parameters
+    ----------
+    model : fitted sampler or Pipeline
+        An estimator with ``posterior_``.
+    quantity : str, default=None
+        A row label of ``model.summary()``. None takes the one with the largest R-hat.
+    ax : matplotlib Axes, default=None
+        Where to draw. None makes a figure.
+
+    Returns
+    -------
+    ax : matplotlib Axes
+        The drawing.
+
+    Examples
+    --------
+    >>> from skcausal import SLIM
+    >>> from skcausal.datasets import make_lingam
+    >>> from skcausal.plotting import plot_trace
+    >>> model = SLIM(random_state=0).fit(make_lingam(300, 4, random_state=0).data)
+    >>> len(plot_trace(model, "edge_density").lines)
+    4
+    """
+    if not isinstance(model := _fitted(model), SamplerMixin):
+        raise ValueError(
+            f"model must be a sampler, such as SLIM or GaussianDMG; {type(model).__name__} has no "
+            "chains to draw."
+        )
+    labels, draws = model._quantities()
+    names = list(labels.index)
+    if quantity is None:
+        moving = np.ptp(draws, axis=(1, 2)) > 0  # a fixed parameter has an R-hat of 1
+        row = int(np.where(moving, summarize(draws, 0.95)["r_hat"], 0).argmax())
+    elif isinstance(quantity, str) and quantity in names:
+        row = names.index(quantity)
+    else:
+        raise ValueError(
+            f"quantity must be a row label of model.summary(): "
+            f"{listing(names, range(len(names)))}; got {quantity!r}."
+        )
+    summary, ax = summarize(draws[[row]], 0.95).iloc[0], resolve_axes(ax, (6.5, 2.8))
+    for chain, values in enumerate(draws[row]):
+        ax.plot(values, linewidth=0.7, alpha=0.75, label=f"chain {chain}")
+    ax.margins(x=0)
+    ax.set_xlabel("stored draw")
+    title = f"{names[row]}   (R-hat {summary['r_hat']:.2f}, ESS {summary['ess']:.0f})"
+    ax.set_title(title, fontsize=10, parse_math=False)
+    if 1 < draws.shape[1] <= _MAX_CHAINS_IN_LEGEND:
+        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8, frameon=False)
+    return ax
+
+
+def _fitted(model: Any) -> Any:
+    while isinstance(model, Pipeline):
+        model = model[-1]
+    if isinstance(model, BaseEstimator):
+        check_is_fitted(model)
+    return model
