@@ -16,8 +16,8 @@ from ._models import final_input, final_step, fitted_graph, is_fitted, seeded_cl
 from ._residual_tests import dependence_p_values, gaussian_p_values, heavy_tail_p_values
 
 _MIN_ROWS = 30
-# Not the caller's alpha: here a smaller level would raise more alarms, not fewer. It is strict because
-# the search has already picked the order whose disturbances look least Gaussian.
+# Not the caller's alpha: here a smaller level raises more alarms, not fewer. It is strict
+# because the search has already picked the order whose disturbances look least Gaussian.
 _GAUSSIAN_LEVEL = 0.005
 
 
