@@ -27,9 +27,9 @@ class ProcessPredictive:
         """For each draw, the nodes' mean, and their responses to sources and white noises."""
         states = self.states
         count, size = states["intercept"].shape
-        noise = states["noise_scale"][:, :, None] * np.eye(size)
+        noise: Floats = states["noise_scale"][:, :, None] * np.eye(size)
         if "weights" in states:
-            inputs = np.concatenate(
+            inputs: Floats = np.concatenate(
                 [
                     states["intercept"][:, None],
                     states["signal_scale"][:, :, None] * np.eye(size),
