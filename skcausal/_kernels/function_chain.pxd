@@ -23,5 +23,6 @@ cdef class FunctionChain(HiddenChain):
     cdef void draw_function(self, Py_ssize_t cause, double* coefficients) noexcept nogil
     cdef double spread(self, const double* values) noexcept nogil
     cdef void start_equation(self, Py_ssize_t node) noexcept nogil
+    cdef bint is_promising(self, Py_ssize_t cause) noexcept nogil
     cdef void update_edge(self, Py_ssize_t node, Py_ssize_t cause) noexcept nogil
     cdef void update_linear(self, Py_ssize_t node, double* slopes, Py_ssize_t first) noexcept nogil

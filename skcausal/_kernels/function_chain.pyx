@@ -22,13 +22,16 @@ from .vectors cimport (
     vector_fill,
     vector_multiply,
     vector_sum,
+    vector_weighted_dot,
 )
 
 import numpy as np
 
 from .functions import features
 
-cdef double SWITCH_ON_RATE = 0.3  # absent edges are most of the work, so they are tried less often
+# Absent edges are most of the work. They get a quick look at this rate, and unless that shows
+# promise, a full one at this share of it.
+cdef double LOOK_RATE = 0.3, UNPROMISING_SHARE = 0.1
 
 
 cdef class FunctionChain(HiddenChain):
@@ -139,19 +142,38 @@ cdef class FunctionChain(HiddenChain):
         self.update_linear(node, &self.weights[node, 0], self.n_observed)
         self.compute_residual(node)
 
+    cdef bint is_promising(self, Py_ssize_t cause) noexcept nogil:
+        """Whether the line, or a sine of middling length, stands out in `target`.
+
+        `target` leaves out the edge's own function, so a switch and its reverse get one answer.
+        """
+        cdef Py_ssize_t k, n = self.n_samples
+        cdef const double* weight = &self.sample_weight[0]
+        cdef const double* feature
+        cdef double pull
+        for k in range(7):
+            feature = &self.basis[cause, k + 2 if k else 0, 0]
+            pull = vector_weighted_dot(n, weight, feature, &self.target[0])
+            if pull * pull > 5 * vector_weighted_dot(n, weight, feature, feature):
+                return True
+        return False
+
     cdef void update_edge(self, Py_ssize_t node, Py_ssize_t cause) noexcept nogil:
         cdef double* coefficients = &self.coefficients[node, cause, 0]
         cdef bint present = self.weights[node, cause] != 0
         cdef Py_ssize_t kind = <Py_ssize_t> self.kinds[node, cause]
         if present:
             self.add_function(1, cause, coefficients, &self.target[0])
-        elif self.stream.uniform() < SWITCH_ON_RATE:
-            kind = self.stream.choice(self.kind_prior.shape[0], &self.kind_prior[0])
-        else:
+        elif self.stream.uniform() >= LOOK_RATE:
             return
+        cdef double share = 1 if self.is_promising(cause) else UNPROMISING_SHARE
+        if not present:
+            if self.stream.uniform() >= share:
+                return
+            kind = self.stream.choice(self.kind_prior.shape[0], &self.kind_prior[0])
         self.observe(cause)
         cdef double evidence = self.weigh(kind)
-        cdef double log_odds = evidence + self.sparsity.log_odds[cause] - log(SWITCH_ON_RATE)
+        cdef double log_odds = evidence + self.sparsity.log_odds[cause] - log(LOOK_RATE * share)
         if self.required[node, cause] or self.stream.coin(log_odds):
             self.kinds[node, cause] = self.update_kind(kind, evidence)
             self.draw_function(cause, coefficients)
