@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -76,34 +76,26 @@ class Progress:
             self._changed.wait_for(lambda: self._n_running == 0)
 
 
-class _OneBlasThread:
-    """Tasks already fill the cores. The limit is the process's, so the last task out lifts it."""
-
-    def __init__(self) -> None:
-        self._lock, self._n_tasks = threading.Lock(), 0
-
-    @cached_property
-    def _pools(self) -> ThreadpoolController:
-        return ThreadpoolController()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._n_tasks == 0:
-                self._limit = self._pools.limit(limits=1, user_api="blas")
-            self._n_tasks += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._n_tasks -= 1
-            if self._n_tasks == 0:
-                self._limit.restore_original_limits()
+_LIMITING_BLAS = threading.Lock()
+_thread_pools = cache(ThreadpoolController)
 
 
-_ONE_BLAS_THREAD = _OneBlasThread()
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Tasks already fill the cores. The limit is the whole process's, and threadpoolctl lets
+    only the thread that set it lift it, so the first thread here does both."""
+    if not _LIMITING_BLAS.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _LIMITING_BLAS.release()
 
 
 def _run(function: Callable[[Any, Progress], Result], task: Any, progress: Progress) -> Result:
-    with progress.running(), _ONE_BLAS_THREAD:
+    with progress.running(), _one_blas_thread():
         return function(task, progress)
 
 
@@ -139,7 +131,8 @@ class Workers:
         progress = Progress(bar)
         try:
             calls = (delayed(_run)(function, task, progress) for task in tasks)
-            results = Parallel(self.n_jobs, prefer="threads")(calls)
+            with _one_blas_thread():
+                results = Parallel(self.n_jobs, prefer="threads")(calls)
             if bar is not None:
                 bar.update(total - bar.n)  # tasks in other processes cannot report
             return results

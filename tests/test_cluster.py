@@ -58,11 +58,15 @@ def test_each_task_has_one_blas_thread(client, backend):
     def blas_threads(*_):
         return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
-    client.run(lambda: threadpool_limits(2) and None)
+    def on_each_worker(function):
+        workers = client.nthreads()
+        return client.gather([client.submit(function, workers=[w], pure=False) for w in workers])
+
+    on_each_worker(lambda: threadpool_limits(2) and None)
     with threadpool_limits(2), parallel_config(backend=backend):
-        assert Workers(2).map(blas_threads, range(2), label="") == [1, 1]
-        assert blas_threads() == 2
-    client.run(lambda: threadpool_limits(1) and None)
+        assert Workers(2).map(blas_threads, range(4), label="") == [1] * 4
+        assert [blas_threads(), *on_each_worker(blas_threads)] == [2] * 3
+    on_each_worker(lambda: threadpool_limits(1) and None)
 
 
 def test_bootstrap_gives_the_serial_result(client, frame):

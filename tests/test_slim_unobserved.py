@@ -81,7 +81,7 @@ def test_heavier_tails_identify_the_two_variable_example():
         return np.column_stack([first, second + weight * first])
 
     for weight, loadings in (1, [1, -1]), (0, [1, 1]):
-        X = rows(weight, loadings, rng.standard_cauchy(1000))
+        X = rows(weight, loadings, rng.standard_cauchy(4000))
         model = fit(X, n_latents=1, order=[0, 1], signal="laplace", latent_degrees_of_freedom=1)
         assert model.adjacency_matrix_[1, 0] == pytest.approx(weight, abs=0.25)
         np.testing.assert_allclose(
