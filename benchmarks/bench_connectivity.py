@@ -10,10 +10,10 @@ from skcausal.datasets import make_modular
 
 def main() -> None:
     few = [make_modular(25, random_state=seed) for seed in range(10)]
-    for objective in "likelihood", "score_matching":
-        model = LatentConnectivity(5, objective=objective, random_state=0)
+    for criterion in "likelihood", "score_matching":
+        model = LatentConnectivity(5, criterion=criterion, random_state=0)
         scores = [adjusted_rand_score(t.labels, model.fit(t.data, t.target).labels_) for t in few]
-        report(f"50 x 25 x 10 classes, {objective}", adjusted_Rand=sum(scores) / len(few))
+        report(f"50 x 25 x 10 classes, {criterion}", adjusted_Rand=sum(scores) / len(few))
 
     truth = make_modular(2000, 2000, n_components=10, n_classes=1, random_state=0)
     model, peer = LatentConnectivity(10, random_state=0), FactorAnalysis(10, rotation="varimax")

@@ -10,8 +10,8 @@ from ._base import BaseModel
 from ._parameters import check_integer
 from ._random import as_generator
 from ._typing import Column, Floats, Seed, Table
-from .graph.effects import propagate, resolve_interventions
-from .graph.mixin import LinearGraphMixin
+from .graph._effects import propagate, resolve_interventions
+from .graph._mixin import LinearGraphMixin
 
 
 class LinearDagModel(LinearGraphMixin, BaseModel):

@@ -28,7 +28,7 @@ QUICK = {
     "ProbitDMG": ProbitDMG(**SHORT),
     "LatentConnectivity": LatentConnectivity(),
     "LatentConnectivity-shrunk": LatentConnectivity(
-        objective="score_matching", covariance_type="shrunk", n_restarts=2
+        criterion="score_matching", covariance_type="shrunk", n_restarts=2
     ),
     "SLIM-latent": SLIM(n_latents=1, n_candidates=1, **SHORT),
     "SNIM": SNIM(n_candidates=2, **SHORT),

@@ -1,4 +1,4 @@
-"""LatentConnectivity, its objectives and its tools."""
+"""LatentConnectivity, its criteria and its tools."""
 
 import tracemalloc
 from functools import partial
@@ -19,7 +19,7 @@ from skcausal.datasets import make_modular, stack_subjects
 from skcausal.inspection import compare_connectivity
 from skcausal.plotting import plot_modules
 
-both_objectives = pytest.mark.parametrize("objective", ["likelihood", "score_matching"])
+both_criteria = pytest.mark.parametrize("criterion", ["likelihood", "score_matching"])
 
 
 def fit(X, y=None, **options):
@@ -68,9 +68,9 @@ def test_likelihood_has_no_slope_at_the_solution():
     np.testing.assert_allclose(optimize.approx_fprime(point, loss), 0, atol=1e-4)
 
 
-@both_objectives
-def test_modules_and_connections_are_recovered(truth, objective):
-    model = fit(truth.data * 1e3 + 5, np.array(["c", "a", "b"])[truth.target], objective=objective)
+@both_criteria
+def test_modules_and_connections_are_recovered(truth, criterion):
+    model = fit(truth.data * 1e3 + 5, np.array(["c", "a", "b"])[truth.target], criterion=criterion)
     assert adjusted_rand_score(truth.labels, model.labels_) == 1
     matched = (model.components_ @ truth.components.T).argmax(axis=0)
     latent = model.latent_covariances_[[2, 0, 1]][:, matched][:, :, matched] / 1e6
@@ -78,12 +78,12 @@ def test_modules_and_connections_are_recovered(truth, objective):
     np.testing.assert_allclose(model.noise_variances_, 1e6, rtol=0.06)
 
 
-@both_objectives
+@both_criteria
 @pytest.mark.parametrize("n_components", [1, 7, 11])
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-def test_loadings_are_feasible_even_on_noise(objective, n_components):
+def test_loadings_are_feasible_even_on_noise(criterion, n_components):
     X = np.random.default_rng(0).normal(size=(9, 12))
-    model = fit(X, n_components=n_components, objective=objective, n_restarts=2)
+    model = fit(X, n_components=n_components, criterion=criterion, n_restarts=2)
     assert model.components_.min() == 0 or n_components == 1
     np.testing.assert_allclose(
         model.components_ @ model.components_.T, np.eye(n_components), atol=1e-14
@@ -132,10 +132,8 @@ def test_shrunk_covariance_is_the_blend_and_wins_when_modules_are_wrong():
     rng = np.random.default_rng(0)
     smooth = signal.lfilter([1], [1, -0.5], rng.normal(size=(4, 160, 12)), axis=1)
     scans = smooth @ (rng.normal(size=(12, 12)) + rng.normal(size=(4, 12, 12)))
-    (X, y), test = (
-        stack_subjects(scans[:, :80], standardize=False),
-        stack_subjects(scans[:, 80:], standardize=False),
-    )
+    X, y = stack_subjects(scans[:, :80], standardize=False)
+    test = stack_subjects(scans[:, 80:], standardize=False)
     model = fit(X, y, n_components=3, covariance_type="shrunk")
     assert model.score(*test) > fit(X, y, n_components=3).score(*test) + 2
     own = [np.cov(scan[:80].T) for scan in scans]

@@ -52,11 +52,9 @@ SITES = Sites(np.array([[0.0], [1], [1], [3]]), 2)
 
 
 def factor_z(noise_shape=3.0, n_steps=10_000):
-    rng, smoother, pattern = (
-        np.random.default_rng(0),
-        SITES.smoother(),
-        np.full((2, 2), -1, np.int8),
-    )
+    rng = np.random.default_rng(0)
+    smoother = SITES.smoother()
+    pattern = np.full((2, 2), -1, np.int8)
 
     def draw_prior():
         (density, rates), bases = draw_rates(rng, 2), rng.integers(smoother.n_bases, size=2)

@@ -4,14 +4,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skcausal.graph import PriorKnowledge
-from skcausal.graph.constraints import resolve_knowledge
-from skcausal.graph.effects import (
-    consensus_dag,
-    propagate,
-    resolve_interventions,
-    topological_order,
-    total_effects,
-)
+from skcausal.graph._consensus import consensus_dag
+from skcausal.graph._constraints import resolve_knowledge
+from skcausal.graph._effects import propagate, resolve_interventions, total_effects
+from skcausal.graph._ordering import topological_order
 
 
 def random_dag(seed, size=8):

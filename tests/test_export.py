@@ -5,8 +5,8 @@ import pytest
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from skcausal.graph.export import edge_table, to_dot
-from skcausal.graph.mixin import GraphMixin
+from skcausal.graph._export import edge_table, to_dot
+from skcausal.graph._mixin import GraphMixin
 
 
 class Chain(GraphMixin, BaseEstimator):

@@ -155,9 +155,10 @@ def test_data_that_obey_the_model_pass(name):
     assert flagged(check_assumptions(quick(name), chain(law="laplace"))) == []
 
 
-def test_false_alarms_keep_to_alpha():
+def test_false_alarms_keep_to_significance():
     reports = [
-        check_assumptions(HighDimLiNGAM(), chain(200, seed=seed), alpha=0.1) for seed in range(40)
+        check_assumptions(HighDimLiNGAM(), chain(200, seed=seed), significance=0.1)
+        for seed in range(40)
     ]
     assert sum(report["flagged"].drop("gaussian").any() for report in reports) <= 7
 
@@ -219,5 +220,5 @@ def test_checks_refuse_what_they_cannot_judge():
     X.loc[20:, "a"] = np.nan
     with pytest.raises(ValueError, match="20 rows without gaps"):
         check_assumptions(SLIM(**SHORT), X)
-    with pytest.raises(ValueError, match="alpha"):
-        check_assumptions(HighDimLiNGAM(), X, alpha=5)
+    with pytest.raises(ValueError, match="significance"):
+        check_assumptions(HighDimLiNGAM(), X, significance=5)

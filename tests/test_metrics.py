@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
-from skcausal.graph.mixin import GraphMixin
+from skcausal.graph._mixin import GraphMixin
 from skcausal.metrics import edge_f1, edge_precision, edge_recall, structural_hamming_distance
 
 PAIRS = [("a", "b"), ("b", "c")]

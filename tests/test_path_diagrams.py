@@ -11,7 +11,7 @@ from matplotlib.patches import Ellipse, FancyBboxPatch, PathPatch, Polygon
 from numpy.testing import assert_allclose
 from sklearn.base import BaseEstimator
 
-from skcausal.graph.mixin import GraphMixin
+from skcausal.graph._mixin import GraphMixin
 from skcausal.metrics import edge_f1, edge_precision, edge_recall, structural_hamming_distance
 from skcausal.plotting import plot_graph
 from skcausal.plotting._layout import layered_layout

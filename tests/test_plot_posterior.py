@@ -60,7 +60,7 @@ def test_trace_of_a_named_quantity(table):
     ax.figure.draw_without_rendering()
     drawn = [line.get_ydata() for line in ax.lines]
     assert_array_equal(drawn, model.posterior_["intercept"][..., 1])
-    with pytest.raises(ValueError, match=r"row label of model\.summary"):
+    with pytest.raises(ValueError, match=r"row label of estimator\.summary"):
         plot_trace(model, "nothing")
     with pytest.raises(ValueError, match="one matplotlib Axes"):
         plot_trace(model, ax=Figure().subplots(2))

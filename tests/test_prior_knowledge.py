@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 from skcausal.graph import PriorKnowledge
-from skcausal.graph.constraints import resolve_knowledge
+from skcausal.graph._constraints import resolve_knowledge
 
 NAMES = list("abcde")
 

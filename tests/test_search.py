@@ -15,7 +15,7 @@ from skcausal._search import Stage, score_orders, search_orders
 from skcausal._search.linear import LinearScores
 from skcausal._validation import standardize
 from skcausal.datasets import make_lingam
-from skcausal.graph.constraints import resolve_knowledge
+from skcausal.graph._constraints import resolve_knowledge
 
 
 def setting(n_samples, size, seed=0, knowledge=None, noise="mixed"):

@@ -119,6 +119,18 @@ def test_summary_and_arviz_agree(model):
     assert row.ess == pytest.approx(float(arviz.ess(draws.to_numpy())), rel=1e-6)
 
 
+def test_draws_are_those_that_the_summary_describes(model):
+    draws, summary = model.draws(), model.summary()
+    assert draws.index.levshape == model.posterior_["weights"].shape[:2]
+    np.testing.assert_allclose(draws.mean()[summary.index], summary["mean"])
+    edge = model.edges().iloc[0]
+    effect, cause = (model.variable_names_.index(name) for name in (edge.effect, edge.cause))
+    np.testing.assert_array_equal(
+        draws.loc[1, f"{edge.cause} -> {edge.effect}"],
+        model.posterior_["weights"][1, :, effect, cause],
+    )
+
+
 def test_thinning_bounds_memory_and_leaves_the_draws(truth, model):
     thinned = SLIM(max_memory=0.1, random_state=0).fit(truth.data)
     assert sum(draws.nbytes for draws in thinned.posterior_.values()) <= 100_000

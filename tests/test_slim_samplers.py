@@ -15,7 +15,7 @@ from skcausal._kernels.order_chain import OrderChain
 from skcausal._kernels.slab import WeightedSlabRegression
 from skcausal._kernels.triangular_chain import TriangularChain
 from skcausal._noise import SIGNALS, Signals
-from skcausal.graph.constraints import resolve_knowledge
+from skcausal.graph._constraints import resolve_knowledge
 
 SCALE_PRIOR = (3.0, 3.0)
 N_ROWS = 4

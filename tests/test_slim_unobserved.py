@@ -11,7 +11,7 @@ from skcausal import SLIM
 from skcausal._kernels.hidden_chain import HiddenChain
 from skcausal._noise import Signals
 from skcausal.datasets import make_lingam
-from skcausal.graph.constraints import resolve_knowledge
+from skcausal.graph._constraints import resolve_knowledge
 from skcausal.metrics import structural_hamming_distance
 from skcausal.slim._dag_sampler import with_hidden_causes
 

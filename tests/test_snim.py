@@ -12,7 +12,7 @@ from skcausal import SNIM, PriorKnowledge
 from skcausal._kernels.function_chain import FunctionChain, SharedFunctionChain
 from skcausal._kernels.functions import feature_variances, features
 from skcausal._noise import Signals
-from skcausal.graph.constraints import resolve_knowledge
+from skcausal.graph._constraints import resolve_knowledge
 from skcausal.metrics import structural_hamming_distance
 from skcausal.slim._dag_sampler import with_hidden_causes
 
@@ -193,6 +193,13 @@ def test_hidden_cause_is_found():
         structural_hamming_distance(TRUE_EDGES + [("latent0", name) for name in "cde"], model) <= 1
     )
     assert abs(stats.spearmanr(model.transform(X)[:, 0], hidden)[0]) > 0.9
+
+
+def test_fixed_degrees_of_freedom_set_the_tails():
+    far = curved(1).assign(d=lambda X: X.d + 100)
+    heavy, light = (fit(curved(), signal="student_t", degrees_of_freedom=dof) for dof in (2, 20))
+    steps = [m.score(far) - m.score(far.assign(d=10 * far.d)) for m in (heavy, light)]
+    np.testing.assert_allclose(steps, np.log(10) * np.array([3, 21]), rtol=0.1)
 
 
 def test_knowledge_holds_in_every_draw():

@@ -37,6 +37,13 @@ def test_stored_estimators_score_as_they_did(version, name):
     np.testing.assert_allclose(model.score_samples(rows), scores, rtol=1e-6)
 
 
+@pytest.mark.parametrize("version", range(1, _current_format() + 1))
+def test_stored_knowledge_still_constrains_a_fit(version):
+    with gzip.open(STORED / f"format{version}" / "knowledge.pickle.gz") as file:
+        model = pickle.load(file)
+    assert model.fit(small_table()).causal_order_.tolist() == [3, 2, 1, 0]
+
+
 def test_pickles_hold_only_arrays_containers_and_public_classes(estimator, frame):
     loaded = PlainUnpickler(io.BytesIO(pickle.dumps(estimator.fit(frame)))).load()
     assert loaded.score(frame) == estimator.score(frame)
@@ -49,3 +56,6 @@ if __name__ == "__main__":
         model = quick(name).fit(X[:60])
         stored = pickle.dumps((model, X[-5:], model.score_samples(X[-5:])))
         (folder / f"{name}.pickle.gz").write_bytes(gzip.compress(stored, mtime=0))
+    tiers = skcausal.PriorKnowledge(tiers=[[3], [2], [1], [0]])
+    stored = pickle.dumps(quick("HighDimLiNGAM", prior_knowledge=tiers).fit(X[:60]))
+    (folder / "knowledge.pickle.gz").write_bytes(gzip.compress(stored, mtime=0))

@@ -51,6 +51,19 @@ class SamplerMixin:
         labels, draws = self._quantities()
         return pd.concat([labels, summarize(draws, level).set_axis(labels.index)], axis=1)
 
+    def draws(self) -> pd.DataFrame:
+        """Tabulate the stored draws, for intervals on any function of the parameters.
+
+        Returns
+        -------
+        draws : DataFrame
+            Indexed by `chain` and `draw`, with a column for each row of `summary`.
+        """
+        check_is_fitted(self)
+        labels, draws = self._quantities()
+        index = pd.MultiIndex.from_product(map(range, draws.shape[1:]), names=["chain", "draw"])
+        return pd.DataFrame(draws.reshape(len(draws), -1).T, index, labels.index)
+
     def to_arviz(self) -> Any:
         """Export the stored draws to ArviZ, which must be installed.
 

@@ -9,7 +9,7 @@ from .._kernels.linear_scores import AdaptiveScore, GaussianScore
 from .._noise import default_shapes
 from .._typing import Floats
 from .._validation import standardize
-from ..graph.constraints import Constraints
+from ..graph._constraints import Constraints
 
 _MOST_PARENTS = 128
 

@@ -13,7 +13,7 @@ from .._kernels.order_search import OrderSearch
 from .._parallel import Progress, Workers
 from .._random import spawn_seeds, task_generator
 from .._typing import Booleans, Integers
-from ..graph.constraints import Constraints
+from ..graph._constraints import Constraints
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from .._kernels.family_cache import FamilyCache
 from .._kernels.family_score import FamilyScore
 from .._parallel import Progress, Workers
 from .._typing import Floats
-from ..graph.constraints import Constraints
-from ..graph.ordering import ranks
+from ..graph._constraints import Constraints
+from ..graph._ordering import ranks
 from .orders import Candidate, Stage, new_cache, score_orders, search_orders, start_search
 
 _FEW_VARIABLES, _N_RESTARTS, _N_SAMPLES = 5, 4, 300

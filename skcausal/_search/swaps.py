@@ -7,7 +7,7 @@ import numpy as np
 
 from .._kernels.family_score import FamilyScore
 from .._parallel import Progress, Workers
-from ..graph.constraints import Constraints
+from ..graph._constraints import Constraints
 from .orders import Candidate, rank_candidates
 
 Family = tuple[float, frozenset[int]]  # a score and the parents

@@ -35,7 +35,7 @@ class LatentConnectivity(BaseModel):
     ----------
     n_components : int, default=None
         Modules. None counts the eigenvalues that stand out from noise, up to 20.
-    objective : {"likelihood", "score_matching"}, default="likelihood"
+    criterion : {"likelihood", "score_matching"}, default="likelihood"
         Maximum likelihood by EM, or the paper's score matching with an augmented Lagrangian.
     covariance_type : {"modular", "shrunk"}, default="modular"
         "shrunk" scores and samples under a blend of the class's sample covariance, the pooled one
@@ -49,7 +49,7 @@ class LatentConnectivity(BaseModel):
     max_iter : int, default=200
         Iterations of each restart.
     tol : float, default=1e-4
-        A restart ends when its objective, for each row, gains less.
+        A restart ends when its criterion, for each row, gains less.
     random_state : int, RandomState or Generator, default=None
         Seed of the starts.
     n_jobs : int, default=None
@@ -112,7 +112,7 @@ class LatentConnectivity(BaseModel):
         self,
         n_components: int | None = None,
         *,
-        objective: str = "likelihood",
+        criterion: str = "likelihood",
         covariance_type: str = "modular",
         directed: bool = False,
         per_class: bool = True,
@@ -124,7 +124,7 @@ class LatentConnectivity(BaseModel):
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
-        self.objective = objective
+        self.criterion = criterion
         self.covariance_type = covariance_type
         self.directed = directed
         self.per_class = per_class
@@ -136,7 +136,7 @@ class LatentConnectivity(BaseModel):
         self.verbose = verbose
 
     def _check_parameters(self, n_variables: int) -> None:
-        check_choice("objective", self.objective, SOLVERS)
+        check_choice("criterion", self.criterion, SOLVERS)
         check_choice("covariance_type", self.covariance_type, ("modular", "shrunk"))
         check_flag("directed", self.directed)
         check_flag("per_class", self.per_class)
@@ -166,7 +166,7 @@ class LatentConnectivity(BaseModel):
         solution = fit_loadings(
             covariances,
             n_modules,
-            self.objective,
+            self.criterion,
             self.n_restarts,
             self.max_iter,
             self.tol,
@@ -177,10 +177,8 @@ class LatentConnectivity(BaseModel):
         self.components_ = np.ascontiguousarray(loadings.T)
         self.labels_ = np.where(loadings.any(axis=1), loadings.argmax(axis=1), -1)
         self.latent_names_ = latent_names("module", n_modules, self.variable_names_)
-        fit, shares = (
-            profile(covariances, loadings),
-            covariances.degrees / covariances.degrees.sum(),
-        )
+        fit = profile(covariances, loadings)
+        shares = covariances.degrees / covariances.degrees.sum()
         self.latent_covariances_ = _fill_in(fit.latent_covariances(), varied, shares)
         self.noise_variances_ = _fill_in(fit.noise, varied, shares)
         if self.covariance_type == "shrunk":

@@ -19,7 +19,7 @@ SOLVERS = {"likelihood": maximize_likelihood, "score_matching": match_scores}
 def fit_loadings(
     covariances: Covariances,
     n_modules: int,
-    objective: str,
+    criterion: str,
     n_restarts: int,
     max_iter: int,
     tol: float,
@@ -32,7 +32,7 @@ def fit_loadings(
         start = clustered_start(directions, rng)
         first_members = (start > 0).argmax(axis=0)
         starts[first_members[start.argmax(axis=1)].tobytes()] = start  # equal clusterings run once
-    solve = partial(_solve, objective, covariances, max_iter, tol)
+    solve = partial(_solve, criterion, covariances, max_iter, tol)
     best = max(workers.map(solve, list(starts.values()), label="Restarts"), key=lambda s: s.value)
     for _ in range(3 if n_modules > 1 else 0):
         rival = solve(reseeded_start(covariances, best.loadings, rng), Progress())
@@ -53,11 +53,11 @@ def fit_loadings(
 
 
 def _solve(
-    objective: str,
+    criterion: str,
     covariances: Covariances,
     max_iter: int,
     tol: float,
     start: Floats,
     progress: Progress,
 ) -> Solution:
-    return SOLVERS[objective](covariances, start, max_iter, tol, progress)
+    return SOLVERS[criterion](covariances, start, max_iter, tol, progress)

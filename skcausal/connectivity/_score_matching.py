@@ -83,11 +83,9 @@ def match_scores(
         value, gradient = objective(loadings)
         trial = feasible(-gradient * pattern, pattern - 1e-300 * gradient)
         decrease = value - objective(trial)[0]
-        loadings, converged, n_iter = (
-            trial if decrease > 0 else loadings,
-            decrease < tol,
-            n_iter + 1,
-        )
+        loadings = trial if decrease > 0 else loadings
+        converged = decrease < tol
+        n_iter = n_iter + 1
     held = profile(covariances, loadings)
     # Restarts are compared on weights that do not depend on their own noise levels.
     traces = (1 / held.spectrum).sum(axis=1) + (len(start) - start.shape[1]) / held.noise

@@ -8,9 +8,9 @@ from .._parameters import check_choice, check_integer, check_real
 from .._random import as_generator
 from .._typing import Floats, Seed
 from .._validation import default_names
-from ..graph.effects import propagate
-from ..graph.export import edge_table
-from ..graph.ordering import ranks
+from ..graph._effects import propagate
+from ..graph._export import edge_table
+from ..graph._ordering import ranks
 from ._disturbances import NOISE_OPTIONS, draw_disturbances
 
 # Without a bound on its weights, a variable with many parents is almost a function of them.

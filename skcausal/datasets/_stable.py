@@ -7,8 +7,9 @@ from sklearn.utils import Bunch
 from .._parameters import check_choice, check_integer, check_real
 from .._random import as_generator
 from .._typing import Seed
-from ..graph.effects import propagate, topological_order
-from ..graph.export import edge_table
+from ..graph._effects import propagate
+from ..graph._export import edge_table
+from ..graph._ordering import topological_order
 from ..stable._density import SMALLEST_ALPHA, draw_stable
 from ._files import read_table
 

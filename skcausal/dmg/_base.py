@@ -26,8 +26,9 @@ from .._validation import (
     refuse_reordered,
     standardize,
 )
-from ..graph.effects import by_name, resolve_interventions, topological_order
-from ..graph.mixin import GraphMixin
+from ..graph._effects import by_name, resolve_interventions
+from ..graph._mixin import GraphMixin
+from ..graph._ordering import topological_order
 from ._districts import has_loop
 from ._identification import warn_if_unidentified
 from ._layout import Layout, lay_out

@@ -217,10 +217,8 @@ class GaussianDMG(MixedGraphModel):
             value, error = monte_carlo_evidence(system, Patterns(rows, system.terms), n_draws, rng)
         else:
             start = np.where(np.isnan(layout.fixed), start, layout.fixed / layout.units)
-            method, (value, error) = (
-                "variational",
-                self._variational(start, rows, rng).bound(n_draws),
-            )
+            method = "variational"
+            value, error = self._variational(start, rows, rng).bound(n_draws)
         jacobian = (~np.isnan(rows) @ np.log(self.scale_)).sum()
         return Bunch(value=float(value - jacobian), standard_error=error, method=method)
 

@@ -124,10 +124,8 @@ def lay_out(
     operators = np.array([parameter.op for parameter in specification.parameters])
     fixed = np.array([np.nan if p.value is None else p.value for p in specification.parameters])
     is_covariance, is_intercept = operators == "~~", operators == "~1"
-    is_weight, n_levels = (
-        ~is_covariance & ~is_intercept,
-        np.pad(n_levels, (0, len(names) - len(mean))),
-    )
+    is_weight = ~is_covariance & ~is_intercept
+    n_levels = np.pad(n_levels, (0, len(names) - len(mean)))
     discrete = n_levels > 0
     # The scale and the location of an underlying variable are conventions.
     fixed[is_covariance & (rows == columns) & discrete[rows] & np.isnan(fixed)] = 1

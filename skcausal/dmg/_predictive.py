@@ -94,10 +94,8 @@ class Predictive:
     def p_value(self, rows: Floats, rng: np.random.Generator) -> float:
         """How often the likelihood-ratio discrepancy of replicated rows exceeds the data's."""
         n, size = rows.shape
-        groups, exceeded = (
-            [group for group in group_rows(~np.isnan(rows)) if not group[0].all()],
-            0.0,
-        )
+        groups = [group for group in group_rows(~np.isnan(rows)) if not group[0].all()]
+        exceeded = 0.0
         # Under any parameters, replicated rows have the discrepancy of standard normal ones.
         scatters = stats.wishart.rvs(n - 1, np.eye(size), 500, rng).reshape(-1, size, size)
         replicated = _discrepancy(scatters / n, rng.chisquare(size, 500) / n)

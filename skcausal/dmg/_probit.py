@@ -14,7 +14,7 @@ from .._parallel import Workers
 from .._parameters import check_choice
 from .._typing import Column, Floats, Seed, Table
 from .._validation import column_position, listing, refuse_non_finite, row_labels
-from ..graph.effects import by_name, resolve_interventions
+from ..graph._effects import by_name, resolve_interventions
 from ._base import MixedGraphModel
 from ._districts import nodes_in_loops
 from ._levels import decode, encode, find_levels, level_codes

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._missing import Belief, group_rows
 from .._typing import Booleans, Floats, Integers
-from ..graph.effects import topological_order
+from ..graph._ordering import topological_order
 from ._districts import districts
 from ._layout import Layout, reduced_form
 from ._predictive import Expectations, Predictive

@@ -1,5 +1,5 @@
 """Graphs apart from any model: prior knowledge, effects and export."""
 
-from .knowledge import PriorKnowledge
+from ._knowledge import PriorKnowledge
 
 __all__ = ["PriorKnowledge"]

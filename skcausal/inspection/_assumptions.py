@@ -16,7 +16,7 @@ from ._models import final_input, final_step, fitted_graph, is_fitted, seeded_cl
 from ._residual_tests import dependence_p_values, gaussian_p_values, heavy_tail_p_values
 
 _MIN_ROWS = 30
-# Not the caller's alpha: here a smaller level raises more alarms, not fewer. It is strict
+# Not the caller's significance: here a smaller level raises more alarms, not fewer. It is strict
 # because the search has already picked the order whose disturbances look least Gaussian.
 _GAUSSIAN_LEVEL = 0.005
 
@@ -28,7 +28,7 @@ class _Row(NamedTuple):
     advice: str = ""
 
 
-def check_assumptions(estimator: Any, X: Table, *, alpha: float = 0.05) -> pd.DataFrame:
+def check_assumptions(estimator: Any, X: Table, *, significance: float = 0.05) -> pd.DataFrame:
     """Look in the disturbances of a graph for reasons to distrust it.
 
     Parameters
@@ -38,7 +38,7 @@ def check_assumptions(estimator: Any, X: Table, *, alpha: float = 0.05) -> pd.Da
         refused, since their residuals are not independent draws of the disturbances.
     X : array-like or DataFrame of shape (n_samples, n_features)
         The training data or new rows. Rows with gaps in modelled columns are left out.
-    alpha : float, default=0.05
+    significance : float, default=0.05
         Bound on the chance that "dependence" or "heavy tails" is flagged anywhere, when the graph
         is right and its disturbances are independent with finite variance. It rests on
         large-sample approximations.
@@ -49,7 +49,7 @@ def check_assumptions(estimator: Any, X: Table, *, alpha: float = 0.05) -> pd.Da
         Rows "dependence", "gaussian" and "heavy tails". `flagged` says whether there is a problem,
         `variables` lists where (pairs in the first two rows), `finding` describes it and `advice`
         names the estimator that suits. "gaussian" reports a lack of evidence for a direction, so
-        `alpha` does not govern it, and small samples raise it often.
+        `significance` does not govern it, and small samples raise it often.
 
     Examples
     --------
@@ -61,7 +61,7 @@ def check_assumptions(estimator: Any, X: Table, *, alpha: float = 0.05) -> pd.Da
     >>> check_assumptions(HighDimLiNGAM(), frame)["flagged"].to_dict()
     {'dependence': True, 'gaussian': False, 'heavy tails': False}
     """
-    check_real("alpha", alpha, 0, 1, closed="neither")
+    check_real("significance", significance, 0, 1, closed="neither")
     if isinstance(model := final_step(estimator), CSLIM | ProbitDMG):
         raise ValueError(
             f"estimator is a {type(model).__name__}, whose residuals are not independent draws of "
@@ -73,10 +73,10 @@ def check_assumptions(estimator: Any, X: Table, *, alpha: float = 0.05) -> pd.Da
     model = fitted_graph(estimator)
     residuals, edges = _complete_residuals(model, final_input(estimator, X)), model.edges()
     rows = {
-        # Half of alpha, halved again: in simulations the test erred at up to twice its level.
-        "dependence": _dependence(model, edges, residuals, alpha / 4),
+        # Half the level, halved again: in simulations the test erred at up to twice its level.
+        "dependence": _dependence(model, edges, residuals, significance / 4),
         "gaussian": _gaussian(model, residuals),
-        "heavy tails": _heavy_tails(model, residuals, alpha / 2),
+        "heavy tails": _heavy_tails(model, residuals, significance / 2),
     }
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="check"))
 
@@ -113,14 +113,14 @@ def _relations(model: Any, edges: pd.DataFrame) -> tuple[Booleans, Booleans]:
     return is_ancestor[:size, :size], allowed[:size, :size]
 
 
-def _dependence(model: Any, edges: pd.DataFrame, residuals: Floats, alpha: float) -> _Row:
+def _dependence(model: Any, edges: pd.DataFrame, residuals: Floats, significance: float) -> _Row:
     names, (is_ancestor, allowed) = model.variable_names_, _relations(model, edges)
     pairs = np.argwhere(np.triu(~allowed, 1))
     if len(pairs) == 0:
         return _Row(False, [], "Not tested: the model has no pair of independent disturbances.")
     adjusted = dependence_p_values(residuals, is_ancestor)[*pairs.T] * len(pairs)
     ranked = np.argsort(adjusted, kind="stable")
-    found = [(names[i], names[j]) for i, j in pairs[ranked[adjusted[ranked] < alpha]]]
+    found = [(names[i], names[j]) for i, j in pairs[ranked[adjusted[ranked] < significance]]]
     if not found:
         return _Row(False, [], f"No dependence found (pairs tested: {len(pairs)}).")
     finding = (
@@ -161,11 +161,11 @@ def _gaussian(model: Any, residuals: Floats) -> _Row:
     return _Row(True, found, finding, advice)
 
 
-def _heavy_tails(model: Any, residuals: Floats, alpha: float) -> _Row:
+def _heavy_tails(model: Any, residuals: Floats, significance: float) -> _Row:
     if isinstance(model, StableGraphical):
         return _Row(False, [], "Not tested: this model allows very heavy tails.")
     names = model.variable_names_
-    heavy = np.flatnonzero(heavy_tail_p_values(residuals) * len(names) < alpha)
+    heavy = np.flatnonzero(heavy_tail_p_values(residuals) * len(names) < significance)
     if len(heavy) == 0:
         return _Row(False, [], "No very heavy tails found.")
     finding = (

@@ -45,10 +45,8 @@ def bootstrap_alpha(X: Table, n_resamples: int = 1000, *, random_state: Seed = N
     1.0
     """
     check_integer("n_resamples", n_resamples, 1)
-    values, rng = (
-        check_training_table(StableGraphical(), X, min_rows=8)[0],
-        as_generator(random_state),
-    )
+    values = check_training_table(StableGraphical(), X, min_rows=8)[0]
+    rng = as_generator(random_state)
     variables = spread_ties(robust_standardize(values)[0], rng)
     resamples = (rng.choice(variables, len(values), axis=1) for _ in range(n_resamples))
     return np.array([alpha_from_logs(symmetrize(resample, rng)) for resample in resamples])

@@ -6,7 +6,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from .._typing import Table
-from ..graph.mixin import GraphMixin
+from ..graph._mixin import GraphMixin
 
 
 def final_step(estimator: Any) -> Any:

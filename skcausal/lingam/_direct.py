@@ -7,8 +7,8 @@ import numpy as np
 from .._parallel import Progress, Workers
 from .._search.linear import LinearScores
 from .._typing import Floats, Integers
-from ..graph.constraints import Constraints
-from ..graph.ordering import ranks
+from ..graph._constraints import Constraints
+from ..graph._ordering import ranks
 from ._direct_order import direct_order
 from ._sparse_regression import SparseRegression
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._kernels.tanh_measure import dependence_on_residuals
 from .._parallel import Progress, Workers
 from .._typing import Floats, Integers
-from ..graph.constraints import Constraints
+from ..graph._constraints import Constraints
 
 
 class RidgeResiduals:

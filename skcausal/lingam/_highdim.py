@@ -14,8 +14,8 @@ from .._typing import Floats, Seed, Table
 from .._validation import check_distinct_columns, check_training_table, listing, standardize
 from ..exceptions import IdentifiabilityWarning
 from ..graph import PriorKnowledge
-from ..graph.constraints import resolve_knowledge
-from ..graph.effects import total_effects
+from ..graph._constraints import resolve_knowledge
+from ..graph._effects import total_effects
 from ._direct import fit_direct
 from ._disturbances import fit_disturbances
 from ._search import fit_by_search

@@ -8,7 +8,7 @@ from .._search import Stage, search_orders
 from .._search.linear import LinearScores
 from .._search.orders import continue_search
 from .._typing import Floats, Integers
-from ..graph.constraints import Constraints
+from ..graph._constraints import Constraints
 
 # Beyond this many rows, the restarts see a sample and only the last descent sees all.
 _SEARCH_ROWS = 5000

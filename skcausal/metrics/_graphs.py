@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..graph.reading import Link, read_matched
+from ..graph._reading import Link, read_matched
 
 
 def structural_hamming_distance(reference: Any, found: Any) -> int:

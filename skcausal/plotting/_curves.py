@@ -7,14 +7,14 @@ from .._typing import Column
 
 
 def plot_effect_curve(
-    model: Any, cause: Column, effect: Column, *, level: float = 0.95, ax: Any = None
+    estimator: Any, cause: Column, effect: Column, *, level: float = 0.95, ax: Any = None
 ) -> Any:
     """Draw the direct effect of one column on another, with its credible band.
 
     Parameters
     ----------
-    model : SNIM
-        A fitted model.
+    estimator : SNIM
+        A fitted estimator.
     cause, effect : str or int
         The ends of the edge.
     level : float, default=0.95
@@ -35,9 +35,11 @@ def plot_effect_curve(
     >>> model = SNIM(order=[0, 1], random_state=0).fit(load_old_faithful().data)
     >>> ax = plot_effect_curve(model, 0, 1)
     """
-    if not hasattr(model, "effect_curve"):
-        raise ValueError(f"model must be a fitted SNIM; {type(model).__name__} has no curves.")
-    curve = model.effect_curve(cause, effect, level=level)
+    if not hasattr(estimator, "effect_curve"):
+        raise ValueError(
+            f"estimator must be a fitted SNIM; {type(estimator).__name__} has no curves."
+        )
+    curve = estimator.effect_curve(cause, effect, level=level)
     if ax is None:
         pyplot = import_optional("matplotlib.pyplot", "Plotting")
         ax = pyplot.figure(figsize=(4.5, 3.2), layout="constrained").add_subplot()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from .._optional import import_optional
 from .._parameters import check_flag, check_real
 from .._validation import listing
-from ..graph.reading import NamedGraph, read_graph, read_matched
+from ..graph._reading import NamedGraph, read_graph, read_matched
 from ._layout import layered_layout
 from ._styles import style_edges
 

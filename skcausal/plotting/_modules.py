@@ -12,7 +12,7 @@ _POSITIVE, _NEGATIVE = "#0072B2", "#D55E00"
 _MEMBERS_SHOWN = 8
 
 
-def plot_modules(model: Any, label: Any = None, *, ax: Any = None) -> Any:
+def plot_modules(estimator: Any, label: Any = None, *, ax: Any = None) -> Any:
     """Draw the modules of a `LatentConnectivity`, each beside its strongest members.
 
     Lines show latent correlations or, for a directed model, arrows show effects. Width is for
@@ -20,7 +20,7 @@ def plot_modules(model: Any, label: Any = None, *, ax: Any = None) -> Any:
 
     Parameters
     ----------
-    model : LatentConnectivity
+    estimator : LatentConnectivity
         Fitted.
     label : object, default=None
         The class to show. None averages over the classes.
@@ -41,7 +41,7 @@ def plot_modules(model: Any, label: Any = None, *, ax: Any = None) -> Any:
     >>> ax = plot_modules(LatentConnectivity(5, random_state=0).fit(scan / scan.std()))
     """
     pyplot = import_optional("matplotlib.pyplot", "Plotting")
-    strengths, directed = _strengths(model, label), hasattr(model, "adjacency_matrices_")
+    strengths, directed = _strengths(estimator, label), hasattr(estimator, "adjacency_matrices_")
     ax = ax or pyplot.figure(figsize=(7.5, 6), layout="constrained").add_subplot()
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(strengths)) / len(strengths)
     places = np.column_stack([np.cos(angles), np.sin(angles)])
@@ -62,7 +62,7 @@ def plot_modules(model: Any, label: Any = None, *, ax: Any = None) -> Any:
         ax.text(x, y, str(module), ha="center", va="center", fontsize=12, bbox=circle)
         across = "center" if abs(x) < 0.1 else "left" if x > 0 else "right"
         down = "center" if abs(y) < 0.7 else "bottom" if y > 0 else "top"
-        members = _members(model, module)
+        members = _members(estimator, module)
         ax.text(1.18 * x, 1.18 * y, members, ha=across, va=down, fontsize=8, parse_math=False)
     handles = [ax.plot([], [], color=color, linewidth=3)[0] for color in (_POSITIVE, _NEGATIVE)]
     ax.legend(handles, ["positive", "negative"], loc="lower right", frameon=False, fontsize=8)
@@ -71,22 +71,22 @@ def plot_modules(model: Any, label: Any = None, *, ax: Any = None) -> Any:
     return ax
 
 
-def _strengths(model: Any, label: Any) -> np.ndarray:
-    check_is_fitted(model, "latent_covariances_")
-    labels, latent = model.classes_.tolist(), model.latent_covariances_
+def _strengths(estimator: Any, label: Any) -> np.ndarray:
+    check_is_fitted(estimator, "latent_covariances_")
+    labels, latent = estimator.classes_.tolist(), estimator.latent_covariances_
     if label is not None and label not in labels:
         raise ValueError(f"label must be one of the classes {labels}; got {label!r}.")
     spread = np.sqrt(np.maximum(np.linalg.diagonal(latent), 1e-300))
-    if hasattr(model, "adjacency_matrices_"):
-        matrices = model.adjacency_matrices_ * spread[:, None] / spread[:, :, None]
+    if hasattr(estimator, "adjacency_matrices_"):
+        matrices = estimator.adjacency_matrices_ * spread[:, None] / spread[:, :, None]
     else:
         matrices = np.tril(latent / spread[:, None] / spread[:, :, None], -1)
     return matrices.mean(axis=0) if label is None else matrices[labels.index(label)]
 
 
-def _members(model: Any, module: int) -> str:
-    loadings = model.components_[module]
+def _members(estimator: Any, module: int) -> str:
+    loadings = estimator.components_[module]
     ranked = np.argsort(-loadings, kind="stable")[: np.count_nonzero(loadings)]
-    text = ", ".join(model.variable_names_[j] for j in ranked[:_MEMBERS_SHOWN])
+    text = ", ".join(estimator.variable_names_[j] for j in ranked[:_MEMBERS_SHOWN])
     more = len(ranked) - _MEMBERS_SHOWN
     return textwrap.fill(text + (f" and {more} more" if more > 0 else ""), 26)

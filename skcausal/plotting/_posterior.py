@@ -8,7 +8,6 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._mcmc import SamplerMixin
 from .._mcmc.diagnostics import summarize
 from .._validation import listing
 from ._heatmap import draw_matrix, resolve_axes
@@ -18,14 +17,14 @@ _MAX_RULED = 70
 _MAX_CHAINS_IN_LEGEND = 6
 
 
-def plot_edge_probabilities(model: Any, *, ax: Any = None) -> Any:
+def plot_edge_probabilities(estimator: Any, *, ax: Any = None) -> Any:
     """Draw how probable each directed edge is, with causes in columns and effects in rows.
 
     Variables stand in causal order, so colour above the diagonal is doubt about a direction.
 
     Parameters
     ----------
-    model : fitted estimator, Pipeline or BootstrapResult
+    estimator : fitted estimator, Pipeline or BootstrapResult
         A sampler with ``edge_probabilities_``, or the result of
         :func:`~skcausal.inspection.bootstrap`, whose edge frequencies are drawn.
     ax : matplotlib Axes, default=None
@@ -45,18 +44,18 @@ def plot_edge_probabilities(model: Any, *, ax: Any = None) -> Any:
     >>> plot_edge_probabilities(model).get_xlabel()
     'cause'
     """
-    if hasattr(model, "edge_frequencies"):
-        shares, label = model.edge_frequencies.to_numpy(), "share of resamples"
-        model = _fitted(model.estimator)
-    elif hasattr(model := _fitted(model), "edge_probabilities_"):
-        shares, label = model.edge_probabilities_, "posterior probability"
+    if hasattr(estimator, "edge_frequencies"):
+        shares, label = estimator.edge_frequencies.to_numpy(), "share of resamples"
+        estimator = _fitted(estimator.estimator)
+    elif hasattr(estimator := _fitted(estimator), "edge_probabilities_"):
+        shares, label = estimator.edge_probabilities_, "posterior probability"
     else:
         raise ValueError(
-            f"model must have edge_probabilities_, as a DAG from SLIM has; this "
-            f"{type(model).__name__} has none. Pass the result of inspection.bootstrap instead."
+            f"estimator must have edge_probabilities_, as a DAG from SLIM has; this "
+            f"{type(estimator).__name__} has none. Pass the result of inspection.bootstrap instead."
         )
-    order = getattr(model, "causal_order_", np.arange(len(shares)))
-    names, shares = pd.Index(model.variable_names_)[order], shares[np.ix_(order, order)]
+    order = getattr(estimator, "causal_order_", np.arange(len(shares)))
+    names, shares = pd.Index(estimator.variable_names_)[order], shares[np.ix_(order, order)]
     table = pd.DataFrame(shares, names.rename("effect"), names.rename("cause"))
     if ax is None and len(names) <= _MAX_ANNOTATED:
         side = max(0.36 * len(names), 2.0) + 0.07 * max(map(len, names))
@@ -74,15 +73,15 @@ def plot_edge_probabilities(model: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_trace(model: Any, quantity: str | None = None, *, ax: Any = None) -> Any:
+def plot_trace(estimator: Any, quantity: str | None = None, *, ax: Any = None) -> Any:
     """Draw the stored draws of one quantity, a line for each chain. They should overlap.
 
     Parameters
     ----------
-    model : fitted sampler or Pipeline
+    estimator : fitted sampler or Pipeline
         An estimator with ``posterior_``.
     quantity : str, default=None
-        A row label of ``model.summary()``. None takes the one with the largest R-hat.
+        A row label of ``estimator.summary()``. None takes the one with the largest R-hat.
     ax : matplotlib Axes, default=None
         Where to draw. None makes a figure.
 
@@ -100,13 +99,13 @@ def plot_trace(model: Any, quantity: str | None = None, *, ax: Any = None) -> An
     >>> len(plot_trace(model, "edge_density").lines)
     4
     """
-    if not isinstance(model := _fitted(model), SamplerMixin):
+    if not hasattr(estimator := _fitted(estimator), "draws"):
         raise ValueError(
-            f"model must be a sampler, such as SLIM or GaussianDMG; {type(model).__name__} has no "
-            "chains to draw."
+            "estimator must be a sampler, such as SLIM or GaussianDMG; "
+            f"{type(estimator).__name__} has no chains to draw."
         )
-    labels, draws = model._quantities()
-    names = list(labels.index)
+    table = estimator.draws()
+    names, draws = list(table.columns), table.to_numpy().T.reshape(-1, *table.index.levshape)
     if quantity is None:
         moving = np.ptp(draws, axis=(1, 2)) > 0  # a fixed parameter has an R-hat of 1
         row = int(np.where(moving, summarize(draws, 0.95)["r_hat"], 0).argmax())
@@ -114,7 +113,7 @@ def plot_trace(model: Any, quantity: str | None = None, *, ax: Any = None) -> An
         row = names.index(quantity)
     else:
         raise ValueError(
-            f"quantity must be a row label of model.summary(): "
+            f"quantity must be a row label of estimator.summary(): "
             f"{listing(names, range(len(names)))}; got {quantity!r}."
         )
     summary, ax = summarize(draws[[row]], 0.95).iloc[0], resolve_axes(ax, (6.5, 2.8))
@@ -129,9 +128,9 @@ def plot_trace(model: Any, quantity: str | None = None, *, ax: Any = None) -> An
     return ax
 
 
-def _fitted(model: Any) -> Any:
-    while isinstance(model, Pipeline):
-        model = model[-1]
-    if isinstance(model, BaseEstimator):
-        check_is_fitted(model)
-    return model
+def _fitted(estimator: Any) -> Any:
+    while isinstance(estimator, Pipeline):
+        estimator = estimator[-1]
+    if isinstance(estimator, BaseEstimator):
+        check_is_fitted(estimator)
+    return estimator

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats
-from ..graph.reading import Link, NamedGraph
+from ..graph._reading import Link, NamedGraph
 
 _WIDTHS = (0.7, 3.4)
 _FAINTEST = 0.12

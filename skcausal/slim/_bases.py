@@ -71,10 +71,8 @@ class Sites:
         if len(self.points) < 3:
             raise ValueError("time must take at least 3 different values.")
         self.places, shifted = places.ravel().astype(np.intc), self.points - self.points.min(axis=0)
-        gap, span = (
-            np.median(KDTree(shifted).query(shifted, 2)[0][:, 1]),
-            np.linalg.norm(shifted.max(axis=0)),
-        )
+        gap = np.median(KDTree(shifted).query(shifted, 2)[0][:, 1])
+        span = np.linalg.norm(shifted.max(axis=0))
         spatial = coordinates.shape[1] > 1
         count = min(np.log(1.5 * span / gap) / np.log(ratio) + 2, _MOST_LENGTHS / (1 + spatial))
         lengths = np.geomspace(0.7 * gap, span, int(count))
@@ -84,10 +82,8 @@ class Sites:
             # Lengths too short for that rank are left out, but for the longest.
             whole = np.array([np.square(basis.values).sum(axis=1).mean() > 0.99 for basis in bases])
             whole[-1] = True
-            lengths, bases = (
-                lengths[whole],
-                [b for b, kept in zip(bases, whole, strict=True) if kept],
-            )
+            lengths = lengths[whole]
+            bases = [b for b, kept in zip(bases, whole, strict=True) if kept]
         else:
             bases = [bumps(shifted[:, 0], counts, length) for length in lengths]
         white = _banded(np.arange(len(shifted)), np.ones((len(shifted), 1)), counts)

@@ -16,8 +16,8 @@ from .._search.linear import LinearScores
 from .._search.orders import rank_candidates
 from .._typing import Floats, Integers
 from .._validation import standardize
-from ..graph.constraints import Constraints
-from ..graph.ordering import ranks
+from ..graph._constraints import Constraints
+from ..graph._ordering import ranks
 from ._factor_sampler import factor_chain_makers
 from ._problem import Problem
 

@@ -26,9 +26,9 @@ from .._validation import (
     standardize,
 )
 from ..graph import PriorKnowledge
-from ..graph.constraints import resolve_knowledge
-from ..graph.effects import total_effects
-from ..graph.mixin import LinearGraphMixin
+from ..graph._constraints import resolve_knowledge
+from ..graph._effects import total_effects
+from ..graph._mixin import LinearGraphMixin
 from ._bases import Sites
 from ._pattern import read_pattern
 from ._problem import Problem
@@ -211,9 +211,9 @@ class CSLIM(SparseModel, LinearGraphMixin):
     def _split(self, frame: pd.DataFrame) -> tuple[Floats, Floats | None]:
         values = frame_as_floats(frame.iloc[:, self._columns_])
         refuse_non_finite(self, values, self.variable_names_, allow_nan=True)
-        return values, coordinates(
-            frame.iloc[:, self._time_columns_]
-        ) if self._time_columns_ else None
+        if not self._time_columns_:
+            return values, None
+        return values, coordinates(frame.iloc[:, self._time_columns_])
 
     def _expect(self, X: Table) -> tuple[Floats, Floats, Floats]:
         """Log-densities, the rows with their gaps filled, and the expected sources."""

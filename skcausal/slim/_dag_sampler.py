@@ -15,7 +15,7 @@ from .._parallel import Progress, Workers
 from .._random import spawn_seeds, task_generator
 from .._search import Candidate
 from .._typing import Floats, Integers
-from ..graph.constraints import Constraints
+from ..graph._constraints import Constraints
 from ._alignment import align_draws
 from ._candidates import Start, edge_penalty, find_starts
 from ._predictive import DagPredictive
@@ -25,10 +25,6 @@ from ._problem import Problem
 # alike, down to a floor that keeps exact collinearity finite.
 SCALE_PRIOR = (1e-3, 1e-8)
 _N_ROUNDS, _PILOT_SWEEPS, _PILOT_DRAWS = 3, 60, 8
-
-
-def hidden_signals(degrees_of_freedom: float | None) -> Signals:
-    return Signals("student_t", [degrees_of_freedom] if degrees_of_freedom else [1, 1.5, 2, 3])
 
 
 def in_bulk_units(problem: Problem) -> Problem:
@@ -196,10 +192,8 @@ def dag_posterior(kept: Mapping[str, Floats], mean: Floats, scale: Floats) -> di
         "edge_density": kept["edge_density"],
     }
     if n_hidden:
-        loadings, shapes = (
-            kept["weights"][..., :size, size:].copy(),
-            kept["shape"][..., size:].astype(np.int16),
-        )
+        loadings = kept["weights"][..., :size, size:].copy()
+        shapes = kept["shape"][..., size:].astype(np.int16)
         align_draws(loadings, np.full(loadings.shape[2:], np.nan), [shapes])
         posterior |= {"loadings": loadings * scale[:, None], "latent_shape": shapes}
     return posterior

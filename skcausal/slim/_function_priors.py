@@ -10,7 +10,7 @@ from .._kernels.additive_score import AdditiveScore
 from .._kernels.functions import feature_variances, features
 from .._noise import default_shapes
 from .._typing import Floats
-from ..graph.constraints import Constraints
+from ..graph._constraints import Constraints
 
 # The kinds of function: linear, or linear plus a process of one length and amplitude.
 LENGTHS = np.array([np.inf, 0.5, 0.5, 0.8, 0.8, 1.3, 1.3, 2, 2])

@@ -18,8 +18,8 @@ from .._random import spawn_seeds, task_generator
 from .._search import Candidate
 from .._search.posterior import order_posterior
 from .._typing import Floats
-from ..graph.constraints import Constraints
-from ..graph.ordering import ranks
+from ..graph._constraints import Constraints
+from ..graph._ordering import ranks
 from ._candidates import edge_penalty
 from ._dag_sampler import SCALE_PRIOR, dag_posterior, guess_hidden_causes, with_full_loadings
 from ._function_priors import LENGTHS, SMOOTH_KIND, FunctionPriors, additive_score

@@ -8,7 +8,7 @@ import pandas as pd
 from .._mcmc.diagnostics import interval_levels
 from .._parameters import check_real
 from .._typing import Booleans, Floats, Integers
-from ..graph.ordering import ranks
+from ..graph._ordering import ranks
 
 
 @dataclass(frozen=True, eq=False)

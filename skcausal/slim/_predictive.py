@@ -10,7 +10,7 @@ from .._kernels.factor_density import FactorDensity
 from .._mcmc import spread_draws
 from .._noise import Signals
 from .._typing import Floats
-from ..graph.effects import propagate
+from ..graph._effects import propagate
 
 N_DRAWS = 200
 N_SIMULATED_DRAWS, _N_PARTICLES = 48, 2

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._mcmc import Schedule
 from .._missing import fill_at_random
-from .._noise import Signals
+from .._noise import SIGNALS, Signals
+from .._parameters import check_choice, check_real
 from .._typing import Booleans, Floats
 
 
@@ -30,3 +31,15 @@ class Problem:
 
     def filled(self, rng: np.random.Generator) -> Floats:
         return fill_at_random(self.variables, rng)
+
+
+def own_signals(signal: str, degrees_of_freedom: float) -> Signals:
+    check_real("degrees_of_freedom", degrees_of_freedom, 0.5, 1000)
+    return Signals(check_choice("signal", signal, SIGNALS), [degrees_of_freedom])
+
+
+def hidden_signals(degrees_of_freedom: float | None) -> Signals:
+    if degrees_of_freedom is None:
+        return Signals("student_t", [1, 1.5, 2, 3])
+    check_real("latent_degrees_of_freedom", degrees_of_freedom, 0.5, 1000)
+    return Signals("student_t", [degrees_of_freedom])

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from .._missing import Belief, group_rows
 from .._typing import Floats
-from ..graph.effects import propagate
+from ..graph._effects import propagate
 
 _NUGGET = 1e-6
 _CELLS_AT_ONCE = 2_000_000
@@ -110,20 +110,16 @@ class ProcessPredictive:
             for seen, rows in group_rows(observed[some]):
                 prior = Belief(np.zeros((len(rows), 1)), centre[rows, None], spread[rows])
                 belief = prior.given(seen, X[some][rows][:, None, seen[: X.shape[1]]])
-                log_density[some][rows], nodes[some][rows] = (
-                    belief.log_density[:, 0],
-                    belief.mean[:, 0],
-                )
+                log_density[some][rows] = belief.log_density[:, 0]
+                nodes[some][rows] = belief.mean[:, 0]
         return log_density, nodes
 
     def sample(self, n_samples: int, held: Mapping[int, float], rng: np.random.Generator) -> Floats:
         """Independent rows from the stationary law."""
         mean, to_sources, to_noise = self.linear_forms(held)
         responses, size = np.concatenate([to_sources, to_noise], axis=1), to_noise.shape[1]
-        dealt, normals = (
-            rng.integers(len(mean), size=n_samples),
-            rng.standard_normal((n_samples, responses.shape[1])),
-        )
+        dealt = rng.integers(len(mean), size=n_samples)
+        normals = rng.standard_normal((n_samples, responses.shape[1]))
         X = np.empty((n_samples, size))
         for draw in np.unique(dealt):
             X[dealt == draw] = (mean[draw] + normals[dealt == draw] @ responses[draw])[:, :size]

@@ -14,8 +14,8 @@ from .._parallel import Progress, Workers
 from .._search import Candidate, Stage, search_orders
 from .._search.linear import parent_limit
 from .._typing import Floats
-from ..graph.constraints import Constraints
-from ..graph.ordering import ranks
+from ..graph._constraints import Constraints
+from ..graph._ordering import ranks
 from ._alignment import align_draws, apply_alignment, match
 from ._bases import Sites
 from ._candidates import allot_chains, edge_penalty
@@ -96,10 +96,8 @@ class ProcessDag:
         draws = run_chains(makers, self.problem.schedule, rng, workers)
         kept, mean, scale = draws.kept, self.problem.mean, self.problem.scale
         basis, ratio = np.divmod(kept["structure"].astype(int), len(_RATIOS))
-        weights, noise = (
-            kept["weights"] * (scale[:, None] / scale),
-            np.sqrt(kept["variance"]) * scale,
-        )
+        weights = kept["weights"] * (scale[:, None] / scale)
+        noise = np.sqrt(kept["variance"]) * scale
         positions = np.array([ranks(start.order) for start in starts], dtype=np.int32)
         posterior = {
             "weights": weights,

@@ -7,23 +7,23 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.metaestimators import available_if
 
-from .._noise import SIGNALS, Signals
+from .._noise import Signals
 from .._parallel import Workers
-from .._parameters import check_choice, check_integer, check_real
+from .._parameters import check_choice, check_integer
 from .._random import as_generator
 from .._typing import Column, Floats, Seed, Table
 from .._validation import check_distinct_columns, check_training_table, latent_names, standardize
 from ..graph import PriorKnowledge
-from ..graph.constraints import Constraints, resolve_knowledge
-from ..graph.effects import total_effects
-from ..graph.mixin import LinearGraphMixin
+from ..graph._constraints import Constraints, resolve_knowledge
+from ..graph._effects import total_effects
+from ..graph._mixin import LinearGraphMixin
 from ._candidates import ORDER_SEARCHES, allot_chains, candidate_records, frequent_orders
 from ._comparison import choose_structure, compare_structures
-from ._dag_sampler import DagSampler, hidden_signals, in_bulk_units, with_hidden_causes
+from ._dag_sampler import DagSampler, in_bulk_units, with_hidden_causes
 from ._factor_sampler import sample_factors
 from ._pattern import read_pattern
 from ._predictive import DagPredictive, FactorPredictive
-from ._problem import Problem
+from ._problem import Problem, hidden_signals, own_signals
 from ._sparse_model import SparseModel
 
 
@@ -179,50 +179,47 @@ class SLIM(SparseModel, LinearGraphMixin):
     def _check_parameters(self) -> None:
         check_integer("n_latents", self.n_latents, 0)
         self._check_structure(check_choice("structure", self.structure, ("dag", "factor", "auto")))
-        check_choice("signal", self.signal, SIGNALS)
         check_choice("order_search", self.order_search, ORDER_SEARCHES)
         check_integer("n_candidates", self.n_candidates, 1)
-        check_real("degrees_of_freedom", self.degrees_of_freedom, 0.5, 1000)
-        if self.latent_degrees_of_freedom is not None:
-            check_real("latent_degrees_of_freedom", self.latent_degrees_of_freedom, 0.5, 1000)
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         self._check_parameters()
-        schedule, signals = self._schedule(), Signals(self.signal, [self.degrees_of_freedom])
+        schedule, signals = self._schedule(), own_signals(self.signal, self.degrees_of_freedom)
+        hidden = hidden_signals(self.latent_degrees_of_freedom)
         values, names = check_training_table(self, X, min_rows=5, allow_nan=True)
         constraints = resolve_knowledge(self.prior_knowledge, names, self.order)
         pattern, factors = read_pattern(self.loading_pattern, self.n_components, names, len(values))
         variables, mean, self.scale_ = standardize(values)
         check_distinct_columns(variables, names)
-        self.variable_names_, self.structure_, self._signals_ = (
-            names,
-            self.structure,
-            signals.store(),
-        )
+        self.variable_names_ = names
+        self.structure_ = self.structure
+        self._signals_ = signals.store()
         if self.structure == "auto":
             self._comparison_ = compare_structures(self, values, names, rng)
             self.structure_ = choose_structure(self._comparison_)
 
         problem = Problem(variables, mean, self.scale_, signals, self.edge_density, schedule)
         if self.structure_ == "dag":
-            self._fit_dag(
-                in_bulk_units(problem) if self.n_latents else problem, constraints, rng, workers
-            )
+            problem = in_bulk_units(problem) if self.n_latents else problem
+            self._fit_dag(problem, constraints, hidden, rng, workers)
             self.intercept_ = mean - self.adjacency_matrix_ @ mean
         else:
-            self.posterior_, self.latent_names_ = (
-                sample_factors(problem, pattern, rng, workers),
-                factors,
-            )
+            self.posterior_ = sample_factors(problem, pattern, rng, workers)
+            self.latent_names_ = factors
         if self.latent_names_:
             self._store_components()
             self.intercept_ = self.posterior_["intercept"].mean(axis=(0, 1))
         self._check_convergence()
 
     def _fit_dag(
-        self, problem: Problem, constraints: Constraints, rng: np.random.Generator, workers: Workers
+        self,
+        problem: Problem,
+        constraints: Constraints,
+        hidden: Signals,
+        rng: np.random.Generator,
+        workers: Workers,
     ) -> None:
-        size, hidden = len(problem.variables), hidden_signals(self.latent_degrees_of_freedom)
+        size = len(problem.variables)
         problem.schedule.thinning((size + self.n_latents) ** 2)  # refuse now what cannot be stored
         sampler = DagSampler(problem, with_hidden_causes(constraints, self.n_latents), hidden)
         by_factors = self.order_search != "likelihood" and self.order is None

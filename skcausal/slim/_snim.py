@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._mcmc.diagnostics import interval_levels
-from .._noise import SIGNALS, Signals
+from .._noise import Signals
 from .._parallel import Workers
 from .._parameters import check_choice, check_integer
 from .._random import as_generator
@@ -22,13 +22,13 @@ from .._validation import (
     standardize,
 )
 from ..graph import PriorKnowledge
-from ..graph.constraints import resolve_knowledge
+from ..graph._constraints import resolve_knowledge
 from ._candidates import candidate_records
-from ._dag_sampler import hidden_signals, in_bulk_units, with_hidden_causes
+from ._dag_sampler import in_bulk_units, with_hidden_causes
 from ._function_predictive import FunctionPredictive
 from ._function_priors import FunctionPriors
 from ._function_sampler import FunctionSampler
-from ._problem import Problem
+from ._problem import Problem, hidden_signals, own_signals
 from ._sparse_model import SparseModel
 
 
@@ -41,13 +41,17 @@ class SNIM(SparseModel):
         All columns, causes first. None weighs every order of up to 5 columns, and searches beyond.
     n_latents : int, default=0
         Hidden common causes, which are heavy-tailed and act linearly.
+    latent_degrees_of_freedom : float, default=None
+        Of their Student t law; 1 is the paper's Cauchy. None learns 1, 1.5, 2 or 3 for each.
     prior_knowledge : PriorKnowledge, default=None
         Edges and tiers that hold in every draw.
     functions : {"per_edge", "per_parent"}, default="per_edge"
         A function for each edge or, as in the paper, one for each parent, which its children share
         up to a factor.
     signal : {"adaptive", "laplace", "student_t"}, default="adaptive"
-        Law of the disturbances, as in :class:`SLIM`; Student's has 4 degrees of freedom.
+        Law of the disturbances, as in :class:`SLIM`.
+    degrees_of_freedom : float, default=4.0
+        Of ``signal="student_t"``.
     edge_density : float, default=None
         Prior mean rate of edges, in (0, 1). None learns it.
     n_candidates : int, default=12
@@ -114,9 +118,11 @@ class SNIM(SparseModel):
         *,
         order: Sequence[Column] | None = None,
         n_latents: int = 0,
+        latent_degrees_of_freedom: float | None = None,
         prior_knowledge: PriorKnowledge | None = None,
         functions: str = "per_edge",
         signal: str = "adaptive",
+        degrees_of_freedom: float = 4.0,
         edge_density: float | None = None,
         n_candidates: int = 12,
         n_chains: int = 4,
@@ -129,9 +135,11 @@ class SNIM(SparseModel):
     ) -> None:
         self.order = order
         self.n_latents = n_latents
+        self.latent_degrees_of_freedom = latent_degrees_of_freedom
         self.prior_knowledge = prior_knowledge
         self.functions = functions
         self.signal = signal
+        self.degrees_of_freedom = degrees_of_freedom
         self.edge_density = edge_density
         self.n_candidates = n_candidates
         self.n_chains = n_chains
@@ -146,10 +154,9 @@ class SNIM(SparseModel):
         check_integer("n_latents", self.n_latents, 0)
         check_integer("n_candidates", self.n_candidates, 1)
         self._check_structure("dag")
-        shared = (
-            check_choice("functions", self.functions, ("per_edge", "per_parent")) == "per_parent"
-        )
-        schedule, signals = self._schedule(), Signals(check_choice("signal", self.signal, SIGNALS))
+        check_choice("functions", self.functions, ("per_edge", "per_parent"))
+        schedule, signals = self._schedule(), own_signals(self.signal, self.degrees_of_freedom)
+        hidden = hidden_signals(self.latent_degrees_of_freedom)
         values, names = check_training_table(self, X, min_rows=5, allow_nan=True)
         constraints = resolve_knowledge(self.prior_knowledge, names, self.order)
         schedule.thinning(18 * len(names) ** 2)  # refuse now what cannot be stored
@@ -159,7 +166,7 @@ class SNIM(SparseModel):
             Problem(variables, mean, self.scale_, signals, self.edge_density, schedule)
         )
 
-        filled, hidden = problem.filled(rng), hidden_signals(None)
+        filled, shared = problem.filled(rng), self.functions == "per_parent"
         priors = FunctionPriors(filled)
         sampler = FunctionSampler(
             problem, with_hidden_causes(constraints, self.n_latents), hidden, priors, shared

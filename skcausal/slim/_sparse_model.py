@@ -11,9 +11,11 @@ from .._base import BaseModel
 from .._mcmc import SamplerMixin, warn_if_chains_disagree
 from .._parameters import check_integer, check_real
 from .._typing import Floats
-from ..graph.constraints import Constraints
-from ..graph.effects import by_name, consensus_dag, resolve_interventions, topological_order
-from ..graph.mixin import GraphMixin
+from ..graph._consensus import consensus_dag
+from ..graph._constraints import Constraints
+from ..graph._effects import by_name, resolve_interventions
+from ..graph._mixin import GraphMixin
+from ..graph._ordering import topological_order
 from . import _links
 
 

@@ -15,7 +15,7 @@ from .._search.linear import parent_limit
 from .._search.orders import continue_search, random_starts
 from .._search.swaps import search_by_swaps
 from .._typing import Floats, Integers
-from ..graph.constraints import Constraints
+from ..graph._constraints import Constraints
 
 # At |skew| = 1 one tail is light or missing, and a single new row could score minus infinity.
 LARGEST_SKEW = 0.995

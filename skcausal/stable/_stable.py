@@ -12,8 +12,8 @@ from .._typing import Floats, Seed, Table
 from .._validation import check_distinct_columns, check_training_table, standardize
 from ..exceptions import IdentifiabilityWarning
 from ..graph import PriorKnowledge
-from ..graph.constraints import resolve_knowledge
-from ..graph.effects import total_effects
+from ..graph._constraints import resolve_knowledge
+from ..graph._effects import total_effects
 from ._density import SMALLEST_ALPHA, draw_stable, stable_logpdf
 from ._dispersion import fit_by_dispersion
 from ._fit import GraphSearch

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._typing import Booleans, Column, Integers
 from .._validation import check_order, column_position
-from .knowledge import PriorKnowledge
-from .ordering import ranks, topological_order
-from .precedence import Boundary, Edge, Node, arrow, predecessors
+from ._knowledge import PriorKnowledge
+from ._ordering import ranks, topological_order
+from ._precedence import Boundary, Edge, Node, arrow, predecessors
 
 
 @dataclass(frozen=True, eq=False)

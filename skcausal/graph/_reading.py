@@ -9,8 +9,8 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from .._validation import column_position, default_names, listing
-from .export import edge_table
-from .knowledge import read_edges
+from ._export import edge_table
+from ._knowledge import read_edges
 
 # Two lists of edges, each among this many variables and with none in common, are no accident.
 _TOO_MANY_TO_MISS = 5

@@ -10,17 +10,7 @@ from scipy import linalg
 
 from .._typing import Floats, Integers
 from .._validation import column_position
-from .consensus import consensus_dag
-from .ordering import ranks, topological_order
-
-__all__ = [
-    "consensus_dag",
-    "propagate",
-    "resolve_interventions",
-    "standardized_effects",
-    "topological_order",
-    "total_effects",
-]
+from ._ordering import ranks
 
 
 def total_effects(adjacency: Floats, order: Sequence[int] | Integers) -> Floats:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._optional import import_optional
 from .._typing import Booleans, Floats, Integers
-from .ordering import ranks
+from ._ordering import ranks
 
 
 def edge_table(

@@ -7,8 +7,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._parameters import check_integer
 from .._typing import Floats, Integers
-from . import export
-from .effects import standardized_effects
+from . import _export
+from ._effects import standardized_effects
 
 
 class GraphMixin:
@@ -30,7 +30,7 @@ class GraphMixin:
         """
         check_is_fitted(self)
         weight = self.adjacency_matrix_
-        return export.edge_table(
+        return _export.edge_table(
             weight != 0,
             self.variable_names_,
             self.causal_order_,
@@ -50,7 +50,7 @@ class GraphMixin:
             which a bi-directed edge appears in both directions.
         """
         edges, latents = self.edges(), getattr(self, "latent_names_", ())
-        return export.to_networkx(edges, self.variable_names_, latents)
+        return _export.to_networkx(edges, self.variable_names_, latents)
 
     def to_dot(self) -> str:
         """Export the fitted graph in Graphviz's DOT language.
@@ -62,7 +62,9 @@ class GraphMixin:
             Bi-directed edges have two heads. If there are latent variables, they are ellipses
             and the observed ones boxes.
         """
-        return export.to_dot(self.edges(), self.variable_names_, getattr(self, "latent_names_", ()))
+        return _export.to_dot(
+            self.edges(), self.variable_names_, getattr(self, "latent_names_", ())
+        )
 
 
 class LinearGraphMixin(GraphMixin):
@@ -90,7 +92,7 @@ class LinearGraphMixin(GraphMixin):
         if n_effects is not None:
             check_integer("n_effects", n_effects, 1)
         total = self.total_effects_
-        table = export.edge_table(
+        table = _export.edge_table(
             total != 0,
             self.variable_names_,
             self.causal_order_,

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._typing import Column
-from .precedence import Edge, check_consistent
+from ._precedence import Edge, check_consistent
 
 _Tiers: TypeAlias = tuple[tuple[Column, ...], ...]
 

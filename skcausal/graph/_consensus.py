@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._typing import Booleans, Floats
-from .constraints import Constraints
+from ._constraints import Constraints
 
 
 def consensus_dag(edge_probabilities: Floats, constraints: Constraints) -> Booleans:
