@@ -221,6 +221,8 @@ def _explain_text(cells: list[str]) -> str:
 def refuse_non_finite(
     estimator: BaseEstimator, values: Floats, names: list[str], allow_nan: bool
 ) -> None:
+    if np.isfinite(values).all():
+        return
     if len(infinite := np.flatnonzero(np.isinf(values).any(axis=0))):
         raise ValueError(
             f"X holds infinity in {listing(names, infinite)}. Drop those rows, or look for a "
@@ -235,9 +237,9 @@ def refuse_non_finite(
 
 
 def _refuse_constant(values: Floats, names: list[str]) -> None:
-    if len(empty := np.flatnonzero(np.isnan(values).all(axis=0))):
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if len(empty := np.flatnonzero(np.isnan(low))):
         raise ValueError(f"X has empty columns: {listing(names, empty)}. Drop them.")
-    low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
     rounding = 4 * np.spacing(np.maximum(abs(low), abs(high)))
     if len(constant := np.flatnonzero(high - low <= rounding)):
         raise ValueError(

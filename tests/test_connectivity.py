@@ -12,9 +12,11 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import GridSearchCV, StratifiedKFold
 
 from skcausal import LatentConnectivity
+from skcausal._kernels.modules import feasible
 from skcausal.connectivity._classes import Covariances
 from skcausal.connectivity._modular import profile
 from skcausal.connectivity._score_matching import augmented, score_matching
+from skcausal.connectivity._sketch import Sketch, sketch_if_large
 from skcausal.datasets import make_modular, stack_subjects
 from skcausal.inspection import compare_connectivity
 from skcausal.plotting import plot_modules
@@ -66,6 +68,33 @@ def test_likelihood_has_no_slope_at_the_solution():
         *model.noise_variances_,
     ]
     np.testing.assert_allclose(optimize.approx_fprime(point, loss), 0, atol=1e-4)
+
+
+def test_sketch_is_exact_at_low_rank_and_keeps_variances():
+    rng = np.random.default_rng(0)
+    flat = rng.normal(size=(50, 3)) @ rng.normal(size=(3, 40))
+    full = Covariances([flat, rng.normal(size=(60, 40))])
+    sketched = Sketch(full, 5, rng).times(np.eye(40))
+    np.testing.assert_allclose(sketched[0], flat.T @ flat / 49, atol=1e-8)
+    np.testing.assert_allclose(np.linalg.diagonal(sketched), full.variances)
+
+
+@both_criteria
+def test_sketched_restarts_reach_the_same_fit(criterion, monkeypatch):
+    truth = make_modular(1500, 300, n_components=4, n_classes=2, random_state=0)
+    X, y = truth.data.to_numpy(), truth.target
+    assert isinstance(sketch_if_large(Covariances([X]), 4, np.random.default_rng(0)), Sketch)
+    sketched = fit(X, y, n_components=4, criterion=criterion)
+    monkeypatch.setattr("skcausal.connectivity._fit.sketch_if_large", lambda full, *_: full)
+    exact = fit(X, y, n_components=4, criterion=criterion)
+    assert adjusted_rand_score(exact.labels_, sketched.labels_) > 0.95
+    assert sketched.score(X, y) == pytest.approx(exact.score(X, y), abs=2e-3)
+
+
+def test_feasible_fills_empty_modules_from_those_that_can_spare():
+    merit = np.array([[3.0, 1, 0], [4, 0, 0], [2, 0, 1], [0, 1, 0]])
+    expected = [[0.6, 0, 0], [0.8, 0, 0], [0, 0, 1], [0, 1, 0]]
+    np.testing.assert_allclose(feasible(merit, merit), expected)
 
 
 @both_criteria

@@ -54,5 +54,9 @@ class Covariances:
 
     def times(self, loadings: Floats) -> Floats:
         """K @ loadings, shaped (class, variable, module)."""
-        products = [(loadings.T @ rows.T @ rows).T for rows in self.rows]
-        return np.array(products) / self.degrees[:, None, None]
+        pairs = zip(self.rows, self.degrees, strict=True)
+        return np.array([((loadings.T @ rows.T / count) @ rows).T for rows, count in pairs])
+
+    def pooling_weights(self) -> Floats:
+        """They average the classes by their rows, each scaled to a mean variance of 1."""
+        return self.degrees / self.degrees.sum() / self.variances.mean(axis=1)

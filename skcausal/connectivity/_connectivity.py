@@ -173,12 +173,12 @@ class LatentConnectivity(BaseModel):
             rng,
             workers,
         )
-        loadings, self.n_iter_ = solution.loadings, solution.n_iter
+        shares = covariances.degrees / covariances.degrees.sum()
+        fit = profile(covariances, solution.loadings).largest_first(shares)
+        loadings, self.n_iter_ = fit.loadings, solution.n_iter
         self.components_ = np.ascontiguousarray(loadings.T)
         self.labels_ = np.where(loadings.any(axis=1), loadings.argmax(axis=1), -1)
         self.latent_names_ = latent_names("module", n_modules, self.variable_names_)
-        fit = profile(covariances, loadings)
-        shares = covariances.degrees / covariances.degrees.sum()
         self.latent_covariances_ = _fill_in(fit.latent_covariances(), varied, shares)
         self.noise_variances_ = _fill_in(fit.noise, varied, shares)
         if self.covariance_type == "shrunk":
@@ -189,7 +189,7 @@ class LatentConnectivity(BaseModel):
             self._fit_directions([rows @ loadings for rows in centred], rng)
 
     def _find_varied(self, centred: list[Floats]) -> np.ndarray:
-        varied = np.array([np.ptp(rows, axis=0).any() for rows in centred])
+        varied = np.array([any((row != rows[0]).any() for row in rows) for rows in centred])
         if not varied.any():
             raise ValueError("The rows of X vary only between classes. Set per_class=False.")
         if not varied.all():

@@ -11,9 +11,11 @@ from .._typing import Floats
 from ._classes import Covariances
 from ._likelihood import Solution, maximize_likelihood
 from ._score_matching import match_scores
-from ._starts import clustered_start, leading_directions, reseeded_start
+from ._sketch import sketch_if_large
+from ._starts import distinct_starts, reseeded_start
 
 SOLVERS = {"likelihood": maximize_likelihood, "score_matching": match_scores}
+_HEAT_ITERATIONS = 3
 
 
 def fit_loadings(
@@ -26,19 +28,22 @@ def fit_loadings(
     rng: np.random.Generator,
     workers: Workers,
 ) -> Solution:
-    """The best of the restarts, with modules sorted by the variance that they carry."""
-    directions, starts = leading_directions(covariances, n_modules, rng)[1], {}
-    for _ in range(n_restarts):
-        start = clustered_start(directions, rng)
-        first_members = (start > 0).argmax(axis=0)
-        starts[first_members[start.argmax(axis=1)].tobytes()] = start  # equal clusterings run once
-    solve = partial(_solve, criterion, covariances, max_iter, tol)
-    best = max(workers.map(solve, list(starts.values()), label="Restarts"), key=lambda s: s.value)
+    """The best of the restarts. On a large table they race on a sketch, until the last step."""
+    rough = sketch_if_large(covariances, n_modules, rng)
+    starts = distinct_starts(rough, n_modules, n_restarts, rng)
+    if rough is not covariances:
+        heat = partial(_solve, "likelihood", rough, _HEAT_ITERATIONS, tol)
+        ranked = sorted(workers.map(heat, starts, label="Heats"), key=lambda s: -s.value)
+        starts = [solution.loadings for solution in ranked[: -(-n_restarts // 4)]]
+    solve = partial(_solve, criterion, rough, max_iter, tol)
+    best = max(workers.map(solve, starts, label="Restarts"), key=lambda s: s.value)
     for _ in range(3 if n_modules > 1 else 0):
-        rival = solve(reseeded_start(covariances, best.loadings, rng), Progress())
+        rival = solve(reseeded_start(rough, best.loadings, rng), Progress())
         if rival.value <= best.value + tol:
             break
         best = rival
+    if rough is not covariances:
+        best = _solve(criterion, covariances, max_iter, tol, best.loadings, Progress())
     if not best.converged:
         warnings.warn(
             f"The loadings were still changing after max_iter={max_iter} iterations. Raise "
@@ -46,10 +51,7 @@ def fit_loadings(
             ConvergenceWarning,
             stacklevel=2,
         )
-    carried = np.einsum(
-        "c,cpk,pk->k", covariances.degrees, covariances.times(best.loadings), best.loadings
-    )
-    return Solution(best.loadings[:, np.argsort(-carried)], best.value, best.n_iter, best.converged)
+    return best
 
 
 def _solve(

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._kernels.modules import feasible
 from .._parallel import Progress
 from .._typing import Floats
 from ._classes import Covariances
-from ._modular import Profile, feasible, profile
+from ._modular import Profile, profile
 
 _MOST_REASSIGNMENTS = 15
+# Among thousands of variables, a few with no real loading never stop changing modules.
+_SETTLED_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +33,12 @@ def maximize_likelihood(
         n_iter += 1
         progress.advance(0)
         loadings = _step(covariances, current, leave_out=reassigning)
-        moved = ((loadings > 0) != (current.loadings > 0)).any()
+        moved = int(np.count_nonzero((loadings > 0) & (current.loadings == 0))) / len(loadings)
         previous, current = current, profile(covariances, loadings)
         gain = shares @ (current.log_likelihoods() - previous.log_likelihoods())
         if converged := abs(gain) < tol and not reassigning:
             break
-        reassigning &= moved and n_iter < _MOST_REASSIGNMENTS
+        reassigning &= moved > _SETTLED_SHARE and n_iter < _MOST_REASSIGNMENTS
     return Solution(current.loadings, float(shares @ current.log_likelihoods()), n_iter, converged)
 
 
@@ -57,8 +60,8 @@ def _step(covariances: Covariances, current: Profile, leave_out: bool) -> Floats
     merit = weights * np.sqrt(curvature)
     if leave_out:
         reach = current.loadings @ shrinkers  # how each variable enters the activities
-        leverage = np.minimum((reach * current.loadings).sum(axis=2, keepdims=True), 1 - 1e-6)
-        fitted = (cross * current.loadings).sum(axis=2, keepdims=True)
-        own = reach * (covariances.variances[:, :, None] - fitted) / (1 - leverage)
+        leverage = np.minimum(np.einsum("cpk,pk->cp", reach, current.loadings), 1 - 1e-6)
+        fitted = np.einsum("cpk,pk->cp", cross, current.loadings)
+        own = reach * ((covariances.variances - fitted) / (1 - leverage))[:, :, None]
         merit = np.tensordot(precision, cross - own, 1) / np.sqrt(curvature)
     return feasible(weights, merit)

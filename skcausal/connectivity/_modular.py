@@ -1,6 +1,6 @@
-"""The best latent covariances and noise for given loadings W, which both objectives share."""
+"""The best latent covariances and noise for given loadings W, which both criteria share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,16 @@ class Profile:
     def compose(self, values: Floats) -> Floats:
         return self.vectors * values[:, None] @ self.vectors.mT
 
+    def largest_first(self, shares: Floats) -> "Profile":
+        """With the modules sorted by the variance that they carry."""
+        order = np.argsort(-shares @ np.linalg.diagonal(self.compose(self.raw_spectrum)))
+        return replace(
+            self,
+            loadings=self.loadings[:, order],
+            products=self.products[:, :, order],
+            vectors=self.vectors[:, order],
+        )
+
     def latent_covariances(self) -> Floats:
         return self.compose(self.spectrum - self.noise[:, None])
 
@@ -50,24 +60,8 @@ def profile(covariances: Covariances, loadings: Floats) -> Profile:
     kept = np.ones(spectrum.shape, dtype=bool)
     for _ in range(loadings.shape[1] + 1):
         noise = (total - (spectrum * kept).sum(axis=1)) / (len(loadings) - kept.sum(axis=1))
-        kept &= spectrum > noise[:, None]
+        if not (dropped := kept & (spectrum <= noise[:, None])).any():
+            break
+        kept &= ~dropped
     noise = np.maximum(noise, _LEAST_NOISE * total / len(loadings))
     return Profile(loadings, products, spectrum, vectors, noise, total)
-
-
-def feasible(weights: Floats, merit: Floats) -> Floats:
-    """Non-negative orthonormal loadings: each variable keeps its module of highest merit.
-
-    An empty module takes the variable of least merit that another can spare.
-    """
-    variables, n_modules = np.arange(len(weights)), weights.shape[1]
-    labels = merit.argmax(axis=1)
-    sizes, own = np.maximum(weights[variables, labels], 0), merit[variables, labels]
-    for module in range(n_modules):
-        counts = np.bincount(labels[sizes > 0], minlength=n_modules)
-        if counts[module] == 0:
-            donor = np.where((sizes == 0) | (counts[labels] > 1), own, np.inf).argmin()
-            labels[donor], sizes[donor] = module, 1.0
-    loadings = np.zeros(weights.shape)
-    loadings[variables, labels] = sizes
-    return loadings / np.linalg.norm(loadings, axis=0)

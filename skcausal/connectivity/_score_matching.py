@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from .._kernels.modules import feasible
 from .._parallel import Progress
 from .._typing import Floats
 from ._classes import Covariances
 from ._likelihood import Solution
-from ._modular import Profile, feasible, profile
+from ._modular import Profile, profile
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 

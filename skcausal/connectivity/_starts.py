@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .._kernels.modules import feasible
 from .._typing import Floats
 from ._classes import Covariances
-from ._modular import feasible, profile
+from ._modular import profile
 
 MOST_DEFAULT_MODULES = 20
 
@@ -13,8 +14,7 @@ def leading_directions(
     covariances: Covariances, count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Eigenvalues and vectors of the pooled covariance, each class scaled to mean variance 1."""
-    n_variables = covariances.variances.shape[1]
-    shares = covariances.degrees / covariances.degrees.sum() / covariances.variances.mean(axis=1)
+    n_variables, shares = covariances.variances.shape[1], covariances.pooling_weights()
     basis = rng.standard_normal((n_variables, min(count + 6, n_variables)))
     for _ in range(4):
         basis = np.linalg.qr(np.tensordot(shares, covariances.times(basis), 1))[0]
@@ -34,19 +34,32 @@ def count_modules(covariances: Covariances, rng: np.random.Generator) -> int:
     return max(count, 1)
 
 
-def clustered_start(directions: Floats, rng: np.random.Generator) -> Floats:
+def distinct_starts(
+    covariances: Covariances, n_modules: int, count: int, rng: np.random.Generator
+) -> list[Floats]:
+    directions, starts = leading_directions(covariances, n_modules, rng)[1], {}
+    for _ in range(count):
+        start = _clustered_start(directions, rng)
+        first_members = (start > 0).argmax(axis=0)
+        starts[first_members[start.argmax(axis=1)].tobytes()] = start
+    return list(starts.values())
+
+
+def _clustered_start(directions: Floats, rng: np.random.Generator) -> Floats:
     """A module's variables lie along one ray, so rays are clustered, as in k-means++."""
     n_variables, n_modules = directions.shape
     rays, squares = np.zeros((n_modules, n_modules)), np.square(directions).sum(axis=1)
+    reached = np.zeros(n_variables)
     for module in range(n_modules):
-        left = np.maximum(squares - np.maximum(directions @ rays.T, 0).max(axis=1) ** 2, 1e-12) ** 2
+        left = np.maximum(squares - reached**2, 1e-12) ** 2
         chosen = directions[rng.choice(n_variables, p=left / left.sum())]
         rays[module] = chosen / (np.linalg.norm(chosen) + 1e-300)
+        reached = np.maximum(reached, directions @ rays[module])
     loadings: Floats = np.zeros(directions.shape)
     for _ in range(20):
         along, previous = directions @ rays.T, loadings > 0
         loadings = feasible(along, along)
-        if (previous == (loadings > 0)).all():
+        if np.count_nonzero(previous != (loadings > 0)) < n_variables / 50:
             break
         rays = loadings.T @ directions
         rays /= np.linalg.norm(rays, axis=1, keepdims=True) + 1e-300
