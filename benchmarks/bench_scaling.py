@@ -1,7 +1,4 @@
-"""How each default fit grows with rows and columns, and what a second core gains.
-
-To compare the vector path with the plain one, install again with SKCAUSAL_PLAIN=1 and rerun.
-"""
+"""How each default fit grows with rows and columns, and what a second core gains."""
 
 from functools import partial
 

@@ -21,6 +21,6 @@ cdef class ErrorCovariance:
     cdef void update(self, Stream stream) noexcept nogil
     cdef void update_elements(self, Stream stream, Py_ssize_t district) noexcept nogil
     cdef double log_density(self, Py_ssize_t district) noexcept nogil
-    cdef double misfit(self) noexcept nogil
+    cdef double misfit(self, Py_ssize_t district) noexcept nogil
     cdef double rescale(self, Py_ssize_t node, double stretch) noexcept nogil
     cdef bint is_free(self, Py_ssize_t node) noexcept nogil

@@ -95,9 +95,13 @@ cdef class ErrorCovariance:
             total -= self.variance_power[node] * log(self.covariance[node, node])
         return total
 
-    cdef double misfit(self) noexcept nogil:
+    cdef double misfit(self, Py_ssize_t district) noexcept nogil:
         """tr(inv(V) @ scatter) / 2"""
-        return 0.5 * dot(self.size * self.size, &self.inverse[0, 0], &self.scatter[0, 0])
+        cdef Py_ssize_t i, start = self.starts[district], stop = self.starts[district + 1]
+        cdef double total = 0
+        for i in range(start, stop):
+            total += dot(stop - start, &self.inverse[i, start], &self.scatter[i, start])
+        return 0.5 * total
 
     cdef bint is_free(self, Py_ssize_t node) noexcept nogil:
         """Whether the node's row is all free or zero."""

@@ -13,6 +13,7 @@ cdef class StructuralChain(Chain):
     cdef const int[::1] used_terms, first_term
     cdef const int[:, ::1] covariance_cells
     cdef const unsigned char[::1] shiftable
+    cdef const unsigned char[:, ::1] enters  # whether a term is in the equations of a district
     cdef int[::1] pivots
 
     cdef void augment(self) noexcept nogil
@@ -20,11 +21,11 @@ cdef class StructuralChain(Chain):
     cdef void commit_move(self, Py_ssize_t node, double stretch, double shift) noexcept nogil
     cdef void compute_information(self) noexcept nogil
     cdef void multiply_moments(self, Py_ssize_t district) noexcept nogil
-    cdef void compute_scatter(self) noexcept nogil
+    cdef void compute_scatter(self, Py_ssize_t district) noexcept nogil
     cdef void set_coefficient(self, Py_ssize_t index, double value) noexcept nogil
     cdef void update_coefficients(self, Py_ssize_t district) noexcept nogil
     cdef double draw_in_cycle(self, Py_ssize_t index, double precision, double mean) noexcept nogil
-    cdef double misfit(self) noexcept nogil
+    cdef double misfit(self, Py_ssize_t node) noexcept nogil
     cdef double rescale(self, Py_ssize_t node, double stretch) noexcept nogil
     cdef void update_scale(self, Py_ssize_t node) noexcept nogil
     cdef void update_location(self, Py_ssize_t node) noexcept nogil

@@ -34,6 +34,8 @@ cdef class StructuralChain(Chain):
         used[system.effects, system.causes] = True
         self.used_terms = np.nonzero(used)[1].astype(np.intc)
         self.first_term = np.cumsum([0, *used.sum(axis=1)], dtype=np.intc)
+        by_district = np.logical_or.reduceat(used, np.delete(system.district_starts, -1))
+        self.enters = np.ascontiguousarray(by_district.T, dtype=np.uint8)
         self.first_free, self.first_cyclic = system.first_free, system.first_cyclic
         self.prior_mean, self.prior_precision = system.prior_mean, system.prior_sd**-2.0
         self.intercept_of, self.movable = system.intercept_of, system.movable
@@ -65,7 +67,7 @@ cdef class StructuralChain(Chain):
         self.augment()
         for i in range(self.first_cyclic.shape[0]):
             self.update_coefficients(i)
-        self.compute_scatter()
+            self.compute_scatter(i)
         self.errors.update(self.stream)
         for i in range(self.movable.shape[0]):
             self.update_scale(self.movable[i])
@@ -105,20 +107,18 @@ cdef class StructuralChain(Chain):
                 term = self.used_terms[k]
                 add_scaled(q, self.equations[i, term], &self.moments[term, 0], row)
 
-    cdef void compute_scatter(self) noexcept nogil:
-        """Of the errors, within districts."""
-        cdef Py_ssize_t district, start, i, j, k, term
+    cdef void compute_scatter(self, Py_ssize_t district) noexcept nogil:
+        """Of a district's errors."""
+        cdef Py_ssize_t i, j, k, term, start = self.errors.starts[district]
         cdef double total
-        for district in range(self.first_cyclic.shape[0]):
-            self.multiply_moments(district)
-            start = self.errors.starts[district]
-            for i in range(start, self.errors.starts[district + 1]):
-                for j in range(start, i + 1):
-                    total = self.errors.prior_scale[i, j]
-                    for k in range(self.first_term[j], self.first_term[j + 1]):
-                        term = self.used_terms[k]
-                        total += self.product[i, term] * self.equations[j, term]
-                    self.errors.scatter[i, j] = self.errors.scatter[j, i] = total
+        self.multiply_moments(district)
+        for i in range(start, self.errors.starts[district + 1]):
+            for j in range(start, i + 1):
+                total = self.errors.prior_scale[i, j]
+                for k in range(self.first_term[j], self.first_term[j + 1]):
+                    term = self.used_terms[k]
+                    total += self.product[i, term] * self.equations[j, term]
+                self.errors.scatter[i, j] = self.errors.scatter[j, i] = total
 
     cdef void set_coefficient(self, Py_ssize_t index, double value) noexcept nogil:
         self.coefficients[index] = value
@@ -179,10 +179,14 @@ cdef class StructuralChain(Chain):
             self.n_samples, precision / slope**2, precision * (1 / slope - mean) / slope
         )) / slope
 
-    cdef double misfit(self) noexcept nogil:
-        cdef Py_ssize_t a
-        self.compute_scatter()
-        cdef double total = self.errors.misfit()
+    cdef double misfit(self, Py_ssize_t node) noexcept nogil:
+        """The terms that a move of the node changes."""
+        cdef Py_ssize_t a, district
+        cdef double total = 0
+        for district in range(self.first_cyclic.shape[0]):
+            if self.enters[node, district]:
+                self.compute_scatter(district)
+                total += self.errors.misfit(district)
         for a in range(self.n_free):
             total += 0.5 * self.prior_precision[a] * (self.coefficients[a] - self.prior_mean[a])**2
         return total
@@ -207,11 +211,11 @@ cdef class StructuralChain(Chain):
         )
 
     cdef void update_scale(self, Py_ssize_t node) noexcept nogil:
-        cdef double current = self.misfit(), proposed, stretch, log_ratio, total = 1
+        cdef double current = self.misfit(node), proposed, stretch, log_ratio, total = 1
         for _ in range(2):
             stretch = exp(1.5 * self.stream.normal() / sqrt(self.n_samples))
             log_ratio = self.rescale(node, stretch)
-            proposed = self.misfit()
+            proposed = self.misfit(node)
             if self.stream.accept(log_ratio + current - proposed):
                 current, total = proposed, total * stretch
             else:
@@ -242,13 +246,13 @@ cdef class StructuralChain(Chain):
         cdef double slope = self.equations[equation, node], total = 1, stretch, log_ratio
         if not self.errors.is_free(equation):
             return
-        cdef double current = self.misfit(), proposed
+        cdef double current = self.misfit(node), proposed
         for _ in range(2):
             stretch = self.stream.normal() * exp(0.5 + self.stream.uniform())
             stretch = exp(stretch / sqrt(self.n_samples))
             self.blend(node, equation, (stretch - 1) / slope)
             log_ratio = self.n_samples * log(stretch) + self.errors.rescale(equation, stretch)
-            proposed = self.misfit()
+            proposed = self.misfit(node)
             if self.stream.accept(
                 log_ratio + current - proposed - log(share + (1 - share) * stretch**2)
             ):
