@@ -1,14 +1,17 @@
 """CSLIM against exact Gaussian processes, its joint distribution, and as users meet it."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from joint_distribution import LIMIT, draw_rates, draw_slab, geweke
-from scipy import stats
+from scipy import integrate, stats
 
 from skcausal import CSLIM, PriorKnowledge
 from skcausal._kernels.gram_dag import GramDagChain
 from skcausal._kernels.process_chain import ProcessChain
+from skcausal._kernels.shear import Shear
 from skcausal.slim._bases import Sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -51,7 +54,7 @@ def test_bases_match_the_exact_process(n_coordinates):
 SITES = Sites(np.array([[0.0], [1], [1], [3]]), 2)
 
 
-def factor_z(noise_shape=3.0, n_steps=10_000):
+def factor_z(noise_shape=3.0, n_steps=10_000, rate=2.0):
     rng = np.random.default_rng(0)
     smoother = SITES.smoother()
     pattern = np.full((2, 2), -1, np.int8)
@@ -61,7 +64,7 @@ def factor_z(noise_shape=3.0, n_steps=10_000):
         return {
             "loadings": draw_slab(rng, (2, 2)) * (rng.random((2, 2)) < 0.95 * rates),
             "intercept": rng.normal(size=2),
-            "noise_variance": 2 / rng.gamma(3, size=2),
+            "noise_variance": rate / rng.gamma(3, size=2),
             "basis": bases,
             "loading_rate": rates,
             "edge_density": density,
@@ -69,7 +72,7 @@ def factor_z(noise_shape=3.0, n_steps=10_000):
         }
 
     chain = ProcessChain(
-        np.zeros((2, 4)), smoother, pattern, None, (noise_shape, np.full(2, 2.0)), rng
+        np.zeros((2, 4)), smoother, pattern, None, (noise_shape, np.full(2, rate)), rng
     )
     chain.set_missing(np.eye(2, 4, dtype=bool))
     state = {**chain.state, "factors": chain.factors}
@@ -88,6 +91,7 @@ def factor_z(noise_shape=3.0, n_steps=10_000):
         return np.hstack(
             [
                 sizes,
+                (s["loadings"] == 0).ravel(),
                 s["intercept"] ** 2,
                 np.log(s["noise_variance"]),
                 s["basis"],
@@ -145,9 +149,37 @@ def dag_z(prior_shape=3.0, n_steps=8000):
     return geweke(draw_prior, step, statistics, n_steps // 2, n_steps)
 
 
-@pytest.mark.parametrize("joint_z", [factor_z, dag_z])
+@pytest.mark.parametrize("joint_z", [factor_z, partial(factor_z, rate=0.05), dag_z])
 def test_samplers_keep_the_joint_distribution_and_a_wrong_prior_shows(joint_z):
     assert joint_z() < LIMIT < joint_z(3.6, 3000)
+
+
+def test_shear_against_quadrature():
+    estimate, slope, precision = np.array([[0.3, 1, 400], [-0.2, 0.7, 200], [1, -1, 100]]).T
+    odds = np.array([2, 4, np.inf])
+    t, c = np.linspace(-2, 2, 801)[:, None, None], np.linspace(-4, 4, 1601)
+    slab = (1 + c**2 / 2) ** -2.5 * c**2 / (c**2 + 0.04)
+    slab /= integrate.quad(lambda x: (1 + x**2 / 2) ** -2.5 * x**2 / (x**2 + 0.04), -99, 99)[0]
+    likelihood = stats.norm(estimate[:, None] - t * slope[:, None], precision[:, None] ** -0.5)
+    on, off = np.trapezoid(likelihood.pdf(c) * slab, c), likelihood.pdf(0)[..., 0] / odds
+    weight = stats.norm(0.1, 0.4).pdf(t.ravel()) * (on + off).prod(axis=1)
+    weight /= weight.sum()
+    mean = weight @ (np.trapezoid(likelihood.pdf(c) * slab * c, c) / (on + off))
+
+    rows = np.column_stack([estimate, estimate, slope, precision, np.log(odds)])
+    draws = Shear(3).draws(0.1, 0.4**-2, rows, 200_000, np.random.default_rng(0))
+    np.testing.assert_allclose((draws == 0).mean(axis=0), weight @ (off / (on + off)), atol=0.006)
+    np.testing.assert_allclose(draws.mean(axis=0), mean, atol=0.006)
+
+
+def test_chains_agree_on_which_loadings_are_zero():
+    """A slow source can be added to a rough one at little cost, which fills in its zeros."""
+    rng, times = np.random.default_rng(0), np.arange(300.0)
+    sources = np.array([process(times, length, rng) for length in (3, 18)])
+    loadings = rng.uniform(0.5, 1.5, (2, 10))
+    loadings[1, 0] = 0
+    X = sources.T @ loadings + rng.normal(0, 0.3, (300, 10))
+    assert CSLIM(2, random_state=0).fit(X).summary().r_hat.max() < 1.05
 
 
 @pytest.fixture(scope="module")

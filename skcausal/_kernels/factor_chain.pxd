@@ -13,3 +13,5 @@ cdef class FactorChain(LoadingsChain):
     cdef void gather_likelihood(self) noexcept nogil
     cdef void draw_tile(self, Py_ssize_t start, Py_ssize_t size) noexcept nogil
     cdef void move_with_loadings(self, Py_ssize_t factor) noexcept nogil
+    cdef bint may_shear(self, Py_ssize_t factor, Py_ssize_t other) noexcept nogil
+    cdef bint accept_shear(self, Py_ssize_t factor, Py_ssize_t other, double amount) noexcept nogil

@@ -8,6 +8,7 @@ factors of a tile of rows are computed side by side, and the sources are drawn t
 from libc.math cimport exp, sqrt
 from libc.string cimport memcpy
 
+from .slab cimport slab_log_density
 from .vectors cimport (
     TILE,
     vector_add_product,
@@ -147,3 +148,29 @@ cdef class FactorChain(LoadingsChain):
                 if self.accept_shear(factor, other, amount):
                     vector_add_scaled(n, -amount, added, gap)
         self.draw_shift(factor, vector_sum(n, precision), vector_dot(n, precision, gap))
+
+    cdef bint may_shear(self, Py_ssize_t factor, Py_ssize_t other) noexcept nogil:
+        """Whether the other factor can take over part of this one and keep its zeros."""
+        cdef Py_ssize_t variable
+        for variable in range(self.n_variables):
+            if self.loadings[variable, factor] != 0 and self.loadings[variable, other] == 0:
+                return False
+        return factor != other
+
+    cdef bint accept_shear(self, Py_ssize_t factor, Py_ssize_t other, double amount) noexcept nogil:
+        """Add to a source a multiple of another, drawn under the source's prior."""
+        cdef Py_ssize_t variable
+        cdef double loading, log_ratio = 0
+        for variable in range(self.n_variables):
+            loading = self.loadings[variable, other]
+            if self.loadings[variable, factor] != 0:
+                log_ratio += slab_log_density(loading - amount * self.loadings[variable, factor])
+                log_ratio -= slab_log_density(loading)
+        if not self.stream.accept(log_ratio):
+            return False
+        for variable in range(self.n_variables):
+            self.loadings[variable, other] -= amount * self.loadings[variable, factor]
+        vector_add_scaled(
+            self.n_samples, amount, &self.sources[other, 0], &self.sources[factor, 0]
+        )
+        return True

@@ -23,7 +23,6 @@ cdef class LoadingsChain(Chain):
     cdef bint accept_rescaling(
         self, Py_ssize_t factor, double stretch, double log_ratio
     ) noexcept nogil
-    cdef bint may_shear(self, Py_ssize_t factor, Py_ssize_t other) noexcept nogil
-    cdef bint accept_shear(self, Py_ssize_t factor, Py_ssize_t other, double amount) noexcept nogil
+    cdef double log_odds(self, Py_ssize_t variable, Py_ssize_t factor) noexcept nogil
     cdef double draw_shift(self, Py_ssize_t factor, double precision, double pull) noexcept nogil
     cdef double shift_source(self, Py_ssize_t factor, double shift) noexcept nogil

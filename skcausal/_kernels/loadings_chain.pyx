@@ -81,6 +81,12 @@ cdef class LoadingsChain(Chain):
             )
             self.update_variable(variable)
 
+    cdef double log_odds(self, Py_ssize_t variable, Py_ssize_t factor) noexcept nogil:
+        """That the loading is not zero, under the prior."""
+        if self.pattern[variable, factor] == UNKNOWN:
+            return self.sparsity.log_odds[factor]
+        return INFINITY if self.pattern[variable, factor] == PRESENT else -INFINITY
+
     cdef void update_variable(self, Py_ssize_t variable) noexcept nogil:
         cdef Py_ssize_t factor, i, last = 0, n = self.n_samples
         for factor in range(self.n_factors):
@@ -88,8 +94,7 @@ cdef class LoadingsChain(Chain):
                 self.terms[last] = factor
                 self.regression.set_slab(
                     self.stream, last, self.loadings[variable, factor],
-                    INFINITY if self.pattern[variable, factor] == PRESENT
-                    else self.sparsity.log_odds[factor],
+                    self.log_odds(variable, factor),
                 )
                 last += 1
         self.terms[last] = self.n_factors
@@ -166,32 +171,6 @@ cdef class LoadingsChain(Chain):
         for variable in range(self.n_variables):
             self.loadings[variable, factor] /= stretch
         vector_affine(self.n_samples, stretch, source, 0, source)
-        return True
-
-    cdef bint may_shear(self, Py_ssize_t factor, Py_ssize_t other) noexcept nogil:
-        """Whether the other factor can take over part of this one and keep its zeros."""
-        cdef Py_ssize_t variable
-        for variable in range(self.n_variables):
-            if self.loadings[variable, factor] != 0 and self.loadings[variable, other] == 0:
-                return False
-        return factor != other
-
-    cdef bint accept_shear(self, Py_ssize_t factor, Py_ssize_t other, double amount) noexcept nogil:
-        """Add to a source a multiple of another, drawn under the source's prior."""
-        cdef Py_ssize_t variable
-        cdef double loading, log_ratio = 0
-        for variable in range(self.n_variables):
-            loading = self.loadings[variable, other]
-            if self.loadings[variable, factor] != 0:
-                log_ratio += slab_log_density(loading - amount * self.loadings[variable, factor])
-                log_ratio -= slab_log_density(loading)
-        if not self.stream.accept(log_ratio):
-            return False
-        for variable in range(self.n_variables):
-            self.loadings[variable, other] -= amount * self.loadings[variable, factor]
-        vector_add_scaled(
-            self.n_samples, amount, &self.sources[other, 0], &self.sources[factor, 0]
-        )
         return True
 
     cdef double draw_shift(self, Py_ssize_t factor, double precision, double pull) noexcept nogil:

@@ -5,17 +5,21 @@ the other sources are updated, and is then redrawn. Given a smooth source, none 
 The prior is uniform over the smoother's bases.
 """
 
-from libc.math cimport exp, sqrt
+from libc.math cimport exp
 
 from .loadings_chain cimport LoadingsChain
+from .shear cimport Shear
 from .smoother cimport Smoother
-from .vectors cimport vector_add_scaled, vector_dot
+from .vectors cimport vector_add_scaled, vector_dot, vector_dot_rows
 
 import numpy as np
+
+cdef double PARTNERS = 3  # about how many other sources each one is sheared with, in a sweep
 
 
 cdef class ProcessChain(LoadingsChain):
     cdef Smoother smoother
+    cdef Shear shear
     cdef double[::1] basis, own, other
 
     def __init__(self, variables, Smoother smoother, pattern, density, noise_prior, rng):
@@ -23,6 +27,7 @@ cdef class ProcessChain(LoadingsChain):
         LoadingsChain.__init__(self, variables, pattern, density, noise_prior, rng, layout)
         self.smoother, self.basis = smoother, self.state["basis"]
         self.own, self.other = np.zeros((2, smoother.capacity))
+        self.shear = Shear(self.n_variables)
 
     cdef void update_sources(self) noexcept nogil:
         cdef Py_ssize_t factor
@@ -73,7 +78,9 @@ cdef class ProcessChain(LoadingsChain):
         cdef const double* added
         cdef double curvature, pull, amount, precision = self.smoother.precision
         for other in range(self.n_factors + 1):
-            if other < self.n_factors and not self.may_shear(factor, other):
+            if other < self.n_factors and (
+                other == factor or self.n_factors * self.stream.uniform() > PARTNERS
+            ):
                 continue
             added = &self.sources[other, 0]
             self.smoother.whiten(added, &self.other[0])
@@ -86,6 +93,40 @@ cdef class ProcessChain(LoadingsChain):
             if other == self.n_factors:
                 amount = self.draw_shift(factor, curvature, pull)
             else:
-                amount = pull / curvature + self.stream.normal() / sqrt(curvature)
-                amount *= self.accept_shear(factor, other, amount)
+                amount = self.draw_shear(factor, other, curvature, pull)
             vector_add_scaled(size, amount, &self.other[0], &self.own[0])
+
+    cdef double draw_shear(
+        self, Py_ssize_t factor, Py_ssize_t other, double curvature, double pull
+    ) noexcept nogil:
+        """Redraw the other's loadings. Returns how much of it that adds to the source."""
+        cdef Py_ssize_t variable, index = 0, n = self.n_samples, k = self.n_factors
+        cdef const double* added = &self.sources[other, 0]
+        cdef double* overlap = &self.overlap[0]
+        cdef double slope, value, residual, amount = 0, information = self.smoother.precision
+        vector_dot_rows(n, added, &self.sources[0, 0], &self.every_source[0], k + 1, overlap)
+        # The estimate of the source carries noise, which `Shear` counts with the loadings.
+        cdef double variance = max(1 / curvature - 1 / (information * overlap[other]), 1e-30)
+        self.shear.start(pull / curvature, 1 / variance)
+        for variable in range(self.n_variables):
+            slope, value = self.loadings[variable, factor], self.loadings[variable, other]
+            if slope != 0:
+                residual = vector_dot(n, added, &self.data[variable, 0])
+                residual -= vector_dot(k, overlap, &self.loadings[variable, 0])
+                residual -= overlap[k] * self.intercept[variable]
+                self.shear.add(
+                    value, value + residual / overlap[other], slope,
+                    overlap[other] / self.noise_variance[variable], self.log_odds(variable, other),
+                )
+        self.shear.update(self.stream)
+        for variable in range(self.n_variables):
+            slope = self.loadings[variable, factor]
+            if slope != 0:
+                value = self.shear.values[index]
+                index += 1
+                amount += (self.loadings[variable, other] - value) * slope / (
+                    self.noise_variance[variable] * information
+                )
+                self.loadings[variable, other] = value
+        vector_add_scaled(n, amount, added, &self.sources[factor, 0])
+        return amount
