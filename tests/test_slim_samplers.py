@@ -59,7 +59,7 @@ def draw_signals(signals, shapes, rng):
     return signals.sample(np.repeat(shapes.astype(int)[:, None], N_ROWS, axis=1), rng)
 
 
-def dag_z(kind, knowledge=None, scale_prior=SCALE_PRIOR, n_steps=12_000):
+def dag_z(kind, knowledge=None, scale_prior=SCALE_PRIOR, n_steps=20_000):
     rng, signals, size = np.random.default_rng(1), Signals(kind), 3
     constraints = resolve_knowledge(knowledge, ["a", "b", "c"])
 
@@ -118,6 +118,31 @@ def test_dag_sampler_keeps_the_joint_distribution_under_prior_knowledge():
 
 def test_dag_test_notices_a_wrong_prior():
     assert dag_z("laplace", scale_prior=(3.5, 3.0)) > LIMIT
+
+
+def test_shape_intercept_and_scale_against_quadrature():
+    """Few rows and an offset, so that the priors matter where shapes are changed in alignment."""
+    rng, signals = np.random.default_rng(0), Signals("adaptive")
+    x = 2 + rng.exponential(size=6)
+    intercept, log_scale = np.meshgrid(np.linspace(-2, 7, 150), np.linspace(-2, 2.5, 80))
+    z = (x - intercept[..., None]) / np.exp(log_scale)[..., None]
+    prior = stats.norm.pdf(intercept) * stats.gamma.pdf(np.exp(-2 * log_scale), 3, scale=1 / 3)
+    likelihoods = [
+        (weight * stats.norm.pdf(z[..., None], mean, spread)).sum(axis=-1).prod(axis=-1)
+        for weight, mean, spread in signals.mixtures()
+    ]
+    mass = signals.shapes.prior[:, None, None] * likelihoods * prior * np.exp(-8 * log_scale)
+    mass /= mass.sum()
+
+    chain = OrderChain(x[None], signals.kernel(), resolve_knowledge(None, ["a"]), None, (3, 3), rng)
+    draws = np.empty((3, 60_000))
+    for column in draws.T:
+        chain.advance(5)
+        column[:] = [chain.state[name][0] for name in ("shape", "intercept", "scale")]
+    found = np.bincount(draws[0].astype(int), minlength=len(mass)) / draws.shape[1]
+    assert abs(found - mass.sum(axis=(1, 2))).sum() < 0.07
+    assert draws[1].mean() == pytest.approx((mass * intercept).sum(), abs=0.012)
+    assert np.log(draws[2]).mean() == pytest.approx((mass * log_scale).sum(), abs=0.008)
 
 
 def factor_z(kind, noise_shape=3.0, n_steps=12_000):

@@ -20,6 +20,8 @@ cdef class DagChain(Chain):
     ) noexcept nogil
     cdef void compute_residual(self, Py_ssize_t node) noexcept nogil
     cdef void update_signal(self, Py_ssize_t node, Law law) noexcept nogil
+    cdef void update_aligned_shape(self, Py_ssize_t node, Law law) noexcept nogil
+    cdef double log_noise_prior(self, double intercept, double scale) noexcept nogil
     cdef void update_weights(self, Py_ssize_t node) noexcept nogil
     cdef void draw_regression(
         self, Py_ssize_t node, Py_ssize_t n_slopes, double* slopes

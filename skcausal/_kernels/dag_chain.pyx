@@ -7,7 +7,7 @@ is a weighted regression, so signals are never conditioned on when weights are d
 slab and spike on the weights, N(0, 1) on intercepts, and a gamma on scale**-2.
 """
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, log
 from libc.string cimport memcpy
 
 from .vectors cimport vector_add_scaled, vector_affine, vector_weighted_dot
@@ -77,12 +77,38 @@ cdef class DagChain(Chain):
 
     cdef void update_signal(self, Py_ssize_t node, Law law) noexcept nogil:
         cdef const double* z = &self.standardized[node, 0]
-        cdef Py_ssize_t shape = <Py_ssize_t> self.shape[node], n = self.n_samples
+        cdef Py_ssize_t n = self.n_samples
         self.compute_residual(node)
-        self.shape[node] = shape = law.update_shape(self.stream, n, z, shape)
+        if law.aligned is not None and self.stream.uniform() < 0.5:
+            self.update_aligned_shape(node, law)
+        else:
+            self.shape[node] = law.update_shape(self.stream, n, z, <Py_ssize_t> self.shape[node])
         law.draw_mixing(
-            self.stream, n, z, shape, &self.centre[node, 0], &self.precision[node, 0]
+            self.stream, n, z, <Py_ssize_t> self.shape[node], &self.centre[node, 0],
+            &self.precision[node, 0],
         )
+
+    cdef void update_aligned_shape(self, Py_ssize_t node, Law law) noexcept nogil:
+        """Keep the noise's median and quartile range. With its mean kept, a peak cannot skew."""
+        cdef Py_ssize_t old = <Py_ssize_t> self.shape[node], n = self.n_samples
+        cdef double* z = &self.standardized[node, 0]
+        cdef double* aligned = &self.target[0]
+        vector_affine(n, 1 / law.widths[old], z, -law.medians[old] / law.widths[old], aligned)
+        cdef Py_ssize_t new = law.aligned.update_shape(self.stream, n, aligned, old)
+        cdef double scale = self.scale[node] * law.widths[old] / law.widths[new]
+        cdef double intercept = (
+            self.intercept[node] + self.scale[node] * law.medians[old] - scale * law.medians[new]
+        )
+        if new != old and self.stream.accept(
+            self.log_noise_prior(intercept, scale)
+            - self.log_noise_prior(self.intercept[node], self.scale[node])
+        ):
+            self.shape[node], self.intercept[node], self.scale[node] = new, intercept, scale
+            vector_affine(n, law.widths[new], aligned, law.medians[new], z)
+
+    cdef double log_noise_prior(self, double intercept, double scale) noexcept nogil:
+        """Of an intercept and a log scale."""
+        return -0.5 * intercept**2 - self.scale_rate / scale**2 - 2 * self.scale_shape * log(scale)
 
     cdef void update_weights(self, Py_ssize_t node) noexcept nogil:
         cdef Py_ssize_t cause, term = 0, n = self.n_samples

@@ -32,6 +32,7 @@ from .functions import features
 # Absent edges are most of the work. They get a quick look at this rate, and unless that shows
 # promise, a full one at this share of it.
 cdef double LOOK_RATE = 0.3, UNPROMISING_SHARE = 0.1
+cdef double PAIR_RATE = 0.3  # how often an equation has two of its functions drawn together
 
 
 cdef class FunctionChain(HiddenChain):
@@ -111,12 +112,15 @@ cdef class FunctionChain(HiddenChain):
         self.weigh(kind)
         return kind
 
-    cdef void draw_function(self, Py_ssize_t cause, double* coefficients) noexcept nogil:
-        """From what was last weighed. Its values at the rows go to `values`."""
+    cdef void draw_function(self, double* coefficients) noexcept nogil:
+        """From what was last weighed."""
         cdef Py_ssize_t k
         for k in range(N_FEATURES):
             coefficients[k] = self.whitened[k] + self.stream.normal()
         solve_upper(N_FEATURES, &self.factor[0][0], N_FEATURES, coefficients)
+
+    cdef void evaluate(self, Py_ssize_t cause, const double* coefficients) noexcept nogil:
+        """A function's values at the rows go to `values`."""
         vector_fill(self.n_samples, 0, &self.values[0])
         self.add_function(1, cause, coefficients, &self.values[0])
 
@@ -139,6 +143,8 @@ cdef class FunctionChain(HiddenChain):
         for cause in range(self.n_observed):
             if self.allowed[node, cause]:
                 self.update_edge(node, cause)
+        if self.stream.uniform() < PAIR_RATE:
+            self.update_pair(node)
         self.update_linear(node, &self.weights[node, 0], self.n_observed)
         self.compute_residual(node)
 
@@ -176,12 +182,54 @@ cdef class FunctionChain(HiddenChain):
         cdef double log_odds = evidence + self.sparsity.log_odds[cause] - log(LOOK_RATE * share)
         if self.required[node, cause] or self.stream.coin(log_odds):
             self.kinds[node, cause] = self.update_kind(kind, evidence)
-            self.draw_function(cause, coefficients)
-            vector_add_scaled(self.n_samples, -1, &self.values[0], &self.target[0])
-            self.weights[node, cause] = self.spread(&self.values[0])
+            self.draw_function(coefficients)
+            self.remove_function(node, cause)
         else:
             self.weights[node, cause] = self.kinds[node, cause] = 0
             vector_fill(N_FEATURES, 0, coefficients)
+
+    cdef void update_pair(self, Py_ssize_t node) noexcept nogil:
+        """When one parent is a function of another, each one's function pins the other's."""
+        cdef Py_ssize_t cause, side, k, count = 0, n = self.n_samples, size = 2 * N_FEATURES
+        cdef Py_ssize_t pair[2]
+        cdef int rows[2 * N_FEATURES]
+        cdef double drawn[2 * N_FEATURES]
+        cdef double factor[2 * N_FEATURES][2 * N_FEATURES]
+        cdef const double* basis = &self.basis[0, 0, 0]
+        for cause in range(self.n_observed):  # reservoir sampling
+            if self.weights[node, cause] != 0:
+                side = count if count < 2 else self.stream.integer(count + 1)
+                count += 1
+                if side < 2:
+                    pair[side] = cause
+        if count < 2:
+            return
+        for side in range(2):
+            cause = pair[side]
+            self.add_function(1, cause, &self.coefficients[node, cause, 0], &self.target[0])
+        for k in range(size):
+            cause = pair[k // N_FEATURES]
+            rows[k] = cause * N_FEATURES + k % N_FEATURES
+            vector_multiply(n, &self.sample_weight[0], basis + n * rows[k], &self.weighted[0])
+            vector_dot_rows(n, &self.weighted[0], basis, rows, k + 1, factor[k])
+            factor[k][k] += 1 / self.variances[<Py_ssize_t> self.kinds[node, cause], k % N_FEATURES]
+            drawn[k] = vector_dot(n, &self.weighted[0], &self.target[0])
+        cholesky(size, &factor[0][0], size)
+        solve_lower(size, &factor[0][0], size, drawn)
+        for k in range(size):
+            drawn[k] += self.stream.normal()
+        solve_upper(size, &factor[0][0], size, drawn)
+        for side in range(2):
+            cause = pair[side]
+            for k in range(N_FEATURES):
+                self.coefficients[node, cause, k] = drawn[side * N_FEATURES + k]
+            self.remove_function(node, cause)
+
+    cdef void remove_function(self, Py_ssize_t node, Py_ssize_t cause) noexcept nogil:
+        """Take a newly drawn function out of `target`, and record its size."""
+        self.evaluate(cause, &self.coefficients[node, cause, 0])
+        vector_add_scaled(self.n_samples, -1, &self.values[0], &self.target[0])
+        self.weights[node, cause] = self.spread(&self.values[0])
 
     cdef void update_linear(self, Py_ssize_t node, double* slopes, Py_ssize_t first) noexcept nogil:
         """The intercept, and the slopes on the `regressors` from `first` on."""
@@ -304,7 +352,8 @@ cdef class SharedFunctionChain(FunctionChain):
         self.add_function(1, cause, &self.own_functions[cause, 0], target)
         self.observe(cause)
         self.own_kinds[cause] = self.update_kind(kind, self.weigh(kind))
-        self.draw_function(cause, &self.own_functions[cause, 0])
+        self.draw_function(&self.own_functions[cause, 0])
+        self.evaluate(cause, &self.own_functions[cause, 0])
         for child in range(self.n_observed):
             if self.own_slopes[child, cause] != 0:
                 self.show(child, cause, self.spread(&self.values[0]))

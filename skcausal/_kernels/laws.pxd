@@ -4,6 +4,8 @@ from .draws cimport Stream
 cdef class Law:
     cdef readonly Py_ssize_t n_shapes
     cdef double[::1] rough, odds
+    cdef Law aligned
+    cdef const double[::1] medians, widths
 
     cdef void tile_log_density(
         self, Py_ssize_t n, const double* z, Py_ssize_t shape, double* out

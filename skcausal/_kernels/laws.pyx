@@ -43,6 +43,11 @@ cdef class Law:
         self.n_shapes = n_shapes
         self.rough, self.odds = np.ones((2, MAX_SHAPES))
 
+    def with_alignment(self, Law aligned, medians, widths):
+        """`aligned` is the law of (z - median) / width, shape by shape."""
+        self.aligned, self.medians, self.widths = aligned, medians, widths
+        return self
+
     cdef void tile_log_density(
         self, Py_ssize_t n, const double* z, Py_ssize_t shape, double* out
     ) noexcept nogil:

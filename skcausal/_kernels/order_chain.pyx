@@ -99,8 +99,7 @@ cdef class OrderChain(DagChain):
         cdef double total = slab_log_density(pair.slope)
         cdef Py_ssize_t side
         for side in range(2):
-            total -= 0.5 * pair.intercept[side] ** 2 + self.scale_rate / pair.scale[side] ** 2
-            total -= 2 * self.scale_shape * log(pair.scale[side])
+            total += self.log_noise_prior(pair.intercept[side], pair.scale[side])
         return total
 
     cdef double propose_weights(self, Pair old, Pair new) noexcept nogil:

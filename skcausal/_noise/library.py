@@ -8,6 +8,7 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from .._kernels.laws import tabulate_mixtures
 from .._typing import Floats
@@ -24,6 +25,17 @@ class Shapes:
     @cached_property
     def tables(self) -> tuple[Any, ...]:
         return tabulate_mixtures(self.prior, self.components)
+
+    @cached_property
+    def alignment(self) -> tuple["Shapes", Floats, Floats]:
+        """The shapes of (z - median) / width, the medians and the widths (quartile ranges)."""
+        weight, mean, spread = np.moveaxis(self.components, 1, 0)
+        grid = np.linspace(-2, 2, 201)
+        below = (weight * ndtr((grid[:, None, None] - mean) / spread)).sum(axis=2)
+        low, median, high = np.transpose([np.interp([0.25, 0.5, 0.75], b, grid) for b in below.T])
+        width = high - low
+        moved = weight, (mean - median[:, None]) / width[:, None], spread / width[:, None]
+        return Shapes(self.prior, np.stack(moved, axis=1)), median.copy(), width
 
 
 @cache

@@ -39,7 +39,10 @@ class Signals:
 
     def kernel(self) -> Law:
         if self.kind == "adaptive":
-            return MixtureLaw(self.shapes.tables)
+            aligned, *placement = self.shapes.alignment
+            return MixtureLaw(self.shapes.tables).with_alignment(
+                MixtureLaw(aligned.tables), *placement
+            )
         return LaplaceLaw() if self.kind == "laplace" else StudentLaw(self.dofs)
 
     def sample(self, shapes: Integers, rng: np.random.Generator) -> Floats:

@@ -16,15 +16,17 @@ from ..graph._constraints import Constraints
 LENGTHS = np.array([np.inf, 0.5, 0.5, 0.8, 0.8, 1.3, 1.3, 2, 2])
 _AMPLITUDES = np.array([0] + [0.5, 2] * 4)
 SMOOTH_KIND = 4
+_BULK = 10  # values further out do not move a centre
 _SCORE_WIDTH, _MOST_PARENTS = 10, 12
 
 
 class FunctionPriors:
-    """What the kernel reads. Sines are centred on these variables, which are complete."""
+    """What the kernel reads. Features are centred on these complete variables, so that a function
+    can change without the intercept."""
 
     def __init__(self, variables: Floats) -> None:
         self.centres = np.array([features(row[None])[0].mean(axis=1) for row in variables])
-        self.centres[:, 0] = 0  # the variables are centred robustly already
+        self.centres[:, 0] = variables.clip(-_BULK, _BULK).mean(axis=1)
         pairs = zip(np.minimum(LENGTHS, 1e3), _AMPLITUDES, strict=True)
         self.variances = np.array([feature_variances(*pair) for pair in pairs])
         self.probability = np.where(_AMPLITUDES, 1 / 12, 1 / 3)
