@@ -1,4 +1,4 @@
-"""HighDimLiNGAM against FLOP, which is faster but finds only a Gaussian equivalence class."""
+"""HighDimLiNGAM against FLOP, which finds a Gaussian equivalence class."""
 
 import time
 
@@ -21,9 +21,10 @@ def main() -> None:
     own = seconds(model.fit, X)
     report("100 x 1000", F1=f1_score(mask, model.adjacency_matrix_.ravel() != 0), seconds=own)
 
-    start = time.perf_counter()
-    marks = flopsearch.flop(X, 2.0, restarts=20).T  # 1 is directed, 2 undirected
-    peer = time.perf_counter() - start
-    found = (marks == 1) + 0.5 * (marks == 2)  # an undirected edge is right half the time
-    f1 = 2 * found.ravel()[mask].sum() / (found.sum() + mask.sum())
-    report("100 x 1000, FLOP", F1=f1, seconds=peer, speedup=peer / own)
+    for restarts in 0, 20:
+        start = time.perf_counter()
+        marks = flopsearch.flop(X, 2.0, restarts=restarts).T  # 1 is directed, 2 undirected
+        peer = time.perf_counter() - start
+        found = (marks == 1) + 0.5 * (marks == 2)  # an undirected edge is right half the time
+        f1 = 2 * found.ravel()[mask].sum() / (found.sum() + mask.sum())
+        report(f"100 x 1000, FLOP, {restarts} restarts", F1=f1, seconds=peer, speedup=peer / own)

@@ -5,6 +5,8 @@ import numpy as np
 
 from .._typing import Floats, Integers
 
+N_BUMPS: int
+
 class Smoother:
     n_bases: int
     capacity: int

@@ -6,11 +6,24 @@ and Phi'Phi is banded, so the cost is linear in the rows.
 """
 
 cimport cython
-from libc.math cimport log, sqrt
 
-from .vectors cimport add_scaled, dot, vector_dot
+from .vectors cimport add_scaled, dot, vector_dot, vector_fill
 
 import numpy as np
+
+
+cdef extern from "bands.h" nogil:
+    enum: BUMPS
+    double band_factorize(
+        Py_ssize_t size, Py_ssize_t band, double precision, const double* gram, double* factor
+    )
+    void band_solve(Py_ssize_t size, Py_ssize_t band, const double* factor, double* x)
+    void gather_bumps(
+        Py_ssize_t n, const int* starts, const double* values, const double* y, double* out
+    )
+
+
+N_BUMPS = BUMPS  # that reach one time, which bounds the band
 
 
 @cython.final
@@ -36,42 +49,28 @@ cdef class Smoother:
 
     cdef void factorize(self, Py_ssize_t index, double precision) noexcept nogil:
         """Rows of `factor` are laid out as those of `gram`, with 1 / L[i, i] at their end."""
-        self.basis, self.precision, self.log_determinant = self.bases[index], precision, 0
-        cdef Py_ssize_t i, j, first, band = self.basis.band
-        cdef double* row
-        cdef const double* other
-        cdef const double* gram
-        cdef double pivot, product = 1
-        for i in range(self.basis.size):
-            row, gram = &self.factor[i * (band + 1)], self.basis.gram + i * (band + 1)
-            first = max(band - i, 0)
-            for j in range(first, band):
-                other = row - (band - j) * (band + 1)
-                row[j] = other[band] * (
-                    precision * gram[j] - dot(j - first, row + first, other + band - j + first)
-                )
-            pivot = max(1 + precision * gram[band] - dot(band - first, row + first, row + first), 1)
-            row[band], product = 1 / sqrt(pivot), product * pivot
-            if product > 1e200:
-                self.log_determinant, product = self.log_determinant + log(product), 1
-        self.log_determinant += log(product)
+        self.basis, self.precision = self.bases[index], precision
+        self.log_determinant = band_factorize(
+            self.basis.size, self.basis.band, precision, self.basis.gram, &self.factor[0]
+        )
 
     cdef void whiten(self, const double* y, double* out) noexcept nogil:
         """out = precision * inv(L) @ Phi' @ y"""
-        cdef Py_ssize_t i, reach, band = self.basis.band, width = self.basis.width
-        cdef const double* row
-        self.sums[:] = 0
+        cdef Py_ssize_t i, width = self.basis.width, n_sites = self.sums.shape[0]
+        cdef double* sums = &self.sums[0]
+        cdef double precision = self.precision
+        vector_fill(n_sites, 0, sums)
         for i in range(self.places.shape[0]):
-            self.sums[self.places[i]] += self.precision * y[i]
-        for i in range(self.basis.size):
-            out[i] = 0
-        for i in range(self.sums.shape[0]):
-            add_scaled(
-                width, self.sums[i], self.basis.values + i * width, out + self.basis.starts[i]
-            )
-        for i in range(self.basis.size):
-            row, reach = &self.factor[i * (band + 1) + band], min(i, band)
-            out[i] = row[0] * (out[i] - dot(reach, row - reach, out + i - reach))
+            sums[self.places[i]] += precision * y[i]
+        vector_fill(self.basis.size, 0, out)
+        if width == BUMPS:
+            gather_bumps(n_sites, self.basis.starts, self.basis.values, sums, out)
+        else:
+            for i in range(n_sites):
+                add_scaled(
+                    width, sums[i], self.basis.values + i * width, out + self.basis.starts[i]
+                )
+        band_solve(self.basis.size, self.basis.band, &self.factor[0], out)
 
     cdef double evidence(self, const double* y, double* whitened) noexcept nogil:
         """log p(y) - log N(y | 0, 1 / precision)"""

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree
 
-from .._kernels.smoother import Smoother
+from .._kernels.smoother import N_BUMPS, Smoother
 from .._typing import Floats, Integers
 
 # Bumps exp(-2 (distance / length)**2) this far apart give that kernel to within 0.001.
-_SPACING, _WIDTH = 0.51, 8
+_SPACING = 0.51
 _MOST_LENGTHS = 60
 _DENSE_CELLS = 2e7  # for all the bases of spatial data together
 WHITE = 0.05  # as a share of the usual gap: the length that stands for no correlation
@@ -38,9 +38,9 @@ def _banded(starts: Integers, values: Floats, counts: Integers) -> Basis:
 def bumps(times: Floats, counts: Integers, length: float) -> Basis:
     """For sorted times. Bumps in a long gap are left out, so there are at most 8 for each time."""
     place = times / (_SPACING * length)
-    first = np.floor(place) - (_WIDTH // 2 - 1)
-    values = np.exp(-2 * (_SPACING * (first[:, None] + np.arange(_WIDTH) - place[:, None])) ** 2)
-    starts = np.concatenate([[0], np.minimum(np.diff(first), _WIDTH).cumsum()]).astype(int)
+    first = np.floor(place) - (N_BUMPS // 2 - 1)
+    values = np.exp(-2 * (_SPACING * (first[:, None] + np.arange(N_BUMPS) - place[:, None])) ** 2)
+    starts = np.concatenate([[0], np.minimum(np.diff(first), N_BUMPS).cumsum()]).astype(int)
     return _banded(starts, values / np.linalg.norm(values, axis=1, keepdims=True), counts)
 
 

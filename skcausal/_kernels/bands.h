@@ -1,0 +1,71 @@
+/* Banded algebra of the smoother. Row i of a matrix holds the columns from i - band to i, and a
+   factor holds 1 / L[i, i] in place of its diagonal. Each loop is compiled a second time for the
+   width of the bases in time, where it unrolls. */
+#ifndef SKCAUSAL_BANDS_H
+#define SKCAUSAL_BANDS_H
+
+#include "simd.h"
+
+#define BUMPS 8
+#define UNROLLED _Pragma("GCC unroll 8")
+
+/* Finish column 0 of f, and take it out of the next `reach` rows. Returns the pivot. */
+INLINE double eliminate(ptrdiff_t band, ptrdiff_t reach, double *f) {
+    double pivot = larger(f[band], 1), column[BUMPS];
+    f[band] = 1 / sqrt(pivot);
+    UNROLLED for (ptrdiff_t k = 1; k <= reach; k++) {
+        double *row = f + k * (band + 1) + band - k;
+        column[k] = row[0] *= f[band];
+        UNROLLED for (ptrdiff_t m = 1; m <= k; m++) row[m] -= column[k] * column[m];
+    }
+    return pivot;
+}
+
+/* The factor of I + precision * gram, for a band under BUMPS. Returns the log determinant. */
+DISPATCHED double band_factorize(ptrdiff_t size, ptrdiff_t band, double precision,
+                                 const double *gram, double *factor) {
+    double total = 0, product = 1;
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < size * (band + 1); i++) factor[i] = precision * gram[i];
+    for (ptrdiff_t i = 0; i < size; i++) factor[i * (band + 1) + band] += 1;
+    for (ptrdiff_t i = 0; i < size; i++) {
+        ptrdiff_t reach = size - 1 - i < band ? size - 1 - i : band;
+        double *f = factor + i * (band + 1);
+        product *= reach == BUMPS - 1 && band == reach ? eliminate(BUMPS - 1, BUMPS - 1, f)
+                                                       : eliminate(band, reach, f);
+        if (product > 1e200) total += log(product), product = 1;
+    }
+    return total + log(product);
+}
+
+INLINE double substitute(ptrdiff_t reach, const double *diagonal, const double *x) {
+    double value = x[0];
+    UNROLLED for (ptrdiff_t k = reach; k > 0; k--) value -= diagonal[-k] * x[-k];
+    return value * diagonal[0];
+}
+
+/* x = inv(L) @ x */
+DISPATCHED void band_solve(ptrdiff_t size, ptrdiff_t band, const double *factor, double *x) {
+    for (ptrdiff_t i = 0; i < size; i++) {
+        ptrdiff_t reach = i < band ? i : band;
+        const double *diagonal = factor + i * (band + 1) + band;
+        x[i] = reach == BUMPS - 1 ? substitute(BUMPS - 1, diagonal, x + i)
+                                  : substitute(reach, diagonal, x + i);
+    }
+}
+
+/* out += Phi' @ y, where row i of Phi is BUMPS values from column starts[i]. Neighbours mostly
+   share their columns, and are summed before out is touched. */
+DISPATCHED void gather_bumps(ptrdiff_t n, const int *starts, const double *values, const double *y,
+                             double *out) {
+    for (ptrdiff_t i = 0; i < n;) {
+        double sums[BUMPS] = {0};
+        int start = starts[i];
+        for (; i < n && starts[i] == start; i++) {
+            UNROLLED for (int k = 0; k < BUMPS; k++) sums[k] += y[i] * values[BUMPS * i + k];
+        }
+        UNROLLED for (int k = 0; k < BUMPS; k++) out[start + k] += sums[k];
+    }
+}
+
+#endif
