@@ -8,7 +8,7 @@ from .draws cimport Stream
 cdef class ErrorCovariance:
     cdef Py_ssize_t size, n_updates
     cdef double n_samples
-    cdef double[:, ::1] covariance, inverse, scatter, work, trial
+    cdef double[:, ::1] covariance, inverse, scatter, work
     cdef const double[:, ::1] prior_scale
     cdef const unsigned char[:, ::1] free
     cdef const unsigned char[::1] constrained
@@ -20,7 +20,9 @@ cdef class ErrorCovariance:
     cdef void refresh(self) noexcept nogil
     cdef void update(self, Stream stream) noexcept nogil
     cdef void update_elements(self, Stream stream, Py_ssize_t district) noexcept nogil
-    cdef double log_density(self, Py_ssize_t district) noexcept nogil
+    cdef void update_element(
+        self, Stream stream, Py_ssize_t start, Py_ssize_t size, Py_ssize_t i, Py_ssize_t j
+    ) noexcept nogil
     cdef double misfit(self, Py_ssize_t district) noexcept nogil
     cdef double rescale(self, Py_ssize_t node, double stretch) noexcept nogil
     cdef bint is_free(self, Py_ssize_t node) noexcept nogil

@@ -6,10 +6,10 @@ Bartlett's decomposition, unless the district has an element that is fixed and n
 """
 
 cimport cython
-from libc.math cimport INFINITY, exp, log, sqrt
+from libc.math cimport exp, log, sqrt
 
 from .small_matrices cimport invert
-from .vectors cimport dot
+from .vectors cimport add_scaled, dot
 
 import numpy as np
 
@@ -21,7 +21,7 @@ cdef class ErrorCovariance:
     def __init__(self, system, double n_samples):
         self.size, self.n_samples = len(system.covariance), n_samples
         self.covariance = np.array(system.covariance)
-        self.inverse, self.scatter, self.work, self.trial = np.zeros((4, self.size, self.size))
+        self.inverse, self.scatter, self.work = np.zeros((3, self.size, self.size))
         self.prior_scale, self.exponent = system.prior_scale, system.exponent
         self.variance_power, self.starts = system.variance_power, system.district_starts
         self.free = system.free_covariance.view(np.uint8)
@@ -56,44 +56,65 @@ cdef class ErrorCovariance:
                     self.exponent[node] + self.n_samples, self.variance_power[node],
                 )
         self.n_updates += 1
-        if self.n_updates % 16 == 0:  # before rounding in the rank-one updates builds up
+        if self.n_updates % 16 == 0:  # before rounding in the low-rank updates builds up
             self.refresh()
 
     cdef void update_elements(self, Stream stream, Py_ssize_t district) noexcept nogil:
-        """Random-walk Metropolis on each free element, with steps of several sizes."""
         cdef Py_ssize_t i, j, start = self.starts[district], stop = self.starts[district + 1]
-        cdef double current = self.log_density(district), proposed, old, step, log_jacobian
-        for _ in range(3):
+        for _ in range(2):
             for i in range(start, stop):
                 for j in range(start, i + 1):
-                    if not self.free[i, j]:
-                        continue
-                    old = self.covariance[i, j]
-                    step = stream.normal() * exp(1.3 - 2 * stream.uniform()) / sqrt(self.n_samples)
-                    log_jacobian = step if i == j else 0
-                    self.covariance[i, j] = self.covariance[j, i] = old * exp(step) if i == j else (
-                        old + step * sqrt(self.covariance[i, i] * self.covariance[j, j])
-                    )
-                    proposed = self.log_density(district)
-                    if stream.accept(proposed - current + log_jacobian):
-                        current = proposed
-                    else:
-                        self.covariance[i, j] = self.covariance[j, i] = old
-        cdef Block block = self.block(district)
-        invert(block.size, block.covariance, self.size, block.inverse, &self.work[0, 0])
+                    if self.free[i, j]:
+                        self.update_element(stream, start, stop - start, i, j)
 
-    cdef double log_density(self, Py_ssize_t district) noexcept nogil:
-        cdef Block block = self.block(district)
-        cdef Py_ssize_t i, node, start = self.starts[district]
-        cdef double total = 0
-        if not invert(block.size, block.covariance, self.size, &self.trial[0, 0], &self.work[0, 0]):
-            return -INFINITY
-        for i in range(block.size):
-            node = start + i
-            total -= 0.5 * dot(block.size, &self.trial[i, 0], &self.scatter[node, start])
-            total -= (self.exponent[node] + self.n_samples) * log(self.work[i, i])
-            total -= self.variance_power[node] * log(self.covariance[node, node])
-        return total
+    cdef void update_element(
+        self, Stream stream, Py_ssize_t start, Py_ssize_t size, Py_ssize_t i, Py_ssize_t j
+    ) noexcept nogil:
+        """Random-walk Metropolis, with steps of several sizes.
+
+        V gains d * (e_i e_j' + e_j e_i'). With a and b the rows i and j of inv(V), its determinant
+        is multiplied by r = (1 + d a_j)**2 - d**2 a_i b_j, and its inverse loses
+
+            d / r * ((1 + d a_j) (a b' + b a') - d b_j a a' - d a_i b b').
+        """
+        cdef double* a = &self.work[0, 0]
+        cdef double* b = &self.work[i != j, 0]
+        cdef double a_i = self.inverse[i, i], a_j = self.inverse[i, j], b_j = self.inverse[j, j]
+        cdef double aa = 0, ab = 0, bb = 0, product  # through the scatter
+        cdef Py_ssize_t k
+        for k in range(size):
+            a[k], b[k] = self.inverse[i, start + k], self.inverse[j, start + k]
+        for k in range(size):
+            product = dot(size, &self.scatter[start + k, start], a)
+            aa += a[k] * product
+            ab += b[k] * product
+            bb += b[k] * dot(size, &self.scatter[start + k, start], b)
+
+        cdef double old = self.covariance[i, j], value = old, current = 0, trial, proposed, d, r
+        cdef double unit = sqrt(self.covariance[i, i] * self.covariance[j, j]), step
+        cdef double share = 0.5 if i == j else 1
+        for _ in range(3):
+            step = stream.normal() * exp(1.3 - 2 * stream.uniform()) / sqrt(self.n_samples)
+            trial = value * exp(step) if i == j else value + step * unit
+            d = share * (trial - old)
+            r = 1 + d * (2 * a_j + d * (a_j * a_j - a_i * b_j))
+            if not r > 1e-10:  # no longer positive definite
+                continue
+            proposed = 0.5 * d / r * (2 * (1 + d * a_j) * ab - d * (b_j * aa + a_i * bb))
+            proposed -= 0.5 * (self.exponent[i] + self.n_samples) * log(r)
+            if i == j:
+                proposed += (1 - self.variance_power[i]) * log(trial / old)
+            if stream.accept(proposed - current):
+                value, current = trial, proposed
+
+        d = share * (value - old)
+        r = 1 + d * (2 * a_j + d * (a_j * a_j - a_i * b_j))
+        self.covariance[i, j] = self.covariance[j, i] = value
+        for k in range(size if d != 0 else 0):
+            product = d / r * (d * b_j * a[k] - (1 + d * a_j) * b[k])
+            add_scaled(size, product, a, &self.inverse[start + k, start])
+            product = d / r * (d * a_i * b[k] - (1 + d * a_j) * a[k])
+            add_scaled(size, product, b, &self.inverse[start + k, start])
 
     cdef double misfit(self, Py_ssize_t district) noexcept nogil:
         """tr(inv(V) @ scatter) / 2"""
