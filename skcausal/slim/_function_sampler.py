@@ -74,10 +74,9 @@ class FunctionSampler:
         rng, (size, n_samples) = task_generator(seed), filled.shape
         leading = filled[rng.permutation(size)[: 1 + rng.integers(size)]]  # so that guesses differ
         variables = np.vstack([filled, guess_hidden_causes(leading, self.n_hidden, rng)])
-        for _ in range(_N_ROUNDS):
-            chain = self._chain(
-                variables, self._search(variables, rng, progress.workers())[0][0], rng
-            )
+        for step in range(_N_ROUNDS):
+            start = self._search(variables, rng, progress.workers())[0][0]
+            chain = self._chain(variables, start, rng, hidden_only=step == 0 and self.n_hidden > 0)
             for n_sweeps in progress.blocks(_PILOT_SWEEPS, count=False):
                 chain.advance(n_sweeps)
             variables = chain.variables.copy()
@@ -91,11 +90,19 @@ class FunctionSampler:
         return predictive.log_density(rest.T).sum() - cost, variables
 
     def _chain(
-        self, variables: Floats, start: Candidate, rng: np.random.Generator
+        self,
+        variables: Floats,
+        start: Candidate,
+        rng: np.random.Generator,
+        hidden_only: bool = False,
     ) -> FunctionChain:
+        """With `hidden_only`, no column can stand in for a hidden cause that is only guessed."""
         problem, size, rank = self.problem, len(self.problem.variables), ranks(start.order)
         follows = rank[:, None] > rank
-        fixed = Constraints(self.constraints.allowed & follows, self.constraints.required, follows)
+        allowed = self.constraints.allowed & follows
+        if hidden_only:
+            allowed[:, :size] &= self.constraints.required[:, :size]
+        fixed = Constraints(allowed, self.constraints.required, follows)
         laws = problem.signals.kernel(), self.hidden_signals.kernel(), self.n_hidden
         chain = (SharedFunctionChain if self.shared else FunctionChain)(
             self.priors,
@@ -111,7 +118,8 @@ class FunctionSampler:
         density = problem.edge_density or (start.mask().sum() + 1) / (follows.sum() + 2)
         chain.state["edge_density"][...] = chain.state["edge_rate"][:] = density
         for node in range(size):
-            self._start_equation(chain.state, variables, node, start.parents[node])
+            parents = [cause for cause in start.parents[node] if allowed[node, cause]]
+            self._start_equation(chain.state, variables, node, parents)
         if isinstance(chain, SharedFunctionChain):
             _share_functions(chain, size)
         return chain
