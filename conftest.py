@@ -22,3 +22,10 @@ def close_figures() -> Iterator[None]:
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    """The README shows a fit that may warn, and says so."""
+    for item in items:
+        if item.path.name == "README.md":
+            item.add_marker(pytest.mark.filterwarnings("ignore:The chains disagree"))

@@ -34,12 +34,12 @@ def main() -> None:
         small, tall, wide = (
             seconds(model.fit, table(*shape)) for shape in ((200, 4), (2000, 4), (200, 40))
         )
-        paired = seconds(clone(model).set_params(n_jobs=2).fit, table(2000, 4))
+        paired = seconds(clone(model).set_params(n_jobs=2).fit, table(200, 40))
         report(
             f"{type(model).__name__}, from 4 x 200",
             seconds=small,
             peak_MB=memory,
             rows_x10=tall / small,
             columns_x10=wide / small,
-            two_core_gain=tall / paired,
+            two_core_gain=wide / paired,
         )

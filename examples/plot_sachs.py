@@ -3,6 +3,9 @@ The Sachs protein network
 =========================
 
 SLIM on 1,755 cells of flow cytometry, beside the reference network of Sachs et al. (2005).
+
+The chains may warn about ``mek -> pip3`` and ``raf -> pip3``. These two weak edges come and go
+together, and only every few hundred sweeps, so their probabilities are rough.
 """
 
 import matplotlib.pyplot as plt
