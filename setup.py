@@ -1,7 +1,7 @@
 """Compile the kernels.
 
 SKCAUSAL_PLAIN=1 builds without run-time vector dispatch, and SKCAUSAL_CHECKED=1 with
-bounds checks. Each variant keeps its own generated sources.
+bounds checks and without optimisation. Each variant keeps its own generated sources.
 """
 
 import os
@@ -16,7 +16,8 @@ NUMPY = Path(np.__file__).parent
 PLAIN = os.environ.get("SKCAUSAL_PLAIN") == "1"
 CHECKED = os.environ.get("SKCAUSAL_CHECKED") == "1"
 # These let loops vectorise without reordering anything that is not marked `omp simd`.
-UNIX_FLAGS = ["-O2", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
+VECTOR_FLAGS = ["-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
+UNIX_FLAGS = ["-O0" if CHECKED else "-O2", "-g0", *VECTOR_FLAGS]
 FLAGS = [] if os.name == "nt" else UNIX_FLAGS
 # Cython's memoryview support, compiled once for all kernels.
 RUNTIME = "skcausal._kernels.runtime"
