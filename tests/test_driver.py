@@ -1,6 +1,8 @@
 """Cancellation of tasks, and the diagnostics of chains."""
 
 import _thread
+import itertools
+import signal
 import threading
 
 import numpy as np
@@ -13,11 +15,22 @@ from skcausal._parallel import Progress
 from skcausal.datasets import make_lingam
 
 
+@pytest.fixture
+def interruptible():
+    """A shell's background job ignores SIGINT, and Python then installs no handler."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_an_interrupt_stops_endless_chains(n_jobs, monkeypatch):
     advance, once, seen = Progress.advance, threading.Lock(), set()
+    blocks_since = itertools.count()
 
     def interrupt_once(self, n_steps=1):
+        assert not seen or next(blocks_since) < 200, "The chains ran on after the interrupt."
         if n_steps > 50 and once.acquire(blocking=False):
             seen.add(self)
             _thread.interrupt_main()
