@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from joint_distribution import LIMIT, draw_rates, draw_slab, geweke
 from scipy import stats
+from sklearn.model_selection import GridSearchCV
 
 from skcausal import SNIM, PriorKnowledge
 from skcausal._kernels.function_chain import FunctionChain, SharedFunctionChain
@@ -144,6 +145,13 @@ def test_search_beyond_five_variables():
     X = pd.concat([curved(), curved(seed=1).add_suffix("2")], axis=1)
     expected = TRUE_EDGES + [(cause + "2", effect + "2") for cause, effect in TRUE_EDGES]
     assert structural_hamming_distance(expected, fit(X)) == 0
+
+
+@pytest.mark.parametrize("columns", [["a", "b"], ["b", "a"]])
+def test_held_out_density_picks_the_causal_order(columns):
+    short = SNIM(n_draws=100, n_warmup=60, n_chains=2, random_state=0)
+    search = GridSearchCV(short, {"order": [["b", "a"], ["a", "b"]]}, cv=3, refit=False)
+    assert search.fit(curved()[columns]).best_params_ == {"order": ["a", "b"]}
 
 
 def test_linear_data_gives_linear_functions_that_extrapolate():
