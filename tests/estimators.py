@@ -1,6 +1,9 @@
 """Quick settings of every estimator, for the tests that they all must pass."""
 
+import numpy as np
+import pandas as pd
 import pytest
+from scipy.ndimage import gaussian_filter1d
 from sklearn.base import clone
 
 from skcausal import (
@@ -51,3 +54,30 @@ def quick(name, **options):
 def small_table(seed=0):
     data = make_lingam(150, 4, noise="exponential", random_state=seed).data
     return data.set_axis(list("abcd"), axis=1)
+
+
+def chain(n_rows=300, law="exponential", seed=0):
+    """a -> b -> c with weights 2 and -0.5, in columns that are not in causal order."""
+    a, b, c = getattr(np.random.default_rng(seed), law)(size=(3, n_rows))
+    return pd.DataFrame({"c": c - 0.5 * (b + 2 * a), "a": a, "b": b + 2 * a})
+
+
+def smooth(rng, n_rows, length):
+    """A Gaussian process of variance 1."""
+    white = rng.normal(size=n_rows + 200)
+    return gaussian_filter1d(white, length / 2)[100:-100] * (np.pi * length**2) ** 0.25
+
+
+def smooth_chain(n_rows=200, lengths=(3, 9, 15), noise=0.3, seed=0):
+    """a -> b -> c with weights 1 and -0.5."""
+    rng = np.random.default_rng(seed)
+    a, b, c = (smooth(rng, n_rows, length) + rng.normal(0, noise, n_rows) for length in lengths)
+    return pd.DataFrame({"a": a, "b": a + b, "c": c - 0.5 * (a + b)})
+
+
+LOADINGS = np.array([[1, 0.8, -0.9, 0.7, 0.6, 0, 0, 0], [0, 0, 0, 0.6, -0.7, 1, 0.8, 0.9]])
+
+
+def two_factors(sources, seed=0):
+    noise = np.random.default_rng([seed, 1]).normal(0, 0.4, (len(sources), 8))
+    return pd.DataFrame(sources @ LOADINGS + noise, columns=list("abcdefgh"))

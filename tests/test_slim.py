@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from estimators import two_factors
 from scipy import stats
 from scipy.optimize import linear_sum_assignment
 
@@ -188,3 +189,12 @@ def test_density_integrates_to_one(structure, signal):
 def test_impossible_parameters_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         SLIM(**options).fit(pair(stats.norm, 0))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_spare_factors_start_empty_only_when_few_factors_explain_the_rows():
+    rng, options = np.random.default_rng(0), {"n_chains": 1, "n_draws": 50, "n_warmup": 50}
+    sparse = SLIM("factor", random_state=0, **options).fit(two_factors(rng.laplace(size=(400, 2))))
+    assert np.count_nonzero(sparse.components_) < 25  # 10 are real, and there are 64
+    dense = rng.laplace(size=(500, 5)) @ rng.uniform(0.5, 1.5, (5, 5))
+    assert SLIM("factor", random_state=0, **options).fit(dense).components_.any(axis=1).all()

@@ -14,7 +14,12 @@ from .._mcmc.driver import ChainMaker
 from .._parallel import Workers
 from .._typing import Floats
 from ._alignment import align_draws
-from ._factor_start import starting_sources, turn_to_independence, unexplained_variance
+from ._factor_start import (
+    idle_sources,
+    starting_sources,
+    turn_to_independence,
+    unexplained_variance,
+)
 from ._pattern import pattern_codes
 from ._problem import Problem
 
@@ -32,12 +37,17 @@ def chain_makers(
     build: Builder,
     turn: Callable[[Floats], Floats],
     rng: np.random.Generator,
+    *,
+    empty_idle: bool = False,
 ) -> list[ChainMaker]:
     """`turn` rotates uncorrelated sources toward the model's idea of good ones."""
     filled = problem.filled(rng)
     unexplained = unexplained_variance(filled)
     noise_prior = _NOISE_SHAPE, (_NOISE_SHAPE - 1) * _NOISE_SHARE * unexplained
     known, free = starting_sources(filled, unexplained, pattern, rng)
+    if empty_idle:
+        idle = free & idle_sources(filled, unexplained, known)
+        known[idle], free = rng.normal(size=known[idle].shape), free & ~idle
     starts = [known.copy() for _ in range(problem.schedule.n_chains)]
     for start in starts if len(known[free]) > 1 else ():
         start[free] = turn(known[free])
@@ -73,7 +83,7 @@ def factor_chain_makers(
     problem: Problem, pattern: Floats, rng: np.random.Generator, chain_class: type = FactorChain
 ) -> list[ChainMaker]:
     build, turn = partial(_build, chain_class, problem), partial(turn_to_independence, rng=rng)
-    return chain_makers(problem, pattern, build, turn, rng)
+    return chain_makers(problem, pattern, build, turn, rng, empty_idle=True)
 
 
 def factor_posterior(kept: dict[str, Floats], mean: Floats, scale: Floats) -> dict[str, Any]:

@@ -3,12 +3,14 @@
 import warnings
 
 import numpy as np
-from scipy import linalg
-from sklearn.decomposition import FastICA
+from scipy import linalg, stats
+from sklearn.decomposition import FactorAnalysis, FastICA
 from sklearn.exceptions import ConvergenceWarning
 
 from .._missing import unexplained_share
 from .._typing import Booleans, Floats
+
+_LEVEL = 0.001
 
 
 def unexplained_variance(variables: Floats) -> Floats:
@@ -40,6 +42,41 @@ def starting_sources(
         weighted = weighted - weighted @ linalg.pinv(sources[~free]) @ sources[~free]
     sources[free] = _principal(weighted, int(free.sum()), rng)
     return sources, np.asarray(free)
+
+
+def idle_sources(variables: Floats, unexplained: Floats, sources: Floats) -> Booleans:
+    """The weak principal sources, if they look Gaussian and the others explain the covariance.
+
+    A chain that starts with such noise mixed into the real factors takes thousands of sweeps to
+    empty them again.
+    """
+    n_variables, n_samples = variables.shape
+    ratio, none = n_variables / n_samples, np.zeros(len(sources), dtype=bool)
+    if ratio > 0.5 or n_samples < 20:  # too few rows to tell a weak factor from noise
+        return none
+    strengths = np.square(sources @ variables.T / n_samples) @ (1 / unexplained)
+    weak = strengths < (1 + np.sqrt(ratio)) ** 2 / (1 - ratio)  # Marchenko and Pastur's edge
+    if weak.all() or not weak.any() or not _factors_suffice(variables, int((~weak).sum())):
+        return none
+    misfit = stats.normaltest(sources[weak], axis=1).statistic.sum()
+    return weak if stats.chi2.sf(misfit, 2 * weak.sum()) > _LEVEL else none
+
+
+def _factors_suffice(variables: Floats, count: int) -> bool:
+    """Bartlett's likelihood ratio test of Gaussian factor analysis."""
+    size, n_samples = variables.shape
+    degrees = ((size - count) ** 2 - size - count) / 2
+    spectrum, vectors = linalg.eigh(variables @ variables.T / n_samples)
+    if degrees <= 0 or spectrum[0] < 1e-8:
+        return False
+    root = (vectors * np.sqrt(size * spectrum)).T  # 2 * size rows with that covariance
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # a poor fit only fails the test
+        rows = np.vstack([root, -root])
+        model = FactorAnalysis(count, tol=size / n_samples / 10, max_iter=200).fit(rows)
+    saturated = -0.5 * (np.log(2 * np.pi * spectrum).sum() + size)
+    effective = n_samples - (2 * size + 4 * count + 11) / 6
+    return bool(stats.chi2.sf(2 * effective * (saturated - model.score(rows)), degrees) > _LEVEL)
 
 
 def turn_to_independence(sources: Floats, rng: np.random.Generator) -> Floats:
