@@ -8,9 +8,10 @@ from scipy import stats
 
 from skcausal._kernels.probit_chain import ProbitChain
 from skcausal._kernels.thresholds import truncated_normal
+from skcausal._lattice import lattice
 from skcausal.dmg._probit_predictive import ProbitPredictive
 from skcausal.dmg._probit_sampling import DiscreteData
-from skcausal.dmg._rectangles import lattice, rectangle
+from skcausal.dmg._rectangles import rectangle
 
 
 @pytest.mark.parametrize(("lower", "upper"), [

@@ -1,6 +1,7 @@
 """The law of standardised signals, in a form that can be stored with a fitted model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from .mixtures import draw_from_mixtures
 
 SIGNALS = ("adaptive", "laplace", "student_t")
 _N_QUADRATURE_NODES = 32
+_N_QUANTILES = 2**16
 
 
 class Signals:
@@ -52,6 +54,20 @@ class Signals:
         if self.kind == "student_t":
             return rng.standard_t(np.array(self.dofs)[shapes])
         return draw_from_mixtures(self.shapes.components, shapes, rng)
+
+    def quantile_function(self) -> Callable[[Floats, Integers], Floats]:
+        """From levels, one column for each shape, to quantiles: those of a large fixed sample."""
+
+        @cache
+        def table(shape: int) -> Floats:
+            return np.sort(self.sample(np.full(_N_QUANTILES, shape), np.random.default_rng(shape)))
+
+        def quantiles(levels: Floats, shapes: Integers) -> Floats:
+            places = (levels.T * _N_QUANTILES).astype(int)
+            columns = [table(int(shape))[own] for shape, own in zip(shapes, places, strict=True)]
+            return np.reshape(columns, places.shape).T
+
+        return quantiles
 
     def mirrored_shapes(self) -> Integers:
         """For each shape, the shape of its negative."""

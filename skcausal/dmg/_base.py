@@ -24,6 +24,7 @@ from .._validation import (
     check_training_values,
     column_names,
     refuse_reordered,
+    row_labels,
     standardize,
 )
 from ..graph._effects import by_name, resolve_interventions
@@ -250,6 +251,29 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
         """
         errors, layout = self._expect(X).errors, self._layout
         return errors[:, : layout.n_observed] * layout.scale[: layout.n_observed]
+
+    def sample_residuals(self, X: Table, random_state: Seed = None) -> pd.DataFrame:
+        """One random draw of each equation's error, given the row.
+
+        `residuals` are expected errors, which depend on each other wherever a level or a latent
+        variable hides the true ones. If the model holds, these draws are Gaussian, and dependent
+        only along bi-directed edges.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows to explain. NaN is missing.
+        random_state : int, RandomState or Generator, default=None
+            Seed of the draws.
+
+        Returns
+        -------
+        errors : DataFrame of shape (n_samples, n_modelled + n_latents)
+            In the units of X, or of the underlying or latent variable.
+        """
+        rows, layout = self._rows(X), self._layout
+        errors = self._predictive().sample_errors(rows, as_generator(random_state))
+        return pd.DataFrame(errors * layout.scale[: layout.n_nodes], row_labels(X), layout.names)
 
     def transform(self, X: Table) -> Floats:
         """The expected latent variables or, if the model has none, the residuals.

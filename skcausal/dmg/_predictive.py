@@ -9,6 +9,7 @@ from scipy import stats
 from .._missing import Belief, group_rows
 from .._typing import Booleans, Floats
 from ._layout import Layout, reduced_form
+from ._rectangles import draw_in_rectangles
 
 _CELLS_AT_ONCE = 2_000_000
 
@@ -64,6 +65,28 @@ class Predictive:
         count = len(self.draws)
         variances = np.maximum(second / count - (first / count) ** 2, 0)
         return Expectations(log_density - np.log(count), first / count, variances, errors / count)
+
+    def _ranges(self, rows: Floats) -> Floats:
+        """What rows (draw, row, column) say of the observed nodes: a lower and an upper bound."""
+        return np.array([np.where(np.isnan(rows), end, rows) for end in (-np.inf, np.inf)])
+
+    def sample_errors(self, rows: Floats, rng: np.random.Generator) -> Floats:
+        """One draw of all the nodes' errors given each row. The rows are dealt among the draws."""
+        size, seen = self.layout.n_nodes, slice(rows.shape[1])
+        shape = len(self.draws), -(-len(rows) // len(self.draws))
+        dealt = np.resize(rng.permutation(len(rows)), shape)
+        coefficients, errors = self.layout.standard_matrices(self.draws)
+        slopes, covariance = reduced_form(coefficients, errors)
+        mean = self._regressors(rows)[dealt] @ slopes[:, seen].mT
+        lower, upper = self._ranges(rows[dealt]) - mean
+        shown = draw_in_rectangles(covariance[:, seen, seen], lower, upper, rng)
+        # Errors from the prior, moved just so far that they give these observed nodes.
+        response = np.linalg.inv(np.eye(size) - coefficients[..., :size])[:, seen]
+        prior = rng.standard_normal((*shape, size)) @ np.linalg.cholesky(errors).mT
+        gain = np.linalg.solve(covariance[:, seen, seen], response @ errors)
+        drawn = np.empty((len(rows), size))
+        drawn[dealt] = prior + (shown - prior @ response.mT) @ gain
+        return drawn
 
     def moments(self) -> Iterator[tuple[Floats, Floats]]:
         """The mean and covariance of all nodes, for each draw."""

@@ -14,6 +14,7 @@ from .._parallel import Workers
 from .._parameters import check_choice
 from .._typing import Column, Floats, Seed, Table
 from .._validation import column_position, listing, refuse_non_finite, row_labels
+from ..graph._contrasts import ContrastMixin
 from ..graph._effects import by_name, resolve_interventions
 from ._base import MixedGraphModel
 from ._districts import nodes_in_loops
@@ -26,7 +27,7 @@ from ._sampling import sample_continuous
 _N_DRAWS, _N_POINTS = 256, 8
 
 
-class ProbitDMG(MixedGraphModel):
+class ProbitDMG(ContrastMixin, MixedGraphModel):
     """Bayesian structural equation model for binary, ordinal and continuous columns.
 
     Each discrete column shows which thresholds an underlying Gaussian variable lies between.
@@ -187,7 +188,7 @@ class ProbitDMG(MixedGraphModel):
         return self._discrete(_N_DRAWS, _N_POINTS) if self.levels_ else super()._predictive()
 
     def _discrete(self, n_draws: int, n_points: int) -> ProbitPredictive:
-        thresholds = [draw["thresholds"] for draw in spread_draws(self.posterior_, n_draws)]
+        thresholds = [draw.get("thresholds", []) for draw in spread_draws(self.posterior_, n_draws)]
         return ProbitPredictive(self._layout, self._draws(n_draws), np.array(thresholds), n_points)
 
     def _node_covariances(self) -> Any:
@@ -196,6 +197,19 @@ class ProbitDMG(MixedGraphModel):
         # Levels as regressors leave no closed form.
         nodes = self._predictive().sample(50_000, {}, np.random.default_rng(0))
         return [np.cov(nodes[:, : self._layout.n_nodes].T)] * len(self._draws())
+
+    def _simulate_nodes(self, n_samples: int, rng: np.random.Generator) -> Floats:
+        layout, nodes = self._layout, slice(self._layout.n_nodes)
+        standard = self._predictive().sample(n_samples, {}, rng)[:, nodes]
+        return standard * layout.scale[nodes] + layout.centre[nodes]
+
+    def _contrast(self, node: int, values: Floats, n_draws: int) -> Floats:
+        layout = self._layout
+        standard = (values - layout.centre[node]) / layout.scale[node]
+        return self._discrete(n_draws, 1).contrast(node, standard) * layout.scale[: layout.n_nodes]
+
+    def _settable_levels(self, name: str) -> list[Any]:
+        return self.levels_.get(name, []) if self.parents == "observed" else []
 
     def _discrete_column(self, key: Column, argument: str) -> int:
         check_is_fitted(self)

@@ -8,15 +8,18 @@ import itertools
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
+from .._lattice import lattice, shifted_lattices
 from .._missing import Belief, group_rows
 from .._typing import Booleans, Floats, Integers
+from ..graph._contrasts import N_CONTRAST_ROWS
 from ..graph._ordering import topological_order
 from ._districts import districts
 from ._layout import Layout, reduced_form
 from ._predictive import Expectations, Predictive
 from ._probit_sampling import threshold_nodes
-from ._rectangles import lattice, rectangle
+from ._rectangles import rectangle
 
 MOST_CELLS = 20_000
 _POINTS_AT_ONCE = 100_000
@@ -100,6 +103,24 @@ class ProbitPredictive(Predictive):
             )
         return Expectations(log_density, *averages)
 
+    def _ranges(self, rows: Floats) -> Floats:
+        ranges, draws = super()._ranges(rows), np.arange(len(rows))[:, None]
+        for node, bounds in self.bounds.items():
+            codes = np.nan_to_num(rows[..., node]).astype(int)
+            ends = [bounds[draws, codes], bounds[draws, codes + 1]]
+            ranges[..., node] = np.where(np.isnan(rows[..., node]), ranges[..., node], ends)
+        return ranges
+
+    def sample_errors(self, rows: Floats, rng: np.random.Generator) -> Floats:
+        """Missing levels that children see are drawn first."""
+        rows, gappy = rows.copy(), np.isnan(rows[:, self.layout.coded]).any(axis=1)
+        if gappy.any():
+            filled, sources = self.completions(rows[gappy], self.layout.coded)
+            merits = self.expect(filled).log_density + rng.gumbel(size=len(filled))
+            ranked = np.lexsort([-merits, sources])
+            rows[gappy] = filled[ranked[np.unique(sources[ranked], return_index=True)[1]]]
+        return super().sample_errors(rows, rng)
+
     def cell_probabilities(self, rows: Floats) -> Floats:
         """Shaped (draw, row), for rows that all have the same discrete columns and nothing else."""
         filled, sources = self.completions(rows, self.layout.coded)
@@ -115,16 +136,51 @@ class ProbitPredictive(Predictive):
     def _solve(
         self, draw: int, coefficients: Floats, inputs: Floats, held: Mapping[int, float]
     ) -> Floats:
-        """The nodes, and after them the observed columns. A held discrete column has that code."""
+        terms, shown = self._propagate(draw, coefficients, inputs, held)
+        return np.hstack([terms[:, : self.layout.n_nodes], shown[:, : self.layout.n_observed]])
+
+    def _propagate(
+        self, draw: int, coefficients: Floats, inputs: Floats, held: Mapping[int, float]
+    ) -> tuple[Floats, Floats]:
+        """The terms, and what each node shows. A held node gives its children that value."""
         layout, size = self.layout, self.layout.n_nodes
         terms, shown = np.zeros((len(inputs), len(layout.scale))), np.zeros(inputs.shape)
         for node in self.order:
-            shown[:, node] = terms[:, node] = inputs[:, node] + terms @ coefficients[node]
-            if node in self.bounds:
-                codes = np.searchsorted(self.bounds[node][draw, 1:-1], terms[:, node])
-                shown[:, node] = held.get(node, codes)
-            elif node in held:
-                shown[:, node] = terms[:, node] = held[node]
+            value = held[node] if node in held else inputs[:, node] + terms @ coefficients[node]
+            shown[:, node] = terms[:, node] = value
+            if node in self.bounds and node not in held:
+                shown[:, node] = np.searchsorted(self.bounds[node][draw, 1:-1], value)
             for term in size + np.flatnonzero(layout.coded == node):
                 terms[:, term] = (shown[:, node] - layout.centre[term]) / layout.scale[term]
-        return np.hstack([terms[:, :size], shown[:, : layout.n_observed]])
+        return terms, shown
+
+    def contrast(self, node: int, values: Floats) -> Floats:
+        """The total and direct changes in the mean of each node or its code: (2, draw, node)."""
+        size = self.layout.n_nodes
+        of_cause = np.concatenate([np.arange(size), self.layout.coded, [-1]]) == node
+        changes, lattices = (
+            np.empty((2, len(self.draws), size)),
+            shifted_lattices(N_CONTRAST_ROWS, size),
+        )
+        for draw, parameters in enumerate(self.draws):
+            coefficients, covariance = self.layout.standard_matrices(parameters)
+            errors = ndtri(next(lattices)) @ np.linalg.cholesky(covariance).T
+            first, second = (
+                self._propagate(draw, coefficients, errors + coefficients[:, -1], {node: value})[0]
+                for value in values
+            )
+            direct = first[:, :size] + ((second - first) * of_cause) @ coefficients.T
+            nodes = np.array([first[:, :size], second[:, :size], direct])
+            means = self._mean_codes(draw, nodes, errors, np.linalg.inv(covariance))
+            changes[:, draw] = means[1:] - means[0]
+        return changes
+
+    def _mean_codes(self, draw: int, nodes: Floats, errors: Floats, precision: Floats) -> Floats:
+        """Means over rows. A discrete node's own error is integrated out, given the others."""
+        means = nodes.mean(axis=1)
+        for node, bounds in self.bounds.items():
+            variance = 1 / precision[node, node]
+            centre = nodes[..., node] - errors @ precision[node] * variance
+            passed = ndtr((centre[..., None] - bounds[draw, 1:-1]) / np.sqrt(variance))
+            means[:, node] = passed.sum(axis=2).mean(axis=1)
+        return means

@@ -8,9 +8,11 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .._kernels.functions import features
+from .._lattice import shifted_lattices
 from .._mcmc import spread_draws
 from .._noise import Signals
 from .._typing import Floats, Integers
+from ..graph._contrasts import N_CONTRAST_ROWS
 from ._predictive import N_DRAWS, N_SIMULATED_DRAWS, DagPredictive, rows_by_draw
 
 _N_PARTICLES = 32
@@ -26,6 +28,10 @@ class FunctionPredictive:
     centre: Floats
     scale: Floats
     feature_centres: Floats
+
+    @property
+    def n_hidden(self) -> int:
+        return self.posterior["loadings"].shape[-1] if "loadings" in self.posterior else 0
 
     def basis(self, cause: int, values: Floats) -> Floats:
         standard = (values - self.centre[cause]) / self.scale[cause]
@@ -43,19 +49,20 @@ class FunctionPredictive:
 
     def expect(self, X: Floats) -> tuple[Floats, Floats, Floats]:
         """Log-densities, expected hidden causes, and the rows with their gaps filled."""
-        n_hidden = self.posterior["loadings"].shape[-1] if "loadings" in self.posterior else 0
-        log_density, latents, filled = np.empty(len(X)), np.zeros((len(X), n_hidden)), X.copy()
+        log_density, filled = np.empty(len(X)), X.copy()
+        latents = np.zeros((len(X), self.n_hidden))
         gappy = np.isnan(X).sum(axis=1) > 0
         for start in range(0, len(X), _ROWS_AT_ONCE):
             some = np.arange(start, min(start + _ROWS_AT_ONCE, len(X)))
             if len(rows := some[gappy[some]]):
                 log_density[rows], latents[rows], filled[rows] = self._with_gaps(X[rows])
             if len(rows := some[~gappy[some]]):
-                log_density[rows], latents[rows] = self._complete(X[rows], n_hidden)
+                log_density[rows], latents[rows] = self._complete(X[rows])
         return log_density, latents, filled
 
-    def _complete(self, X: Floats, n_hidden: int) -> tuple[Floats, Floats]:
+    def _complete(self, X: Floats) -> tuple[Floats, Floats]:
         """Less its parents' effects, a row follows a linear model with no edges."""
+        n_hidden = self.n_hidden
         bases, law, terms, latents = self.bases(X), self.signals.kernel(), [], []
         for index, draw in enumerate(
             spread_draws(self.posterior, N_SIMULATED_DRAWS if n_hidden else N_DRAWS)
@@ -122,8 +129,41 @@ class FunctionPredictive:
         return values, np.ascontiguousarray(((values - mean) / draw["noise_scale"]).T)
 
     def sample(self, n_samples: int, held: Mapping[int, float], rng: np.random.Generator) -> Floats:
-        X = np.full((n_samples, len(self.centre)), np.nan)
-        X[:, list(held)] = list(held.values())
+        """The columns, then the hidden causes."""
+        size = len(self.centre)
+        nodes = np.full((n_samples, size + self.n_hidden), np.nan)
+        nodes[:, list(held)] = list(held.values())
         for rows, draw in rows_by_draw(self.posterior, n_samples, rng):
-            X[rows] = self._solve(draw, *self._inputs(draw, len(rows), rng), X[rows])[0]
-        return X
+            hidden, noise = self._inputs(draw, len(rows), rng)
+            nodes[rows] = np.hstack(
+                [self._solve(draw, hidden, noise, nodes[rows, :size])[0], hidden]
+            )
+        return nodes
+
+    def contrast(self, node: int, values: Floats, n_draws: int) -> Floats:
+        """The total and direct changes in the mean of each node: (2, draw, node)."""
+        size, draws = len(self.centre), list(spread_draws(self.posterior, n_draws))
+        changes = np.zeros((2, len(draws), size + self.n_hidden))
+        own, hidden = self.signals.quantile_function(), self.hidden_signals.quantile_function()
+        lattices = shifted_lattices(N_CONTRAST_ROWS, size + self.n_hidden)
+        for index, draw in enumerate(draws):
+            points = next(lattices)
+            noise = own(points[:, :size], draw["signal_shape"])
+            nodes = np.full((2, *points.shape), np.nan)
+            nodes[..., size:] = hidden(points[:, size:], draw.get("latent_shape", []))
+            nodes[..., node] = values[:, None]
+            first, second = (
+                self._solve(draw, held[:, size:], noise, held[:, :size])[0] for held in nodes
+            )
+            changes[0, index, :size] = (second - first).mean(axis=0)
+            changes[1, index, :size] = self._direct(draw, node, values)
+        return changes
+
+    def _direct(self, draw: Mapping[str, Any], node: int, values: Floats) -> Floats:
+        size = len(self.centre)
+        if node >= size:
+            return draw["loadings"][:, node - size] * (values[1] - values[0])
+        change, outgoing = np.zeros(size), self.pairs[:, 1] == node
+        step = np.diff(self.basis(node, values))[:, 0]
+        change[self.pairs[outgoing, 0]] = draw["coefficients"][outgoing] @ step
+        return change

@@ -23,6 +23,7 @@ from .._validation import (
 )
 from ..graph import PriorKnowledge
 from ..graph._constraints import resolve_knowledge
+from ..graph._contrasts import ContrastMixin
 from ._candidates import candidate_records
 from ._dag_sampler import in_bulk_units, with_hidden_causes
 from ._function_predictive import FunctionPredictive
@@ -32,7 +33,7 @@ from ._problem import Problem, hidden_signals, own_signals
 from ._sparse_model import SparseModel
 
 
-class SNIM(SparseModel):
+class SNIM(ContrastMixin, SparseModel):
     """Causal graph with additive non-linear effects, each a Gaussian process.
 
     Parameters
@@ -198,6 +199,12 @@ class SNIM(SparseModel):
         own, hidden = Signals.load(self._signals_), Signals("student_t", self._hidden_dofs_)
         return FunctionPredictive(self.posterior_, own, hidden, *self._functions_)
 
+    def _simulate_nodes(self, n_samples: int, rng: np.random.Generator) -> Floats:
+        return self._predictive().sample(n_samples, {}, rng)
+
+    def _contrast(self, node: int, values: Floats, n_draws: int) -> Floats:
+        return self._predictive().contrast(node, values, n_draws)
+
     def _strength_units(self) -> Floats:
         return 1 / self.scale_[:, None]
 
@@ -337,4 +344,5 @@ class SNIM(SparseModel):
             A DataFrame if the model was fitted with column names.
         """
         held, rng = self._held(n_samples, interventions), as_generator(random_state)
-        return self._like_training_table(self._predictive().sample(n_samples, held, rng))
+        nodes = self._predictive().sample(n_samples, held, rng)
+        return self._like_training_table(nodes[:, : self.n_features_in_])
