@@ -74,3 +74,16 @@ def test_unsuitable_models_are_refused(plot, remedy, table):
         plot(SLIM())
     with pytest.raises(ValueError, match=remedy):
         plot(HighDimLiNGAM().fit(table))
+
+
+@pytest.mark.parametrize("name", ["SLIM-factor", "LatentConnectivity"])
+def test_matrix_of_a_factor_model_has_a_column_for_each_factor(name, table):
+    if name == "SLIM-factor":
+        source = fit(name, table)
+        expected = source.component_probabilities_.T
+    else:
+        source = bootstrap(QUICK[name], table, n_resamples=2, random_state=0)
+        expected = source.edge_frequencies
+    ax = plot_edge_probabilities(source, ax=Figure().subplots())
+    assert_array_equal(ax.images[0].get_array(), expected)
+    assert ax.get_xticklabels()[0].get_text() in ("factor0", "module0")

@@ -1,106 +1,27 @@
-"""Refit a graph on resampled rows."""
+"""Refit a model on resampled rows."""
 
-import warnings
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import _safe_indexing, check_consistent_length
 
-from .._mcmc.diagnostics import interval_levels
 from .._parallel import Progress, Workers
-from .._parameters import check_integer, check_real
+from .._parameters import check_integer
 from .._random import as_generator, spawn_seeds, task_generator
 from .._typing import Seed, Table
-from ..slim import CSLIM
-from ._models import final_step, fitted_graph, seeded_clone
-
-_Effects = dict[tuple[str, ...], float]
-
-
-@dataclass(frozen=True, eq=False)
-class BootstrapResult:
-    """What :func:`bootstrap` found.
-
-    Attributes
-    ----------
-    estimator : estimator
-        A clone, fitted to all the rows.
-    edge_draws : DataFrame
-        A row for each (`cause`, `effect`, `kind`) that any fit had and a column for each resample,
-        holding the weight, or 0 without the edge.
-    total_effect_draws : DataFrame or None
-        The same for each (`cause`, `effect`). None for a model without ``total_effects_``.
-
-    Examples
-    --------
-    >>> from skcausal import HighDimLiNGAM
-    >>> from skcausal.datasets import make_lingam
-    >>> from skcausal.inspection import bootstrap
-    >>> X = make_lingam(300, 3, random_state=0).data
-    >>> bootstrap(HighDimLiNGAM(), X, n_resamples=5, random_state=0).edge_frequencies.shape
-    (3, 3)
-    """
-
-    estimator: Any
-    edge_draws: pd.DataFrame = field(repr=False)
-    total_effect_draws: pd.DataFrame | None = field(repr=False)
-
-    @property
-    def edge_frequencies(self) -> pd.DataFrame:
-        """The share of resamples with each directed edge between columns; effects in rows."""
-        names = pd.Index(final_step(self.estimator).variable_names_)
-        shares = np.zeros((len(names), len(names)))
-        for (cause, effect, kind), share in (self.edge_draws != 0).mean(axis=1).items():
-            if kind == "directed" and cause in names and effect in names:
-                shares[names.get_loc(effect), names.get_loc(cause)] = share
-        return pd.DataFrame(shares, names.rename("effect"), names.rename("cause"))
-
-    def edges(self, min_frequency: float = 0.0, level: float = 0.95) -> pd.DataFrame:
-        """List the edges, the most frequent first.
-
-        Parameters
-        ----------
-        min_frequency : float, default=0.0
-            Leave out edges that a smaller share of the resamples had.
-        level : float, default=0.95
-            Share of the resamples inside the equal-tailed intervals.
-
-        Returns
-        -------
-        edges : DataFrame
-            `cause`, `effect`, `kind`, `weight` (in the fit to all rows), `frequency`, `lower` and
-            `upper`. A fit without the edge counts as 0, in the weight and in the limits.
-        """
-        whole = _edge_weights(final_step(self.estimator))
-        return _summarize(self.edge_draws, "weight", whole, min_frequency, level)
-
-    def total_effects(self, min_frequency: float = 0.0, level: float = 0.95) -> pd.DataFrame:
-        """List the total effects, the most frequent first.
-
-        Parameters
-        ----------
-        min_frequency : float, default=0.0
-            Leave out pairs that a directed path joined in a smaller share of the resamples.
-        level : float, default=0.95
-            Share of the resamples inside the equal-tailed intervals.
-
-        Returns
-        -------
-        effects : DataFrame
-            `cause`, `effect`, `total_effect` (in the fit to all rows), `frequency`, `lower` and
-            `upper`. A fit without a path counts as 0.
-        """
-        model = final_step(self.estimator)
-        if self.total_effect_draws is None:
-            raise ValueError(
-                f"{type(model).__name__} is not linear, so a total effect is not one number. "
-                "Compare the rows of sample(interventions=...) at two values of the cause."
-            )
-        whole = _total_effects(model)
-        return _summarize(self.total_effect_draws, "total_effect", whole, min_frequency, level)
+from ._bootstrap_result import BootstrapResult
+from ._fitted_effects import (
+    Effects,
+    default_contrasts,
+    edge_weights,
+    fitted_total_effects,
+    has_total_effects,
+)
+from ._models import final_step, seeded_clone
+from ._resampling import Resampler, keep_row_numbers, make_resampler, refit_template
 
 
 def bootstrap(
@@ -109,23 +30,31 @@ def bootstrap(
     y: Any = None,
     *,
     n_resamples: int = 100,
+    n_blocks: int | None = None,
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> BootstrapResult:
-    """Refit a graph on rows drawn with replacement, to see which edges and effects hold up.
+    """Refit a model on resampled rows, to see which edges and effects hold up.
+
+    The factors, modules or hidden causes of each refit are matched to those of the fit to all rows.
 
     Parameters
     ----------
-    estimator : graph estimator or Pipeline
+    estimator : estimator or Pipeline
         Cloned and left untouched. Every step of a pipeline is refitted, and effects are in the
         units that reach the last one.
     X : array-like or DataFrame of shape (n_samples, n_features)
-        The data, with independent rows.
+        The data.
     y : array-like of shape (n_samples,), default=None
-        Resampled with X, for steps of a pipeline that need it.
+        Resampled with X. The class labels of `LatentConnectivity`, whose classes are resampled
+        each on its own, or what a step of the pipeline needs.
     n_resamples : int, default=100
         Number of refits.
+    n_blocks : int, default=None
+        For rows that depend on their neighbours: cut them into so many stretches, and refit on a
+        random half of those. None means 20 for `CSLIM`, whose `time` orders the rows, and for other
+        estimators single rows drawn with replacement.
     random_state : int, RandomState or Generator, default=None
         Seed of the resampling and of the refits.
     n_jobs : int, default=None
@@ -150,101 +79,82 @@ def bootstrap(
       cause   effect  weight  frequency
     0  rain  harvest     2.0        1.0
     """
-    check_integer("n_resamples", n_resamples, 2)
+    check_resampling(n_resamples, n_blocks)
     workers, rng = Workers(n_jobs, verbose), as_generator(random_state)
-    final_step(estimator)  # refuse now what is no graph
-    check_consistent_length(X, y)
+    final_step(estimator)  # refuse now what is not one of ours
     whole = seeded_clone(estimator, int(rng.integers(2**32)), keep_own=True).fit(X, y)
-    model = fitted_graph(whole)
-    if isinstance(model, CSLIM):
-        warnings.warn(
-            "bootstrap treats rows as independent, but CSLIM's are a series, so these intervals "
-            "may mislead. Prefer those of the fitted model's edges() and estimate_effect.",
-            UserWarning,
-            stacklevel=2,
-        )
-    refit = partial(_refit, _quiet(estimator), X, y, model.variable_names_)
-    fits = workers.map(refit, spawn_seeds(rng, n_resamples), label="Bootstrap")
-    edges, totals = zip(*fits, strict=True)
-    return BootstrapResult(
-        whole,
-        _align(_edge_weights(model), edges, ["cause", "effect", "kind"]),
-        _align(_total_effects(model), totals, ["cause", "effect"])
-        if hasattr(model, "total_effects_")
-        else None,
-    )
+    return bootstrap_fit(whole, X, y, n_resamples, n_blocks, rng, workers)
 
 
-def _quiet(estimator: Any) -> Any:
-    """The resamples are what runs in parallel, under one progress bar."""
-    copy = seeded_clone(estimator, 0, keep_own=False)
-    final_step(copy).set_params(n_jobs=1, verbose=0)
-    return copy
+def check_resampling(n_resamples: int, n_blocks: int | None) -> None:
+    check_integer("n_resamples", n_resamples, 2)
+    if n_blocks is not None:
+        check_integer("n_blocks", n_blocks, 4)
 
 
-def _refit(
-    estimator: Any,
+def bootstrap_fit(
+    whole: Any,
     X: Table,
     y: Any,
-    names: list[str],
-    seed: np.random.SeedSequence,
-    progress: Progress,
-) -> tuple[_Effects, _Effects]:
-    rng = task_generator(seed)
-    rows = np.sort(rng.integers(len(X), size=len(X)))  # sorted, so that a series stays in order
-    copy = seeded_clone(estimator, int(rng.integers(2**32)), keep_own=False)
-    try:
-        copy.fit(_safe_indexing(X, rows), None if y is None else _safe_indexing(y, rows))
-    except ValueError as error:
-        raise ValueError(
-            "X can be fitted but a resample of it cannot, as happens when a column varies in only "
-            f"a few rows. In the resample: {error}"
-        ) from error
-    model = fitted_graph(copy)
-    if model.variable_names_ != names:
-        raise ValueError(
-            "The pipeline passes on other columns for a resample than for X, so the graphs cannot "
-            "be compared. Select the columns before calling bootstrap."
-        )
-    progress.advance()
-    return _edge_weights(model), _total_effects(model)
+    n_resamples: int,
+    n_blocks: int | None,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> BootstrapResult:
+    """For an estimator that is already fitted to X."""
+    check_consistent_length(X, y)
+    model = final_step(whole)
+    contrasts = default_contrasts(model)
+    resampler = make_resampler(whole, X, y, n_blocks)
+    task = _Refit(refit_template(whole), X, y, resampler, model, contrasts)
+    fits = workers.map(task, spawn_seeds(rng, n_resamples), label="Bootstrap")
+    edges, totals = zip(task.read(model), *fits, strict=True)
+    classes = ["class"] if hasattr(model, "classes_") else []
+    weights, edge_draws = _align(edges, "weight", ["cause", "effect", "kind", *classes])
+    effects, total_draws = _align(totals, "total_effect", ["cause", "effect", *classes])
+    total_draws = total_draws if has_total_effects(model) else None
+    return BootstrapResult(whole, edge_draws, total_draws, weights, effects, contrasts)
 
 
-def _edge_weights(model: Any) -> _Effects:
-    edges = model.edges()
-    if "kind" not in edges:
-        # Hidden causes that no model syntax names change places and signs from fit to fit.
-        edges = edges[edges["cause"].isin(model.variable_names_)].assign(kind="directed")
-    rows = edges[["cause", "effect", "kind", "weight"]].itertuples(index=False)
-    return {(cause, effect, kind): weight for cause, effect, kind, weight in rows}
+@dataclass(frozen=True, eq=False)
+class _Refit:
+    template: Any
+    X: Table
+    y: Any
+    resampler: Resampler
+    whole: Any
+    contrasts: dict[str, tuple[Any, Any]]
+
+    def read(self, model: Any) -> tuple[Effects, Effects]:
+        totals = fitted_total_effects(model, self.whole, self.contrasts)
+        return edge_weights(model, self.whole), totals
+
+    def __call__(self, seed: np.random.SeedSequence, progress: Progress) -> tuple[Effects, Effects]:
+        rng, names = task_generator(seed), self.whole.variable_names_
+        rows = self.resampler.draw(rng)
+        copy = seeded_clone(self.template, int(rng.integers(2**32)), keep_own=False)
+        copy = keep_row_numbers(copy, rows, names)
+        try:
+            copy.fit(*(None if t is None else _safe_indexing(t, rows) for t in (self.X, self.y)))
+        except ValueError as error:
+            raise ValueError(
+                "X can be fitted but a resample of it cannot, as happens when a column varies in "
+                f"only a few rows. In the resample: {error}"
+            ) from error
+        if final_step(copy).variable_names_ != names:
+            raise ValueError(
+                "The pipeline passes on other columns for a resample than for X, so the graphs "
+                "cannot be compared. Select the columns before calling bootstrap."
+            )
+        effects = self.read(final_step(copy))
+        progress.advance()
+        return effects
 
 
-def _total_effects(model: Any) -> _Effects:
-    if not hasattr(model, "total_effects_"):
-        return {}
-    names, total = model.variable_names_, model.total_effects_
-    return {(names[j], names[i]): total[i, j] for i, j in np.argwhere(total)}
-
-
-def _align(whole: _Effects, fits: tuple[_Effects, ...], levels: list[str]) -> pd.DataFrame:
-    keys = list(dict.fromkeys(key for fit in (whole, *fits) for key in fit))
-    draws = np.array([[fit.get(key, 0.0) for key in keys] for fit in fits]).T
+def _align(fits: Sequence[Effects], name: str, levels: list[str]) -> tuple[pd.Series, pd.DataFrame]:
+    """The first fit, and the others, with a row for each key that any of them has."""
+    keys = list(dict.fromkeys(key for fit in fits for key in fit))
+    values = np.array([[fit.get(key, 0.0) for key in keys] for fit in fits]).T
     index = pd.MultiIndex.from_tuples(keys, names=levels)
-    return pd.DataFrame(draws, index).rename_axis(columns="resample")
-
-
-def _summarize(
-    draws: pd.DataFrame, name: str, whole: _Effects, min_frequency: float, level: float
-) -> pd.DataFrame:
-    check_real("min_frequency", min_frequency, 0, 1)
-    values = draws.to_numpy()
-    lower, upper = np.quantile(values, interval_levels(level), axis=1)
-    columns = {
-        name: np.array([whole.get(key, 0.0) for key in draws.index]),
-        "frequency": (values != 0).mean(axis=1),
-        "lower": lower,
-        "upper": upper,
-    }
-    table = pd.DataFrame(columns, draws.index).reset_index()
-    table = table[table["frequency"] >= min_frequency]
-    return table.sort_values("frequency", ascending=False, kind="stable", ignore_index=True)
+    draws = pd.DataFrame(values[:, 1:], index).rename_axis(columns="resample")
+    return pd.Series(values[:, 0], index, name=name), draws

@@ -9,11 +9,16 @@ from scipy.sparse import csgraph, csr_array
 
 from .._mcmc import SamplerMixin
 from .._mcmc.diagnostics import interval_levels
+from .._parallel import Workers
 from .._random import as_generator
 from .._typing import Column, Floats, Seed, Table
 from .._validation import column_position, default_names
-from ._bootstrap import bootstrap
-from ._models import final_step, fitted_graph, is_fitted, seeded_clone
+from ..connectivity import LatentConnectivity
+from ..graph._contrasts import ContrastMixin, read_contrast
+from ._bootstrap import bootstrap_fit, check_resampling
+from ._bootstrap_result import BootstrapResult
+from ._fitted_effects import has_total_effects
+from ._models import final_step, is_fitted, seeded_clone
 
 
 def estimate_effect(
@@ -21,30 +26,45 @@ def estimate_effect(
     cause: Column,
     effect: Column,
     X: Table = None,
+    y: Any = None,
     *,
+    contrast: Any = None,
+    label: Any = None,
     level: float = 0.95,
     n_resamples: int = 100,
+    n_blocks: int | None = None,
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> pd.DataFrame:
-    """How much `effect` changes when `cause` is raised by one unit, with an interval.
+    """How much the mean of `effect` changes when `cause` is set higher, with an interval.
 
     A sampler answers from its posterior draws, and any other estimator by :func:`bootstrap`.
     Both average over graphs: one without a path from cause to effect counts as 0.
 
     Parameters
     ----------
-    estimator : linear graph estimator or Pipeline
+    estimator : estimator or Pipeline
         Left untouched. If it is not fitted, a clone is fitted to X.
     cause, effect : str or int
-        Names or positions of columns. Latent variables of a mixed graph go by name.
+        Names or positions of columns, or names of latent variables. In a factor model the cause is
+        a factor, and in `LatentConnectivity` both are modules.
     X : array-like or DataFrame of shape (n_samples, n_features), default=None
         The training data. Only a fitted sampler needs none, and it ignores them.
+    y : array-like of shape (n_samples,), default=None
+        Class labels for `LatentConnectivity`, or what a step of the pipeline needs.
+    contrast : pair, default=None
+        Two values or levels of the cause: the result is the change from the first to the second.
+        None gives the change for one unit. For `SNIM` and `ProbitDMG` that is an average, between
+        the quartiles of the cause or from its lowest level to its highest.
+    label : object, default=None
+        The class in which the effect is wanted, if `LatentConnectivity` has several.
     level : float, default=0.95
         Share of the draws or resamples inside the equal-tailed intervals.
     n_resamples : int, default=100
         Refits of the bootstrap.
+    n_blocks : int, default=None
+        As in :func:`bootstrap`.
     random_state : int, RandomState or Generator, default=None
         Seed of the bootstrap, and of an unfitted estimator that has none.
     n_jobs : int, default=None
@@ -57,8 +77,9 @@ def estimate_effect(
     effects : DataFrame
         Rows "total" and "direct". `estimate` is the posterior mean or, for the bootstrap, the
         value in the fit to all rows; `lower` and `upper` are the limits; `nonzero` is the share
-        of draws or resamples with such an effect; `method` is "posterior" or "bootstrap".
-        A model without ``total_effects_`` has only the direct one.
+        of draws or resamples with such an effect; `method` is "posterior" or "bootstrap". Where
+        the result depends on two values of the cause, `start` and `end` hold them. The levels of
+        a discrete column count as 0, 1, ..., so an effect on a binary one is on its probability.
 
     Examples
     --------
@@ -73,50 +94,84 @@ def estimate_effect(
     {'total': 1.0, 'direct': 0.0}
     """
     limits, model, rng = interval_levels(level), final_step(estimator), as_generator(random_state)
-    if hasattr(model, "effect_curve"):
-        raise ValueError(
-            f"{type(model).__name__} is not linear, so an effect is not one number. Use its "
-            "effect_curve(cause, effect) for the direct effect, and compare "
-            "sample(interventions={cause: value}) at two values for the total one."
-        )
-    is_sampler = isinstance(model, SamplerMixin)
+    check_resampling(n_resamples, n_blocks)
+    workers, is_sampler = Workers(n_jobs, verbose), isinstance(model, SamplerMixin)
     if X is None and not (is_sampler and is_fitted(estimator)):
         need = "is not fitted" if is_sampler else "gets its intervals by refitting"
         raise ValueError(f"X is needed, because this {type(model).__name__} {need}. Pass the data.")
     if not is_fitted(estimator):
-        estimator = seeded_clone(estimator, int(rng.integers(2**32)), keep_own=True).fit(X)
-    model = fitted_graph(estimator)
-    ends = _node(model, cause, "cause"), _node(model, effect, "effect")
-    if ends[0] == ends[1]:
-        raise ValueError(f"cause and effect are both {ends[0]!r}. Name two different variables.")
+        estimator = seeded_clone(estimator, int(rng.integers(2**32)), keep_own=True).fit(X, y)
+    model = final_step(estimator)
+    ends, classes = _ends(model, cause, effect), _class_key(model, label)
 
-    if is_sampler:
-        draws = _posterior_effects(model, *ends)
-        estimates = draws.mean(axis=1)
+    if isinstance(model, ContrastMixin):
+        changes = model.simulate_contrast(ends[0], contrast)
+        draws = np.array([changes.total[ends[1]], changes.direct[ends[1]]])
+        estimates, factor = draws.mean(axis=1), 1 / changes.distance if contrast is None else 1
+        contrast = changes.contrast
     else:
-        result = bootstrap(
-            estimator, X, n_resamples=n_resamples, random_state=rng, n_jobs=n_jobs, verbose=verbose
-        )
-        model = final_step(result.estimator)
-        j, i = (column_position(end, model.variable_names_, "cause or effect") for end in ends)
-        estimates = np.array([model.total_effects_[i, j], model.adjacency_matrix_[i, j]])
-        found = (result.total_effect_draws, ends), (result.edge_draws, (*ends, "directed"))
-        draws = np.array([_row(table, key) for table, key in found])
-    lower, upper = np.quantile(draws, limits, axis=1)
-    columns = {"estimate": estimates, "lower": lower, "upper": upper}
+        contrast = None if contrast is None else read_contrast(contrast, ends[0], [])
+        factor = 1 if contrast is None else contrast[1] - contrast[0]
+        if is_sampler:
+            draws = _posterior_effects(model, *ends)
+            estimates = draws.mean(axis=1)
+        else:
+            result = bootstrap_fit(estimator, X, y, n_resamples, n_blocks, rng, workers)
+            estimates, draws = _resampled_effects(result, ends, classes)
+    lower, upper = np.quantile(factor * draws, limits, axis=1)
+    columns = {"estimate": factor * estimates, "lower": lower, "upper": upper}
     table = pd.DataFrame(columns, ["total", "direct"]).assign(
         nonzero=(draws != 0).mean(axis=1), method="posterior" if is_sampler else "bootstrap"
     )
-    return table if hasattr(model, "total_effects_") else table.loc[["direct"]]
+    return table if contrast is None else table.assign(start=contrast[0], end=contrast[1])
 
 
-def _row(draws: Any, key: tuple[str, ...]) -> Floats:
+def _ends(model: Any, cause: Column, effect: Column) -> tuple[str, str]:
+    ends = _node(model, cause, "cause"), _node(model, effect, "effect")
+    if ends[0] == ends[1]:
+        raise ValueError(f"cause and effect are both {ends[0]!r}. Name two different variables.")
+    latents = getattr(model, "latent_names_", [])
+    if isinstance(model, LatentConnectivity):
+        if not has_total_effects(model) or not set(ends) <= set(latents):
+            raise ValueError(
+                f"LatentConnectivity has effects only among its modules {latents}, and with "
+                "directed=True. For intervals on loadings and covariances, use bootstrap."
+            )
+    elif not has_total_effects(model) and ends[0] not in latents:
+        raise ValueError(
+            f"In a factor model no column causes another. Name one of {latents} as the cause, or "
+            "set structure='dag'."
+        )
+    return ends
+
+
+def _class_key(model: Any, label: Any) -> tuple[Any, ...]:
+    labels = model.classes_.tolist() if isinstance(model, LatentConnectivity) else []
+    if label is None and len(labels) < 2:
+        return tuple(labels)
+    if not labels:
+        raise ValueError(f"label names a class, and {type(model).__name__} has none. Leave it out.")
+    if label not in labels:
+        raise ValueError(f"label must be one of the classes {labels}; got {label!r}.")
+    return (label,)
+
+
+def _resampled_effects(
+    result: BootstrapResult, ends: tuple[str, str], classes: tuple[Any, ...]
+) -> tuple[Floats, Floats]:
+    """Estimates and draws, each with the total effect first and the direct one second."""
+    total, direct = (*ends, *classes), (*ends, "directed", *classes)
+    estimates = [_row(result.total_effect_estimates, total), _row(result.edge_estimates, direct)]
+    draws = [_row(result.total_effect_draws, total), _row(result.edge_draws, direct)]
+    return np.array(estimates), np.array(draws)
+
+
+def _row(draws: Any, key: tuple[Any, ...]) -> Floats:
     return draws.reindex([key], fill_value=0.0).to_numpy()[0]
 
 
 def _nodes(model: Any) -> list[str]:
-    named_latents = model.latent_names_ if hasattr(model, "model_") else []
-    return [*model.variable_names_, *named_latents]
+    return [*model.variable_names_, *getattr(model, "latent_names_", ())]
 
 
 def _node(model: Any, key: Column, argument: str) -> str:
@@ -124,8 +179,8 @@ def _node(model: Any, key: Column, argument: str) -> str:
     if not isinstance(key, str):
         # Positions count the columns of X, which a model may reorder or partly leave out.
         columns = list(getattr(model, "feature_names_in_", default_names(model.n_features_in_)))
-        if not hasattr(model, "model_") and len(columns) == len(nodes):
-            columns = nodes  # labels that are not text are in no feature_names_in_
+        if not hasattr(model, "model_") and len(columns) == len(model.variable_names_):
+            columns = model.variable_names_  # labels that are not text are in no feature_names_in_
         key = columns[column_position(key, columns, argument)]
     return nodes[column_position(key, nodes, argument)]
 
@@ -138,9 +193,13 @@ def _posterior_effects(model: Any, cause: str, effect: str) -> Floats:
 
 
 def _weight_draws(model: Any, nodes: list[str]) -> Iterator[Floats]:
-    if "weights" in model.posterior_:
-        for chain in model.posterior_["weights"]:
-            yield from chain
+    posterior, size = model.posterior_, len(model.variable_names_)
+    if "parameters" not in posterior:
+        for index in np.ndindex(posterior["intercept"].shape[:2]):
+            weights = np.zeros((len(nodes), len(nodes)))
+            for field, causes in ("weights", slice(size)), ("loadings", slice(size, None)):
+                weights[:size, causes] = posterior[field][index] if field in posterior else 0
+            yield weights
         return
     parameters = model.posterior_["parameters"]
     labels = model.summary()[: parameters.shape[2]]

@@ -1,35 +1,26 @@
-"""Reach the graph in an estimator or a pipeline."""
+"""Reach the model in an estimator or a pipeline."""
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .._typing import Table
-from ..graph._mixin import GraphMixin
+from .._base import BaseModel
+from .._typing import Integers, Table
+from ..connectivity._classes import check_labels
 
 
 def final_step(estimator: Any) -> Any:
     while isinstance(estimator, Pipeline):
         estimator = estimator[-1]
-    if not isinstance(estimator, GraphMixin):
+    if not isinstance(estimator, BaseModel):
         raise ValueError(
-            "estimator must fit a graph of the columns, as SLIM() or HighDimLiNGAM() do, or be a "
-            f"pipeline that ends in one; got {type(estimator).__name__}. Of a search, pass "
-            "best_estimator_. For LatentConnectivity, see compare_connectivity."
+            "estimator must be one of skcausal's, such as SLIM(), or a pipeline that ends in one; "
+            f"got {type(estimator).__name__}. Of a search, pass best_estimator_."
         )
     return estimator
-
-
-def fitted_graph(estimator: Any) -> Any:
-    """The final step of a fitted estimator, which must have edges between columns."""
-    model = final_step(estimator)
-    if not hasattr(model, "adjacency_matrix_"):
-        raise ValueError(
-            "estimator fitted a factor model, which has no edges between columns. "
-            "Set structure='dag'."
-        )
-    return model
 
 
 def is_fitted(estimator: Any) -> bool:
@@ -53,3 +44,16 @@ def seeded_clone(estimator: Any, seed: int, *, keep_own: bool) -> Any:
         if name.split("__")[-1] == "random_state" and (value is None or not keep_own)
     }
     return copy.set_params(**seeds)
+
+
+def class_codes(model: Any, y: Any, n_samples: int) -> Integers:
+    """Each row's place among the fitted classes; 0 if the model has none."""
+    if len(getattr(model, "classes_", ())) < 2:
+        return np.zeros(n_samples, dtype=int)
+    codes = pd.Index(model.classes_, tupleize_cols=False).get_indexer(check_labels(y, n_samples))
+    if (codes < 0).any():
+        raise ValueError(
+            "y holds labels that were not fitted. Pass an unfitted estimator, or only rows of the "
+            "classes in classes_."
+        )
+    return codes

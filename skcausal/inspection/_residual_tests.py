@@ -6,29 +6,30 @@ from scipy import stats
 from .._typing import Booleans, Floats
 
 _N_WAVES = 4
+_COLUMNS_AT_ONCE = 32
 _NEGLIGIBLE = 1e-6  # of a wave's norm: ties leave fewer independent waves than _N_WAVES
 
 
-def dependence_p_values(residuals: Floats, is_ancestor: Booleans) -> Floats:
+def dependence_p_values(residuals: Floats, leaks: Booleans) -> Floats:
     """For each pair, a chi-squared test of the correlations between cosines of their ranks.
 
     Ranks make it indifferent to the tails. An error in a fitted weight leaks a multiple of an
     ancestor's disturbance into its descendant's, at the very order that the test detects. So where
-    ``is_ancestor[i, j]``, the waves of j are first made orthogonal to j's disturbance.
+    ``leaks[i, j]``, the waves of j are first made orthogonal to j's disturbance.
     """
     n_rows, size = residuals.shape
-    full, curved = map(np.array, zip(*map(_waves, residuals.T), strict=True))
-    bases = np.array([full, curved])  # (2, variable, wave, row)
-    counts = bases.any(axis=3).sum(axis=2)
-    p_values = np.ones((size, size))
-    for i in range(1, size):
-        earlier = np.arange(i)
-        own, other = is_ancestor[earlier, i].astype(int), is_ancestor[i, earlier].astype(int)
-        products = bases[other, earlier] @ bases[:, i].reshape(-1, n_rows).T
-        products = products.reshape(i, _N_WAVES, 2, _N_WAVES)[earlier, :, own]
-        degrees = np.maximum(counts[own, i] * counts[other, earlier], 1)
-        statistic = (n_rows - 1) * (products**2).sum(axis=(1, 2))
-        p_values[i, :i] = p_values[:i, i] = stats.chi2.sf(statistic, degrees)
+    bases = np.array([_waves(residual) for residual in residuals.T])  # (variable, 2, wave, row)
+    counts, flat = bases.any(axis=3).sum(axis=2), bases.reshape(-1, n_rows)
+    p_values, width = np.ones((size, size)), 2 * _N_WAVES
+    for start in range(0, size, _COLUMNS_AT_ONCE):
+        stop = min(start + _COLUMNS_AT_ONCE, size)
+        i, j = np.ogrid[start:stop, :stop]
+        own, other = leaks[j, i].astype(int), leaks[i, j].astype(int)
+        squares = np.square(flat[start * width : stop * width] @ flat[: stop * width].T)
+        sums = squares.reshape(-1, 2, _N_WAVES, stop, 2, _N_WAVES).sum(axis=(2, 5))
+        degrees = np.maximum(counts[i, own] * counts[j, other], 1)
+        statistic = (n_rows - 1) * sums[i - start, own, j, other]
+        p_values[i, j] = p_values[j, i] = stats.chi2.sf(statistic, degrees)
     return p_values
 
 

@@ -21,11 +21,12 @@ def plot_edge_probabilities(estimator: Any, *, ax: Any = None) -> Any:
     """Draw how probable each directed edge is, with causes in columns and effects in rows.
 
     Variables stand in causal order, so colour above the diagonal is doubt about a direction.
+    In a model of factors or modules, those are the causes.
 
     Parameters
     ----------
     estimator : fitted estimator, Pipeline or BootstrapResult
-        A sampler with ``edge_probabilities_``, or the result of
+        `SLIM`, `CSLIM` or `SNIM`, or the result of
         :func:`~skcausal.inspection.bootstrap`, whose edge frequencies are drawn.
     ax : matplotlib Axes, default=None
         Where to draw. None makes a figure that fits the matrix.
@@ -45,32 +46,44 @@ def plot_edge_probabilities(estimator: Any, *, ax: Any = None) -> Any:
     'cause'
     """
     if hasattr(estimator, "edge_frequencies"):
-        shares, label = estimator.edge_frequencies.to_numpy(), "share of resamples"
+        table, label = estimator.edge_frequencies, "share of resamples"
         estimator = _fitted(estimator.estimator)
-    elif hasattr(estimator := _fitted(estimator), "edge_probabilities_"):
-        shares, label = estimator.edge_probabilities_, "posterior probability"
     else:
-        raise ValueError(
-            f"estimator must have edge_probabilities_, as a DAG from SLIM has; this "
-            f"{type(estimator).__name__} has none. Pass the result of inspection.bootstrap instead."
-        )
-    order = getattr(estimator, "causal_order_", np.arange(len(shares)))
-    names, shares = pd.Index(estimator.variable_names_)[order], shares[np.ix_(order, order)]
-    table = pd.DataFrame(shares, names.rename("effect"), names.rename("cause"))
-    if ax is None and len(names) <= _MAX_ANNOTATED:
-        side = max(0.36 * len(names), 2.0) + 0.07 * max(map(len, names))
-        ax = resolve_axes(None, (side + 1.6, side + 0.6))
+        estimator = _fitted(estimator)
+        table, label = _probabilities(estimator), "posterior probability"
+    if is_square := table.index.equals(table.columns):
+        order = getattr(estimator, "causal_order_", slice(None))
+        table = table.iloc[order, order]
+    annotated = max(table.shape) <= _MAX_ANNOTATED
+    if ax is None and annotated:
+        margin = 0.07 * max(map(len, [*table.index, *table.columns]))
+        height, width = np.maximum(0.36 * np.array(table.shape), 2.0) + margin
+        ax = resolve_axes(None, (width + 1.6, height + 0.6))
     ax = draw_matrix(table, label, ax, cmap="Blues", vmin=0, vmax=1)
-    ax.axline((0, 0), slope=1, color="0.75", linewidth=0.6)
-    if len(names) <= _MAX_RULED:
-        borders, ends = np.arange(0.5, len(names) - 1), (-0.5, len(names) - 0.5)
-        for rule in ax.hlines, ax.vlines:
-            rule(borders, *ends, color="0.85", linewidth=0.4)
-    if len(names) <= _MAX_ANNOTATED:
-        for i, j in np.argwhere(shares >= 0.05):
+    if is_square:
+        ax.axline((0, 0), slope=1, color="0.75", linewidth=0.6)
+    if max(table.shape) <= _MAX_RULED:
+        for rule, (count, length) in (ax.hlines, table.shape), (ax.vlines, table.shape[::-1]):
+            rule(np.arange(0.5, count - 1), -0.5, length - 0.5, color="0.85", linewidth=0.4)
+    if annotated:
+        for i, j in np.argwhere((shares := table.to_numpy()) >= 0.05):
             ink = "white" if shares[i, j] > 0.6 else "black"
             ax.text(j, i, f"{shares[i, j]:.2f}", ha="center", va="center", color=ink, fontsize=7)
     return ax
+
+
+def _probabilities(model: Any) -> pd.DataFrame:
+    if hasattr(model, "edge_probabilities_"):
+        shares, causes = model.edge_probabilities_, model.variable_names_
+    elif hasattr(model, "component_probabilities_"):
+        shares, causes = model.component_probabilities_.T, model.latent_names_
+    else:
+        raise ValueError(
+            f"estimator must have probabilities of edges or loadings, as SLIM has; this "
+            f"{type(model).__name__} has none. Pass the result of inspection.bootstrap instead."
+        )
+    table = pd.DataFrame(shares, model.variable_names_, causes)
+    return table.rename_axis(index="effect", columns="cause")
 
 
 def plot_trace(estimator: Any, quantity: str | None = None, *, ax: Any = None) -> Any:
