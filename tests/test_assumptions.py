@@ -30,9 +30,13 @@ from skcausal import (
     LatentConnectivity,
     ProbitDMG,
 )
-from skcausal.datasets import make_modular
+from skcausal.datasets import load_twins, make_modular
 from skcausal.inspection import check_assumptions
-from skcausal.inspection._residual_tests import dependence_p_values, heavy_tail_p_values
+from skcausal.inspection._residual_tests import (
+    correlation_p_values,
+    dependence_p_values,
+    heavy_tail_p_values,
+)
 from skcausal.inspection._series import innovations
 from skcausal.inspection._unmixing import (
     decorrelate_errors,
@@ -238,3 +242,22 @@ def test_checks_refuse_what_they_cannot_judge():
         check_assumptions(SLIM(**SHORT), X)
     with pytest.raises(ValueError, match="significance"):
         check_assumptions(HighDimLiNGAM(), X, significance=5)
+
+
+def test_averaged_draws_keep_their_level_and_find_correlations():
+    rng = np.random.default_rng(0)
+
+    def alarms(correlation):
+        """Only the signs of 40 errors are seen, and 20 pairs correlate."""
+        first, second = rng.normal(size=(2, 400, 20))
+        signs = np.sign(np.c_[first, second + correlation * first])
+        p_values = correlation_p_values(signs * abs(rng.normal(size=(32, 400, 40))))
+        return p_values[np.triu_indices(40, 1)] < 0.05, p_values.diagonal(20) < 0.05
+
+    assert 0.025 < alarms(0)[0].mean() < 0.07
+    assert alarms(0.25)[1].mean() > 0.7
+
+
+def test_edges_left_out_of_the_twins_model_are_found():
+    report = check_assumptions(ProbitDMG("A1 ~~ A2; D1 ~~ D2", **SHORT), load_twins().data)
+    assert ("A2", "D2") in report.loc["dependence", "variables"]

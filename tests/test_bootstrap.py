@@ -26,6 +26,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from skcausal import (
     SNIM,
+    GaussianDMG,
     HighDimLiNGAM,
     LatentConnectivity,
     ProbitDMG,
@@ -213,3 +214,22 @@ def test_a_series_without_times_keeps_its_gaps(table):
     assert model.variable_names_ == names
     assert_allclose(model.adjacency_matrix_, expected)
     assert expected.any()
+
+
+@pytest.mark.parametrize("estimator", [GaussianDMG, ProbitDMG])
+def test_mixed_graphs_without_edges_pass_through_all_tools(estimator):
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 2)), columns=[7, 3])
+    model = estimator(random_state=0, **SHORT).fit(X)
+    assert model.edges().empty
+    assert "7" in model.to_dot()
+    assert bootstrap(model, X, n_resamples=2, random_state=0).total_effects().empty
+    assert not check_assumptions(model, X)["flagged"].any()
+    assert not estimate_effect(model, 0, 1)["estimate"].any()
+
+
+def test_a_scaler_may_move_the_levels():
+    X = chain(100).assign(b=lambda X: 1.0 * (X.b > 2))
+    model = ProbitDMG("b ~ a; c ~ b", **SHORT)
+    pipeline = make_pipeline(StandardScaler(), model).set_output(transform="pandas")
+    totals = bootstrap(pipeline, X, n_resamples=2, random_state=0).total_effects()
+    assert totals.set_index(["cause", "effect"]).loc[("b", "c"), "upper"] < 0

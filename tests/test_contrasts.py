@@ -51,8 +51,9 @@ def test_holding_a_level_removes_its_confounding(survey):
     assert_allclose(changes.total["c"], expected, atol=0.01)
     assert not changes.total["a"].any()
     assert_allclose(model.simulate_contrast("b", ["yes", "no"]).total, -changes.total)
-    with pytest.raises(ValueError, match=r"of its levels \['no', 'yes'\]"):
-        model.simulate_contrast("b", (0, 1))
+    for contrast in (0, 1), ("no", pd.NA), ("no", ["yes"]):
+        with pytest.raises(ValueError, match=r"of its levels \['no', 'yes'\]"):
+            model.simulate_contrast("b", contrast)
 
 
 def test_effects_through_an_underlying_variable(survey):
@@ -62,8 +63,9 @@ def test_effects_through_an_underlying_variable(survey):
     low, high = (mean_grade(draws, slope * a, np.hypot(1, weight)) for a in (45, 60))
     assert_allclose(model.simulate_contrast("a", (45, 60)).total["c"], high - low, atol=0.01)
     changes = model.simulate_contrast("b")
-    low, high = (mean_grade(draws, weight * value) for value in changes.contrast)
-    assert_allclose(changes.total["c"], high - low, atol=1e-9)
+    centre = draws["b ~ a"] * draws["a ~1"]
+    low, high = (mean_grade(draws, weight * (centre + value)) for value in changes.contrast)
+    assert_allclose(changes.total["c"], high - low, atol=0.01)
     assert changes.distance == pytest.approx(1.349 * np.sqrt(model.covariance_[1, 1]), rel=0.1)
 
 
@@ -96,4 +98,24 @@ def test_a_hidden_cause_can_be_set():
     assert loadings[:, :, 0].all()
     assert_allclose(changes.direct, 2 * loadings.reshape(-1, 3))
     assert_allclose(changes.total["x0"], changes.direct["x0"])
-    assert model.sample(2).shape == (2, 3)
+    assert 0.76 < model.simulate_contrast("latent0").contrast[1] < 1.01  # Student's t, 3 to 1
+
+
+@pytest.mark.parametrize(
+    ("syntax", "parents", "cause"),
+    [("b ~ a; c ~ b", "underlying", "b"), ("f =~ 1*b + 1*c; f ~ a; f ~~ 1*f", "observed", "f")],
+)
+def test_effects_of_hidden_variables_ignore_the_origin_of_a_column(survey, syntax, parents, cause):
+    model = ProbitDMG(syntax, parents=parents, random_state=0, **SHORT)
+    near, far = (
+        model.fit(survey.assign(a=survey.a + shift)).simulate_contrast(cause) for shift in (0, 2000)
+    )
+    assert far.total["c"].min() > 0.5
+    assert far.total["c"].mean() == pytest.approx(near.total["c"].mean(), rel=0.1)
+
+
+def test_a_rare_treatment_is_compared_with_its_absence():
+    rng = np.random.default_rng(0)
+    treated = rng.random(200) < 0.15
+    model = SNIM(order=[0, 1], random_state=0, **SHORT).fit(np.c_[treated, rng.normal(2 * treated)])
+    assert model.simulate_contrast(0).contrast == (0, 1)

@@ -8,8 +8,10 @@ from scipy import stats
 from scipy.optimize import linear_sum_assignment
 
 from skcausal import SLIM, PriorKnowledge
+from skcausal._validation import standardize
 from skcausal.datasets import make_lingam
 from skcausal.metrics import structural_hamming_distance
+from skcausal.slim._factor_start import idle_sources, starting_sources, unexplained_variance
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -198,3 +200,13 @@ def test_spare_factors_start_empty_only_when_few_factors_explain_the_rows():
     assert np.count_nonzero(sparse.components_) < 25  # 10 are real, and there are 64
     dense = rng.laplace(size=(500, 5)) @ rng.uniform(0.5, 1.5, (5, 5))
     assert SLIM("factor", random_state=0, **options).fit(dense).components_.any(axis=1).all()
+
+
+def test_repeated_rows_do_not_make_noise_look_like_factors():
+    rng = np.random.default_rng(0)
+    X = two_factors(rng.laplace(size=(400, 2))).to_numpy()
+    for _ in range(20):
+        variables = standardize(rng.choice(X, 400))[0]
+        unexplained = unexplained_variance(variables)
+        sources = starting_sources(variables, unexplained, np.full((8, 8), np.nan), rng)[0]
+        assert idle_sources(variables, unexplained, sources).sum() == 6

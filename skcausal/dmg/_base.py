@@ -373,8 +373,8 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
         check_is_fitted(self)
         layout, names = self._layout, pd.Index(self._layout.names)
         is_edge = layout.is_present & ~layout.is_intercept & (layout.rows != layout.columns)
-        draws = self.posterior_["parameters"][..., is_edge]
-        lower, upper = np.quantile(draws, interval_levels(level), axis=(0, 1))
+        draws = np.concatenate(self.posterior_["parameters"][..., is_edge])
+        lower, upper = np.quantile(draws, interval_levels(level), axis=0)
         ends = np.where(
             layout.is_covariance, [layout.rows, layout.causes], [layout.causes, layout.rows]
         )
@@ -383,7 +383,7 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
                 "cause": names[ends[0, is_edge]],
                 "effect": names[ends[1, is_edge]],
                 "kind": np.where(layout.is_covariance[is_edge], "bidirected", "directed"),
-                "weight": draws.mean(axis=(0, 1)),
+                "weight": draws.mean(axis=0),
                 "strength": self._standardized()[is_edge],
                 "lower": lower,
                 "upper": upper,

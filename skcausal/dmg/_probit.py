@@ -25,6 +25,7 @@ from ._probit_sampling import sample_discrete, threshold_nodes
 from ._sampling import sample_continuous
 
 _N_DRAWS, _N_POINTS = 256, 8
+_N_QUARTILE_DRAWS = 32
 
 
 class ProbitDMG(ContrastMixin, MixedGraphModel):
@@ -198,10 +199,9 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         nodes = self._predictive().sample(50_000, {}, np.random.default_rng(0))
         return [np.cov(nodes[:, : self._layout.n_nodes].T)] * len(self._draws())
 
-    def _simulate_nodes(self, n_samples: int, rng: np.random.Generator) -> Floats:
-        layout, nodes = self._layout, slice(self._layout.n_nodes)
-        standard = self._predictive().sample(n_samples, {}, rng)[:, nodes]
-        return standard * layout.scale[nodes] + layout.centre[nodes]
+    def _quartiles(self, node: int) -> Floats:
+        standard = self._discrete(_N_QUARTILE_DRAWS, 1).quartiles(node)
+        return standard * self._layout.scale[node] + self._layout.centre[node]
 
     def _contrast(self, node: int, values: Floats, n_draws: int) -> Floats:
         layout = self._layout

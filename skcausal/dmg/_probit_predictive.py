@@ -5,7 +5,8 @@ is then a density of its continuous values times a rectangle for its underlying 
 """
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -154,21 +155,37 @@ class ProbitPredictive(Predictive):
                 terms[:, term] = (shown[:, node] - layout.centre[term]) / layout.scale[term]
         return terms, shown
 
+    def _simulations(self) -> Iterator[tuple[int, Floats, Floats, Floats]]:
+        """Each draw's number, coefficients and error covariance, and rows of its errors."""
+        lattices = shifted_lattices(N_CONTRAST_ROWS, self.layout.n_nodes)
+        for draw, parameters in enumerate(self.draws):
+            coefficients, covariance = self.layout.standard_matrices(parameters)
+            errors = ndtri(next(lattices)) @ np.linalg.cholesky(covariance).T
+            yield draw, coefficients, covariance, errors
+
+    def _origin(self, node: int, undisturbed: Floats) -> float:
+        """A hidden variable's intercept is a convention, so its mean moves from draw to draw."""
+        is_seen = node in self.layout.coded or (
+            node < self.layout.n_observed and node not in self.bounds
+        )
+        return 0.0 if is_seen else float(undisturbed[:, node].mean())
+
+    def quartiles(self, node: int) -> Floats:
+        values = []
+        for draw, coefficients, _, errors in self._simulations():
+            terms = self._propagate(draw, coefficients, errors + coefficients[:, -1], {})[0]
+            values.append(terms[:, node] - self._origin(node, terms))
+        return np.quantile(values, [0.25, 0.75])
+
     def contrast(self, node: int, values: Floats) -> Floats:
         """The total and direct changes in the mean of each node or its code: (2, draw, node)."""
         size = self.layout.n_nodes
         of_cause = np.concatenate([np.arange(size), self.layout.coded, [-1]]) == node
-        changes, lattices = (
-            np.empty((2, len(self.draws), size)),
-            shifted_lattices(N_CONTRAST_ROWS, size),
-        )
-        for draw, parameters in enumerate(self.draws):
-            coefficients, covariance = self.layout.standard_matrices(parameters)
-            errors = ndtri(next(lattices)) @ np.linalg.cholesky(covariance).T
-            first, second = (
-                self._propagate(draw, coefficients, errors + coefficients[:, -1], {node: value})[0]
-                for value in values
-            )
+        changes = np.empty((2, len(self.draws), size))
+        for draw, coefficients, covariance, errors in self._simulations():
+            run = partial(self._propagate, draw, coefficients, errors + coefficients[:, -1])
+            origin = self._origin(node, run({})[0])
+            first, second = (run({node: origin + value})[0] for value in values)
             direct = first[:, :size] + ((second - first) * of_cause) @ coefficients.T
             nodes = np.array([first[:, :size], second[:, :size], direct])
             means = self._mean_codes(draw, nodes, errors, np.linalg.inv(covariance))

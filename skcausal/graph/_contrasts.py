@@ -1,6 +1,7 @@
 """Effects in a model that is not linear, where they depend on the values of the cause."""
 
 import math
+from collections.abc import Hashable
 from numbers import Real
 from typing import Any
 
@@ -11,19 +12,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._parameters import check_integer
 from .._typing import Column, Floats
-from .._validation import column_position
+from ._effects import node_name, node_names
 
 N_CONTRAST_ROWS = 512  # simulated for each draw
-_N_QUARTILE_ROWS = 10_000
 
 
 class ContrastMixin:
-    """A model supplies `_simulate_nodes` and `_contrast`. Nodes are columns, then latents."""
+    """A model supplies `_quartiles` and `_contrast`. Nodes are columns, then latents."""
 
-    latent_names_: list[str]
     variable_names_: list[str]
 
-    def _simulate_nodes(self, n_samples: int, rng: np.random.Generator) -> Floats:
+    def _quartiles(self, node: int) -> Floats:
         raise NotImplementedError
 
     def _contrast(self, node: int, values: Floats, n_draws: int) -> Floats:
@@ -44,8 +43,8 @@ class ContrastMixin:
         cause : str or int
             A column, or the name of a latent variable.
         contrast : pair, default=None
-            The two values, or levels. None means the quartiles that the model gives the cause, or
-            its lowest and highest level.
+            The two values, or levels. None means the quartiles of the cause, or its lowest and
+            highest level. A latent or underlying variable is measured from its own centre.
         n_draws : int, default=500
             The most posterior draws to use. Each is simulated at the same points on every call.
 
@@ -59,16 +58,10 @@ class ContrastMixin:
         """
         check_is_fitted(self)
         check_integer("n_draws", n_draws, 1)
-        nodes = [*self.variable_names_, *self.latent_names_]
-        if not isinstance(cause, str):
-            columns = getattr(self, "_table_names_", self.variable_names_)
-            cause = columns[column_position(cause, columns, "cause")]
-        node, levels = column_position(cause, nodes, "cause"), self._settable_levels(cause)
-        if contrast is None and levels:
-            contrast = levels[0], levels[-1]
-        elif contrast is None:
-            rows = self._simulate_nodes(_N_QUARTILE_ROWS, np.random.default_rng(0))
-            contrast = np.quantile(rows[:, node], [0.25, 0.75]).tolist()
+        nodes, cause = node_names(self), node_name(self, cause, "cause")
+        node, levels = nodes.index(cause), self._settable_levels(cause)
+        if contrast is None:
+            contrast = (levels[0], levels[-1]) if levels else self._quartiles(node).tolist()
         values = read_contrast(contrast, cause, levels)
         total, direct = (
             pd.DataFrame(changes, columns=nodes).drop(columns=cause).rename_axis("draw")
@@ -84,7 +77,8 @@ def read_contrast(contrast: Any, cause: str, levels: list[Any]) -> Floats:
     pair = list(contrast) if is_sequence else []
     values: list[Any]
     if levels:
-        values = [code for value in pair for code, level in enumerate(levels) if level == value]
+        codes = {level: code for code, level in enumerate(levels)}
+        values = [codes[value] for value in pair if isinstance(value, Hashable) and value in codes]
     else:
         values = [value for value in pair if isinstance(value, Real) and math.isfinite(value)]
     if len(pair) != 2 or len(set(values)) != 2:

@@ -85,3 +85,20 @@ def by_name(interventions: Any, table_names: list[str]) -> Any:
         else table_names[column_position(key, table_names, "interventions")]: value
         for key, value in interventions.items()
     }
+
+
+def table_names(model: Any) -> list[str]:
+    """Of all the columns that were fitted, which a model may reorder or partly leave out."""
+    return getattr(model, "_table_names_", model.variable_names_)
+
+
+def node_names(model: Any) -> list[str]:
+    return [*model.variable_names_, *getattr(model, "latent_names_", ())]
+
+
+def node_name(model: Any, key: Any, argument: str) -> str:
+    """The column or latent variable that a name, or a position in the table, stands for."""
+    if not isinstance(key, str):
+        key = table_names(model)[column_position(key, table_names(model), argument)]
+    nodes = node_names(model)
+    return nodes[column_position(key, nodes, argument)]

@@ -14,8 +14,9 @@ from ..dmg import GaussianDMG, ProbitDMG
 from ..slim import CSLIM, SNIM
 from ..stable import StableGraphical
 from ._disturbances import Disturbances, find_disturbances
-from ._models import final_input, final_step, is_fitted, seeded_clone
-from ._residual_tests import dependence_p_values, heavy_tail_p_values
+from ._fitted_effects import has_total_effects
+from ._models import final_input, final_step, is_fitted, is_graph, seeded_clone
+from ._residual_tests import heavy_tail_p_values
 
 
 class _Row(NamedTuple):
@@ -35,8 +36,8 @@ def check_assumptions(
     estimator : estimator or Pipeline
         Left untouched. If it is not fitted, a clone is fitted to X.
     X : array-like or DataFrame of shape (n_samples, n_features)
-        The training data, or up to as many new rows. Rows with gaps in modelled columns are left
-        out, except by the mixed graphs.
+        The training data or new rows, on which errors in the fit may also count as misfit. Rows
+        with gaps in modelled columns are left out, except by the mixed graphs.
     y : array-like of shape (n_samples,), default=None
         Class labels for `LatentConnectivity`, or what a step of the pipeline needs.
     significance : float, default=0.05
@@ -90,7 +91,7 @@ def _dependence(model: Any, sets: list[Disturbances], significance: float) -> _R
         return _Row(False, [], "Not tested: the model has no pair of independent disturbances.")
     scored: list[tuple[float, tuple[str, str]]] = []
     for own, tested in zip(sets, masks, strict=True):
-        p_values = dependence_p_values(own.values, own.leaks)
+        p_values = own.p_values()
         dependent = tested & (p_values * n_pairs < significance)
         scored += zip(p_values[dependent], _pairs(own, dependent), strict=True)
     if not (found := [pair for _, pair in sorted(scored)]):
@@ -117,7 +118,7 @@ def _remedy_for_dependence(model: Any) -> str:
             "Join the pair by an edge or a latent variable. If it is joined already, the effect "
             "may be non-linear, so try SNIM, or the noise not Gaussian, so try SLIM."
         )
-    if not hasattr(model, "adjacency_matrix_"):
+    if not is_graph(model):
         return (
             "Raise n_components. If columns cause each other, set structure='dag' or, for "
             "non-linear effects, try SNIM. For correlated factors, try GaussianDMG."
@@ -137,11 +138,11 @@ def _gaussian(model: Any, sets: list[Disturbances]) -> _Row:
         return _Row(False, [], "Not tested: this fit inferred no direction and no rotation.")
     found = [pair for own in sets for pair in _pairs(own, own.inferred & own.alike)]
     alike = "equally smooth" if isinstance(model, CSLIM) else "Gaussian"
-    is_graph = hasattr(model, "adjacency_matrix_") or isinstance(model, LatentConnectivity)
+    has_edges = has_total_effects(model)
     if not found:
-        where = "edge joins two disturbances" if is_graph else "column has two factors"
+        where = "edge joins two disturbances" if has_edges else "column has two factors"
         return _Row(False, [], f"No {where} that look {alike}.")
-    if not is_graph:
+    if not has_edges:
         finding = (
             f"Both factors look {alike} in {len(found)} of {count} pairs that share a column, such "
             f"as {found[0][0]!r} and {found[0][1]!r}. Only sparsity tells them from their mixtures."

@@ -138,13 +138,13 @@ class _Refit:
             copy.fit(*(None if t is None else _safe_indexing(t, rows) for t in (self.X, self.y)))
         except ValueError as error:
             raise ValueError(
-                "X can be fitted but a resample of it cannot, as happens when a column varies in "
-                f"only a few rows. In the resample: {error}"
+                "X can be fitted but a resample of it cannot. Leave out columns that vary in only "
+                f"a few rows, and classes of only a few, or add rows. In the resample: {error}"
             ) from error
         if final_step(copy).variable_names_ != names:
             raise ValueError(
-                "The pipeline passes on other columns for a resample than for X, so the graphs "
-                "cannot be compared. Select the columns before calling bootstrap."
+                "A refit has other columns than the fit to all rows, so they cannot be compared. "
+                "Pass X as it was fitted, and select columns before the pipeline, not in it."
             )
         effects = self.read(final_step(copy))
         progress.advance()

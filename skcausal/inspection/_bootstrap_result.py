@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._mcmc.diagnostics import interval_levels
 from .._parameters import check_real
-from ._models import final_step
+from ._models import final_step, is_graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +56,7 @@ class BootstrapResult:
         """
         model = final_step(self.estimator)
         effects = pd.Index(model.variable_names_, name="effect")
-        is_graph = hasattr(model, "adjacency_matrix_")
-        causes = pd.Index(effects if is_graph else model.latent_names_, name="cause")
+        causes = pd.Index(effects if is_graph(model) else model.latent_names_, name="cause")
         shares = np.zeros((len(effects), len(causes)))
         for (cause, effect, kind, *_), share in (self.edge_draws != 0).mean(axis=1).items():
             if kind == "directed" and cause in causes and effect in effects:

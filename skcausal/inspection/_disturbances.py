@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
+from sklearn.utils import _safe_indexing
 
 from .._typing import Booleans, Floats, Table
 from .._validation import column_names
 from ..connectivity import LatentConnectivity
 from ..dmg import GaussianDMG, ProbitDMG
 from ..slim import CSLIM
-from ._models import class_codes
-from ._residual_tests import gaussian_p_values
+from ._models import class_codes, is_graph
+from ._residual_tests import correlation_p_values, dependence_p_values, gaussian_p_values
 from ._series import equally_smooth, innovations, row_coordinates
 from ._unmixing import decorrelate_errors, draw_noise, least_squares_factors, refit_noise
 
-MIN_ROWS = 30
+_MIN_ROWS = 30
+_N_ERROR_DRAWS, _MOST_DRAWN_ROWS = 32, 40_000
 # Not the caller's significance: here a smaller level raises more alarms, not fewer. It is strict
 # because the search has already picked the order whose disturbances look least Gaussian.
 _GAUSSIAN_LEVEL = 0.005
@@ -33,15 +35,26 @@ class Disturbances:
     independent: Booleans  # by the model's claim
     inferred: Booleans  # edges whose direction, or factors whose rotation, the fit had to find
     alike: Booleans  # the data show nothing that would settle it
+    draws: Floats | None = None  # several of `values`, where those are random
+
+    def p_values(self) -> Floats:
+        """Of each pair's independence."""
+        p_values = dependence_p_values(self.values, self.leaks)
+        if self.draws is None:
+            return p_values
+        linear = np.where(self.leaks | self.leaks.T, 1, correlation_p_values(self.draws))
+        return 2 * np.minimum(p_values, linear)
 
 
 def find_disturbances(model: Any, X: Table, y: Any, rng: np.random.Generator) -> list[Disturbances]:
     """One set for all rows and, for graphs among modules, one more for each class."""
+    if len(X) < _MIN_ROWS:
+        raise ValueError(f"X has {len(X)} rows, and the checks need {_MIN_ROWS}. Pass more.")
     if isinstance(model, LatentConnectivity):
         return _of_modules(model, X, y, rng)
     if isinstance(model, GaussianDMG | ProbitDMG):
         return [_of_mixed_graph(model, X, rng)]
-    if not hasattr(model, "adjacency_matrix_"):
+    if not is_graph(model):
         return [_of_factors(model, X, rng)]
     residuals = np.asarray(model.residuals(X))
     rows = _complete_rows(model, X)
@@ -60,9 +73,9 @@ def _complete_rows(model: Any, X: Table) -> Booleans:
     gaps = pd.isna(np.asarray(X))
     columns = pd.Index(column_names(X, gaps.shape[1])).get_indexer(model.variable_names_)
     rows = ~(gaps[:, columns] if (columns >= 0).all() else gaps).any(axis=1)
-    if rows.sum() < MIN_ROWS:
+    if rows.sum() < _MIN_ROWS:
         raise ValueError(
-            f"X has {rows.sum()} rows without gaps, and the checks need {MIN_ROWS}. "
+            f"X has {rows.sum()} rows without gaps, and the checks need {_MIN_ROWS}. "
             "Pass more rows, or fit without the columns that have most gaps."
         )
     return rows
@@ -95,15 +108,18 @@ def _of_series(model: Any, residuals: Floats, points: Floats) -> Disturbances:
 
 def _of_mixed_graph(model: Any, X: Table, rng: np.random.Generator) -> Disturbances:
     errors, edges = model.sample_residuals(X, rng), model.edges()
-    if len(errors) < MIN_ROWS:
-        raise ValueError(f"X has {len(errors)} rows, and the checks need {MIN_ROWS}. Pass more.")
     directed, bidirected, nowhere = np.zeros((3, errors.shape[1], errors.shape[1]), dtype=bool)
     for kind, mask in ("directed", directed), ("bidirected", bidirected):
         own = edges[edges["kind"] == kind]
         mask[*(errors.columns.get_indexer(own[end]) for end in ("effect", "cause"))] = True
     # Gaussian errors can only be correlated, so no allowance is made for further ancestors.
     independent = ~(bidirected | bidirected.T)
-    return Disturbances(errors.to_numpy(), list(errors), directed, independent, nowhere, nowhere)
+    count = int(np.clip(_MOST_DRAWN_ROWS / len(errors), 2, _N_ERROR_DRAWS))
+    more = model.sample_residuals(
+        _safe_indexing(X, np.tile(np.arange(len(errors)), count - 1)), rng
+    )
+    draws = np.vstack([errors, more]).reshape(count, *errors.shape)
+    return Disturbances(draws[0], list(errors), directed, independent, nowhere, nowhere, draws)
 
 
 def _unmix(
@@ -155,8 +171,7 @@ def _of_factors(model: Any, X: Table, rng: np.random.Generator) -> Disturbances:
 
 
 def _of_modules(model: Any, X: Table, y: Any, rng: np.random.Generator) -> list[Disturbances]:
-    rows = _complete_rows(model, X)
-    codes = class_codes(model, y, len(rows))
+    codes = class_codes(model, y, len(X))
     # Undoing `residuals` and `transform` reads X with the model's own checks.
     activities = np.asarray(model.transform(X, y))
     centred = model.residuals(X, y) + activities @ model.components_
@@ -166,7 +181,7 @@ def _of_modules(model: Any, X: Table, y: Any, rng: np.random.Generator) -> list[
     connected = np.zeros((modules.shape[1],) * 2, dtype=bool)
     sets = [replace(found, independent=_among_last(connected, found.independent))]
     for code, weights in enumerate(getattr(model, "adjacency_matrices_", ())):
-        if (codes == code).sum() >= MIN_ROWS:
+        if (codes == code).sum() >= _MIN_ROWS:
             suffix = f" in {model.classes_.tolist()[code]!r}" * (len(model.classes_) > 1)
             equations = np.eye(len(weights)) - weights
             residuals = centred[codes == code] @ model.components_.T @ equations.T

@@ -12,9 +12,9 @@ from .._mcmc.diagnostics import interval_levels
 from .._parallel import Workers
 from .._random import as_generator
 from .._typing import Column, Floats, Seed, Table
-from .._validation import column_position, default_names
 from ..connectivity import LatentConnectivity
 from ..graph._contrasts import ContrastMixin, read_contrast
+from ..graph._effects import node_name, node_names
 from ._bootstrap import bootstrap_fit, check_resampling
 from ._bootstrap_result import BootstrapResult
 from ._fitted_effects import has_total_effects
@@ -127,7 +127,7 @@ def estimate_effect(
 
 
 def _ends(model: Any, cause: Column, effect: Column) -> tuple[str, str]:
-    ends = _node(model, cause, "cause"), _node(model, effect, "effect")
+    ends = node_name(model, cause, "cause"), node_name(model, effect, "effect")
     if ends[0] == ends[1]:
         raise ValueError(f"cause and effect are both {ends[0]!r}. Name two different variables.")
     latents = getattr(model, "latent_names_", [])
@@ -170,24 +170,9 @@ def _row(draws: Any, key: tuple[Any, ...]) -> Floats:
     return draws.reindex([key], fill_value=0.0).to_numpy()[0]
 
 
-def _nodes(model: Any) -> list[str]:
-    return [*model.variable_names_, *getattr(model, "latent_names_", ())]
-
-
-def _node(model: Any, key: Column, argument: str) -> str:
-    nodes = _nodes(model)
-    if not isinstance(key, str):
-        # Positions count the columns of X, which a model may reorder or partly leave out.
-        columns = list(getattr(model, "feature_names_in_", default_names(model.n_features_in_)))
-        if not hasattr(model, "model_") and len(columns) == len(model.variable_names_):
-            columns = model.variable_names_  # labels that are not text are in no feature_names_in_
-        key = columns[column_position(key, columns, argument)]
-    return nodes[column_position(key, nodes, argument)]
-
-
 def _posterior_effects(model: Any, cause: str, effect: str) -> Floats:
     """Total effects in the first row and direct ones in the second."""
-    nodes = _nodes(model)
+    nodes = node_names(model)
     j, i = nodes.index(cause), nodes.index(effect)
     return np.transpose([(_total(draw, j, i), draw[i, j]) for draw in _weight_draws(model, nodes)])
 

@@ -7,10 +7,12 @@ from scipy.sparse import csgraph
 
 from .._typing import Floats, Integers
 from ..connectivity import LatentConnectivity
+from ..dmg import GaussianDMG, ProbitDMG
 from ..graph._contrasts import ContrastMixin
-from ..graph._effects import total_effects
+from ..graph._effects import node_names, total_effects
 from ..slim._alignment import match
 from ..slim._pattern import read_pattern
+from ._models import is_graph
 
 Effects = dict[tuple[Any, ...], float]
 ALL_CLASSES = "all"
@@ -22,7 +24,7 @@ def edge_weights(model: Any, whole: Any) -> Effects:
     if isinstance(model, LatentConnectivity):
         shared = {(*key, ALL_CLASSES): value for key, value in _loadings(model, whole).items()}
         return _connections(model, whole) | shared
-    if hasattr(model, "model_"):
+    if isinstance(model, GaussianDMG | ProbitDMG):
         rows = model.edges()[["cause", "effect", "kind", "weight"]].itertuples(index=False)
         return {(cause, effect, kind): weight for cause, effect, kind, weight in rows}
     weights = getattr(model, "adjacency_matrix_", np.zeros((0, 0)))
@@ -33,7 +35,7 @@ def edge_weights(model: Any, whole: Any) -> Effects:
 
 
 def has_total_effects(model: Any) -> bool:
-    return hasattr(model, "adjacency_matrix_") or hasattr(model, "adjacency_matrices_")
+    return is_graph(model) or hasattr(model, "adjacency_matrices_")
 
 
 def default_contrasts(model: Any) -> dict[str, tuple[Any, Any]]:
@@ -91,7 +93,7 @@ def _connections(model: Any, whole: Any) -> Effects:
 
 def _simulated_effects(model: Any, contrasts: dict[str, tuple[Any, Any]]) -> Effects:
     """Like `total_effects_`, along the paths of the fitted graph and given that they are there."""
-    nodes, edges = [*model.variable_names_, *model.latent_names_], model.edges()
+    nodes, edges = node_names(model), model.edges()
     edges = edges[edges["kind"] == "directed"] if "kind" in edges else edges
     graph = np.zeros((len(nodes), len(nodes)))
     for cause, effect in zip(edges["cause"], edges["effect"], strict=True):
@@ -100,7 +102,11 @@ def _simulated_effects(model: Any, contrasts: dict[str, tuple[Any, Any]]) -> Eff
     for cause, contrast in contrasts.items():
         reached = csgraph.breadth_first_order(graph, nodes.index(cause), return_predecessors=False)
         if names := [nodes[node] for node in reached[1:] if node < len(model.variable_names_)]:
-            changes = model.simulate_contrast(cause, contrast, _N_CONTRAST_DRAWS)
+            # A pipeline may have moved the levels, so the refit takes its own first and last.
+            has_levels = cause in getattr(model, "levels_", ()) and model.parents == "observed"
+            changes = model.simulate_contrast(
+                cause, None if has_levels else contrast, _N_CONTRAST_DRAWS
+            )
             slopes = changes.total[names].replace(0, np.nan).mean().dropna() / changes.distance
             effects |= {(cause, effect): slope for effect, slope in slopes.items()}
     return effects

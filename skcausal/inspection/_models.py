@@ -23,6 +23,11 @@ def final_step(estimator: Any) -> Any:
     return estimator
 
 
+def is_graph(model: Any) -> bool:
+    """Whether a fitted model has edges between columns, rather than only factors or modules."""
+    return hasattr(model, "adjacency_matrix_")
+
+
 def is_fitted(estimator: Any) -> bool:
     return hasattr(final_step(estimator), "variable_names_")
 

@@ -14,7 +14,7 @@ from .._typing import Integers, Table
 from ..connectivity import LatentConnectivity
 from ..dmg import ProbitDMG
 from ..slim import CSLIM
-from ._models import class_codes, final_input, final_step, seeded_clone
+from ._models import class_codes, final_input, final_step, is_graph, seeded_clone
 from ._series import compact_blocks, row_coordinates
 
 _SERIES_BLOCKS = 20
@@ -60,8 +60,10 @@ def refit_template(fitted: Any) -> Any:
     if isinstance(model, LatentConnectivity):
         last.set_params(n_components=len(model.components_), per_class=len(model.classes_) > 1)
     elif isinstance(model, ProbitDMG):
-        last.set_params(column_types=model.column_types_ | model.levels_)
-    elif hasattr(model, "components_") and not hasattr(model, "adjacency_matrix_"):
+        # An earlier step, once refitted, may give the levels other values.
+        levels = model.levels_ if last is copy else model.column_types or {}
+        last.set_params(column_types=model.column_types_ | levels)
+    elif not is_graph(model):
         last.set_params(n_components=len(model.components_))
     return copy
 

@@ -33,6 +33,27 @@ def dependence_p_values(residuals: Floats, leaks: Booleans) -> Floats:
     return p_values
 
 
+def correlation_p_values(draws: Floats) -> Floats:
+    """For each pair, a test of zero correlation, from draws of hidden values (draw, row, column).
+
+    A row's products are averaged over its draws, which approaches the score test. Rare levels skew
+    those averages: their own variance is then too small in one tail, and the one that independent
+    columns would give in the other, so the larger is used.
+    """
+    draws = draws - draws.mean(axis=(0, 1))
+    draws /= np.sqrt(np.square(draws).mean(axis=(0, 1)))
+    n_draws, n_rows, size = draws.shape
+    explained = (n_draws * draws.mean(axis=0).var(axis=0) - 1) / (n_draws - 1)
+    p_values = np.ones((size, size))
+    for i in range(1, size):
+        products = np.einsum("dr,drj->rj", draws[..., i], draws[..., :i]) / n_draws
+        shared = explained[i] * explained[:i]
+        variance = np.maximum(products.var(axis=0), shared + (1 - shared) / n_draws)
+        statistic = n_rows * products.mean(axis=0) ** 2 / variance
+        p_values[i, :i] = p_values[:i, i] = stats.chi2.sf(statistic, 1)
+    return p_values
+
+
 def _waves(residual: Floats) -> tuple[Floats, Floats]:
     """Orthonormal rows: all the waves, and those that a straight line does not explain."""
     quantiles = (stats.rankdata(residual) - 0.5) / len(residual)

@@ -11,6 +11,7 @@ from sklearn.base import clone
 
 from .._typing import Booleans, Floats, Integers, Table
 from .._validation import as_frame
+from ..graph._effects import table_names
 from ..slim._times import coordinates, time_columns
 
 _ROWS_AT_ONCE = 500
@@ -20,10 +21,8 @@ _ALIKE_LEVEL = 0.01
 
 def row_coordinates(model: Any, X: Table) -> Floats:
     """When or where each row was taken: the model's `time` columns, or else its number."""
-    if getattr(model, "time", None) is not None:
-        frame = as_frame(clone(model), X, reset=True)
-        if columns := time_columns(model.time, list(frame.columns)):
-            return coordinates(frame.iloc[:, columns])
+    if columns := time_columns(getattr(model, "time", None), table_names(model)):
+        return coordinates(as_frame(clone(model), X, reset=True).iloc[:, columns])
     return np.arange(len(X), dtype=float)[:, None]
 
 

@@ -50,23 +50,26 @@ def idle_sources(variables: Floats, unexplained: Floats, sources: Floats) -> Boo
     A chain that starts with such noise mixed into the real factors takes thousands of sweeps to
     empty them again.
     """
-    n_variables, n_samples = variables.shape
-    ratio, none = n_variables / n_samples, np.zeros(len(sources), dtype=bool)
-    if ratio > 0.5 or n_samples < 20:  # too few rows to tell a weak factor from noise
+    _, distinct, counts = np.unique(variables, axis=1, return_index=True, return_counts=True)
+    # Repeated rows, as in a bootstrap sample, carry as little as half the information.
+    n_effective = counts.sum() * max(counts.sum() / (counts @ counts), 0.5)
+    ratio, none = len(variables) / n_effective, np.zeros(len(sources), dtype=bool)
+    if ratio > 0.5 or len(distinct) < 20:  # too few rows to tell a weak factor from noise
         return none
-    strengths = np.square(sources @ variables.T / n_samples) @ (1 / unexplained)
+    strengths = np.square(sources @ variables.T / counts.sum()) @ (1 / unexplained)
     weak = strengths < (1 + np.sqrt(ratio)) ** 2 / (1 - ratio)  # Marchenko and Pastur's edge
-    if weak.all() or not weak.any() or not _factors_suffice(variables, int((~weak).sum())):
+    n_strong = int((~weak).sum())
+    if not 0 < n_strong < len(sources) or not _factors_suffice(variables, n_strong, n_effective):
         return none
-    misfit = stats.normaltest(sources[weak], axis=1).statistic.sum()
+    misfit = stats.normaltest(sources[weak][:, distinct], axis=1).statistic.sum()
     return weak if stats.chi2.sf(misfit, 2 * weak.sum()) > _LEVEL else none
 
 
-def _factors_suffice(variables: Floats, count: int) -> bool:
+def _factors_suffice(variables: Floats, count: int, n_samples: float) -> bool:
     """Bartlett's likelihood ratio test of Gaussian factor analysis."""
-    size, n_samples = variables.shape
+    size = len(variables)
     degrees = ((size - count) ** 2 - size - count) / 2
-    spectrum, vectors = linalg.eigh(variables @ variables.T / n_samples)
+    spectrum, vectors = linalg.eigh(variables @ variables.T / variables.shape[1])
     if degrees <= 0 or spectrum[0] < 1e-8:
         return False
     root = (vectors * np.sqrt(size * spectrum)).T  # 2 * size rows with that covariance

@@ -129,16 +129,11 @@ class FunctionPredictive:
         return values, np.ascontiguousarray(((values - mean) / draw["noise_scale"]).T)
 
     def sample(self, n_samples: int, held: Mapping[int, float], rng: np.random.Generator) -> Floats:
-        """The columns, then the hidden causes."""
-        size = len(self.centre)
-        nodes = np.full((n_samples, size + self.n_hidden), np.nan)
-        nodes[:, list(held)] = list(held.values())
+        X = np.full((n_samples, len(self.centre)), np.nan)
+        X[:, list(held)] = list(held.values())
         for rows, draw in rows_by_draw(self.posterior, n_samples, rng):
-            hidden, noise = self._inputs(draw, len(rows), rng)
-            nodes[rows] = np.hstack(
-                [self._solve(draw, hidden, noise, nodes[rows, :size])[0], hidden]
-            )
-        return nodes
+            X[rows] = self._solve(draw, *self._inputs(draw, len(rows), rng), X[rows])[0]
+        return X
 
     def contrast(self, node: int, values: Floats, n_draws: int) -> Floats:
         """The total and direct changes in the mean of each node: (2, draw, node)."""

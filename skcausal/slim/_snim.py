@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
 from .._mcmc.diagnostics import interval_levels
@@ -179,6 +180,7 @@ class SNIM(ContrastMixin, SparseModel):
         self._signals_, self._hidden_dofs_ = signals.store(), hidden.dofs
         self._functions_ = pairs, problem.mean, problem.scale, priors.centres
         self._ranges_ = np.nanquantile(values, [0.01, 0.99], axis=0).T
+        self._quartiles_ = _distinct_quartiles(values)
         self._candidates_ = candidate_records(
             candidates, names, problem.log_jacobian, probability=weights
         )
@@ -199,8 +201,11 @@ class SNIM(ContrastMixin, SparseModel):
         own, hidden = Signals.load(self._signals_), Signals("student_t", self._hidden_dofs_)
         return FunctionPredictive(self.posterior_, own, hidden, *self._functions_)
 
-    def _simulate_nodes(self, n_samples: int, rng: np.random.Generator) -> Floats:
-        return self._predictive().sample(n_samples, {}, rng)
+    def _quartiles(self, node: int) -> Floats:
+        if (latent := node - self.n_features_in_) < 0:
+            return self._quartiles_[node]
+        degrees = np.take(self._hidden_dofs_, self.posterior_["latent_shape"][..., latent])
+        return stats.t.ppf([0.25, 0.75], np.median(degrees))
 
     def _contrast(self, node: int, values: Floats, n_draws: int) -> Floats:
         return self._predictive().contrast(node, values, n_draws)
@@ -344,5 +349,11 @@ class SNIM(ContrastMixin, SparseModel):
             A DataFrame if the model was fitted with column names.
         """
         held, rng = self._held(n_samples, interventions), as_generator(random_state)
-        nodes = self._predictive().sample(n_samples, held, rng)
-        return self._like_training_table(nodes[:, : self.n_features_in_])
+        return self._like_training_table(self._predictive().sample(n_samples, held, rng))
+
+
+def _distinct_quartiles(values: Floats) -> Floats:
+    """Of each column or, where one value fills its middle half, quantiles further out."""
+    low, high = np.nanquantile(values, [[0.25, 0.05, 0], [0.75, 0.95, 1]], axis=0, method="nearest")
+    first = (low < high).argmax(axis=0), np.arange(values.shape[1])
+    return np.column_stack([low[first], high[first]])

@@ -13,7 +13,7 @@ from .._parameters import check_integer, check_real
 from .._typing import Floats
 from ..graph._consensus import consensus_dag
 from ..graph._constraints import Constraints
-from ..graph._effects import by_name, resolve_interventions
+from ..graph._effects import by_name, resolve_interventions, table_names
 from ..graph._mixin import GraphMixin
 from ..graph._ordering import topological_order
 from . import _links
@@ -54,7 +54,7 @@ class SparseModel(SamplerMixin, GraphMixin, BaseModel):
     def _held(self, n_samples: int, interventions: Any) -> dict[int, float]:
         check_is_fitted(self)
         check_integer("n_samples", n_samples, 1)
-        named = by_name(interventions, getattr(self, "_table_names_", self.variable_names_))
+        named = by_name(interventions, table_names(self))
         held = resolve_interventions(named, self.variable_names_)
         if held and "weights" not in self.posterior_:
             raise ValueError("interventions need a causal model: fit with structure='dag'.")
