@@ -50,7 +50,9 @@ def test_ordinal_regression_matches_maximum_likelihood(survey):
     table = fit("agrees ~ x; y ~ agrees", survey, n_draws=500).summary()
     found = table.loc[["agrees ~ x", "agrees | t1", "agrees | t2"]]
     np.testing.assert_allclose(found["mean"], best.x, atol=0.01)
-    np.testing.assert_allclose(found.sd, np.sqrt(best.hess_inv.diagonal()), rtol=0.15)
+    # The optimiser's own hess_inv is a running guess, which rounding alone can double.
+    hessian = optimize.approx_fprime(best.x, lambda p: optimize.approx_fprime(p, loss, 1e-4), 1e-4)
+    np.testing.assert_allclose(found.sd, np.sqrt(np.linalg.inv(hessian).diagonal()), rtol=0.15)
     assert table["mean"]["y ~ agrees"] == pytest.approx(1.5, abs=0.08)
 
 

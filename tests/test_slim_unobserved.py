@@ -69,7 +69,7 @@ def test_sampler_keeps_the_joint_distribution():
 
 
 def test_the_test_notices_a_wrong_hidden_law():
-    assert hidden_z(sampler_dofs=(1, 5), n_steps=4000) > LIMIT
+    assert hidden_z(sampler_dofs=(1, 5)) > LIMIT
 
 
 def test_heavier_tails_identify_the_two_variable_example():

@@ -116,7 +116,7 @@ def test_sampler_keeps_the_joint_distribution(shared):
 
 @pytest.mark.parametrize("shared", [False, True])
 def test_the_test_notices_wrong_function_variances(shared):
-    assert sampler_z(shared, wrong=4, n_steps=3000) > LIMIT
+    assert sampler_z(shared, wrong=4) > LIMIT
 
 
 @pytest.fixture(scope="module")
