@@ -1,4 +1,7 @@
-"""The library of noise shapes: Gaussian, heavy-tailed, skewed, light-tailed and bimodal."""
+"""The library of noise shapes: Gaussian, heavy-tailed, skewed, light-tailed and bimodal.
+
+Each has mean 0 and the mean absolute value of the standard normal, which sets a factor's unit.
+"""
 
 import csv
 from functools import cache, cached_property

@@ -125,6 +125,7 @@ class SparseModel(SamplerMixin, GraphMixin, BaseModel):
         edges : DataFrame
             `cause`, `effect`, `weight`, `strength` (the weight in standard deviations),
             `probability`, `lower` and `upper`. Weights and limits assume that the edge is there.
+            A latent cause keeps the unit of its law, also in `strength`.
         """
         check_is_fitted(self)
         tables = [links.table(min_probability, level) for links in self._all_links()]
