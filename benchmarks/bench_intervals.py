@@ -11,7 +11,6 @@ from measure import report
 from scipy import stats
 
 import skcausal
-from skcausal.datasets import make_modular
 from skcausal.inspection import BootstrapResult, bootstrap, estimate_effect
 
 N_SETS, N_RESAMPLES = 100, 100
@@ -74,8 +73,8 @@ def loading(rng: np.random.Generator) -> tuple[Any, float]:
 
 def connection(directed: bool, rng: np.random.Generator) -> tuple[Any, float]:
     """The strongest true connection in any class."""
-    truth = make_modular(300, 30, n_components=3, n_classes=3, directed=directed, random_state=rng)
-    model = skcausal.LatentConnectivity(3, directed=directed)
+    truth = known.modular_truth(directed, rng)
+    model = skcausal.LatentConnectivity(len(truth.components), directed=directed)
     result = bootstrap(model, truth.data, truth.target, n_resamples=N_RESAMPLES, random_state=rng)
     order = np.argmax(result.estimator.components_ @ truth.components.T, axis=1)
     matrices = truth.adjacency_matrices if directed else truth.latent_covariances

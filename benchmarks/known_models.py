@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
+from sklearn.utils import Bunch
 
 import skcausal
 from skcausal.datasets import make_lingam, make_modular
@@ -87,8 +88,12 @@ def questionnaire(discrete: bool, rng: np.random.Generator, broken: bool) -> Cas
     return Case(model("trait =~ a + b + c + d + e + f", **SHORT), X)
 
 
+def modular_truth(directed: bool, rng: np.random.Generator) -> Bunch:
+    return make_modular(300, 30, n_components=3, n_classes=3, directed=directed, random_state=rng)
+
+
 def modules(directed: bool, rng: np.random.Generator, broken: bool) -> Case:
     """Broken: one module too few."""
-    truth = make_modular(300, 30, n_components=3, n_classes=3, directed=directed, random_state=rng)
+    truth = modular_truth(directed, rng)
     model = skcausal.LatentConnectivity(3 - broken, directed=directed)
     return Case(model, truth.data, truth.target)

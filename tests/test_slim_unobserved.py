@@ -22,7 +22,7 @@ def fit(X, structure="dag", **options):
     return SLIM(structure, **{"n_draws": 200, "n_warmup": 100, "random_state": 0, **options}).fit(X)
 
 
-def hidden_z(sampler_dofs=(2, 5), n_steps=12_000):
+def hidden_z(sampler_dofs=(2, 5)):
     rng, own, hidden = np.random.default_rng(0), Signals("laplace"), Signals("student_t", (2, 5))
     constraints = with_hidden_causes(resolve_knowledge(None, ["a", "b"]), 1)
     missing = np.array([[1, 0, 0, 0], [1, 1, 0, 0], [1, 1, 1, 1]], dtype=bool)
@@ -61,7 +61,7 @@ def hidden_z(sampler_dofs=(2, 5), n_steps=12_000):
             [sizes, sizes > 0, np.log(s["scale"]), s["intercept"] ** 2, s["shape"], s["position"]]
         )
 
-    return geweke(draw_prior, step, statistics, n_steps // 2, n_steps)
+    return geweke(draw_prior, step, statistics, n_prior=6000, n_steps=12_000)
 
 
 def test_sampler_keeps_the_joint_distribution():

@@ -50,7 +50,7 @@ def test_basis_gives_the_exact_process(length):
     assert evidence[0] == pytest.approx(evidence[1], abs=0.05)
 
 
-def sampler_z(shared, wrong=1.0, n_steps=8000):
+def sampler_z(shared, wrong=1.0):
     """Three variables with gaps, and a hidden cause, which is the fourth."""
     rng, hidden = np.random.default_rng(0), Signals("student_t", (5,))
     constraints = with_hidden_causes(resolve_knowledge(None, list("abc"), [0, 1, 2]), 1)
@@ -106,7 +106,7 @@ def sampler_z(shared, wrong=1.0, n_steps=8000):
         rest = np.log(s["scale"]), s["intercept"] ** 2
         return np.hstack([sizes, kinds, s["weights"][possible] != 0, hidden_sizes, *rest])
 
-    return geweke(draw_prior, step, statistics, n_steps // 2, n_steps)
+    return geweke(draw_prior, step, statistics, n_prior=4000, n_steps=8000)
 
 
 @pytest.mark.parametrize("shared", [False, True])
