@@ -27,8 +27,8 @@ def extension(source: Path) -> Extension:
     return Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        depends=[header.as_posix() for header in sorted(KERNELS.glob("*.h"))],
-        include_dirs=[KERNELS.as_posix(), np.get_include()],
+        depends=[header.as_posix() for header in sorted(KERNELS.parent.rglob("*.h"))],
+        include_dirs=[KERNELS.as_posix(), source.parent.as_posix(), np.get_include()],
         library_dirs=[str(NUMPY / "random" / "lib"), str(NUMPY / "_core" / "lib")],
         libraries=["npyrandom", "npymath"] + ([] if os.name == "nt" else ["m"]),
         define_macros=[
@@ -42,7 +42,7 @@ def extension(source: Path) -> Extension:
 setup(
     ext_modules=cythonize(
         [Extension(RUNTIME, [f"{KERNELS.as_posix()}/runtime.c"], extra_compile_args=FLAGS)]
-        + [extension(source) for source in sorted(KERNELS.glob("*.pyx"))],
+        + [extension(source) for source in sorted(KERNELS.parent.rglob("*.pyx"))],
         shared_utility_qualified_name=RUNTIME,
         build_dir=f"build/cython{'-plain' * PLAIN}{'-checked' * CHECKED}",
         compiler_directives={

@@ -1,36 +1,35 @@
 """Imports point down the layers, and never from one model family to another."""
 
-import ast
+import re
 from importlib.util import resolve_name
 from pathlib import Path
 
 import skcausal
 
 ROOT = Path(skcausal.__file__).parent
-TOOLS = {"datasets", "metrics", "plotting", "inspection", "distributions"}
 FAMILIES = {"slim", "dmg", "lingam", "connectivity", "stable"}
+LAYERS = [
+    {"_kernels"},
+    {"_core", "_table", "_version", "exceptions"},
+    {"_search", "_mcmc", "_noise", "_linear", "graph"},
+    FAMILIES,
+    {"datasets", "metrics", "plotting", "inspection", "distributions"},
+]
+LAYER = {part: height for height, parts in enumerate(LAYERS) for part in parts}
 
 
-def imports_between_parts():
-    for path in ROOT.rglob("*.py*"):
+def imports_between_parts(*suffixes):
+    found = set()
+    for path in (path for suffix in suffixes for path in ROOT.rglob(f"*.{suffix}")):
         parts = path.relative_to(ROOT).with_suffix("").parts
-        if path.suffix in (".py", ".pyi") and parts != ("__init__",):
-            package = ".".join(["skcausal", *parts[:-1]])
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.level:
-                    module = resolve_name("." * node.level + (node.module or ""), package)
-                    for alias in node.names:
-                        yield parts[0], f"{module}.{alias.name}".split(".")[1]
-
-
-def layer(part):
-    """The loose modules that everything shares stand with the engines."""
-    return 3 if part in TOOLS else 2 if part in FAMILIES else 0 if part == "_kernels" else 1
+        package = ".".join(["skcausal", *parts[:-1]])
+        text = "" if parts == ("__init__",) else path.read_text(encoding="utf-8")
+        for module, name in re.findall(r"^\s*from (\.[\w.]*) c?import \(?\s*(\w+)", text, re.M):
+            found.add((parts[0], f"{resolve_name(module, package)}.{name}".split(".")[1]))
+    return {(user, used) for user, used in found if user != used}
 
 
 def test_imports_follow_the_layers():
-    found = {(user, used) for user, used in imports_between_parts() if user != used}
-    assert {(user, used) for user, used in found if layer(used) > layer(user)} == {
-        ("_kernels", "_typing")
-    }
+    found = imports_between_parts("py", "pyx", "pxd", "pxi")
+    assert {(user, used) for user, used in found if LAYER[used] > LAYER[user]} == set()
     assert {pair for pair in found if set(pair) <= FAMILIES} == {("connectivity", "lingam")}

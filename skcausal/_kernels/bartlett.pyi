@@ -1,6 +1,6 @@
 import numpy as np
 
-from .._typing import Booleans, Floats
+from .._core.typing import Booleans, Floats
 
 class Bartlett:
     def __init__(self, capacity: int) -> None: ...

@@ -1,6 +1,6 @@
 import numpy as np
 
-from .._typing import Floats
+from .._core.typing import Floats
 
 def vector_path() -> str: ...
 

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from .._typing import Floats
+from .._core.typing import Floats
 
 class WeightedLeastSquares:
     def __init__(self, variables: Floats, max_rows: int, intercept: bool = True) -> None: ...

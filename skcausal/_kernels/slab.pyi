@@ -1,6 +1,6 @@
 import numpy as np
 
-from .._typing import Floats
+from .._core.typing import Floats
 
 class SlabRegression:
     def __init__(self, capacity: int) -> None: ...

@@ -1,6 +1,6 @@
 from numpy.typing import ArrayLike
 
-from .._typing import Floats
+from .._core.typing import Floats
 
 def truncated_normal(
     lower: ArrayLike, upper: ArrayLike, uniform: ArrayLike

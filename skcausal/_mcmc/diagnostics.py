@@ -8,8 +8,8 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from sklearn.exceptions import ConvergenceWarning
 
-from .._parameters import check_real
-from .._typing import Floats
+from .._core.parameters import check_real
+from .._core.typing import Floats
 
 R_HAT_LIMIT = 1.1
 

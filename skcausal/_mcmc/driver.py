@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.chain import Chain, split_fields
-from .._parallel import Progress, Workers
-from .._parameters import check_integer, check_real
-from .._random import spawn_seeds, task_generator
-from .._typing import Floats
+from .._core.parallel import Progress, Workers
+from .._core.parameters import check_integer, check_real
+from .._core.seeds import spawn_seeds, task_generator
+from .._core.typing import Floats
+from .chain import Chain, split_fields
 
 ChainMaker = Callable[[np.random.Generator], Chain]
 # What to copy from a chain that is too large to keep for every draw, and how often in all.

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._optional import import_optional
-from .._typing import Floats
+from .._core.optional import import_optional
+from .._core.typing import Floats
 from .diagnostics import summarize
 from .driver import Schedule
 

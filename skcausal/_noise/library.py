@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from .._kernels.laws import tabulate_mixtures
-from .._typing import Floats
+from .._core.typing import Floats
+from .laws import tabulate_mixtures
 
 GAUSSIAN_SHAPE = 0
 

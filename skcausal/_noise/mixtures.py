@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._kernels.laws import mixture_log_densities
-from .._typing import Floats, Integers
+from .._core.typing import Floats, Integers
+from .laws import mixture_log_densities
 
 __all__ = ["draw_from_mixtures", "mixture_log_densities"]
 

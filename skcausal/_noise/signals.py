@@ -8,8 +8,8 @@ import numpy as np
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from .._kernels.laws import LaplaceLaw, Law, MixtureLaw, StudentLaw
-from .._typing import Floats, Integers
+from .._core.typing import Floats, Integers
+from .laws import LaplaceLaw, Law, MixtureLaw, StudentLaw
 from .library import Shapes, default_shapes
 from .mixtures import draw_from_mixtures
 

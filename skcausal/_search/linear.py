@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from .._kernels.linear_scores import AdaptiveScore, GaussianScore
+from .._core.typing import Floats
 from .._noise import default_shapes
-from .._typing import Floats
-from .._validation import standardize
+from .._table.validation import standardize
 from ..graph._constraints import Constraints
+from .linear_scores import AdaptiveScore, GaussianScore
 
 _MOST_PARENTS = 128
 

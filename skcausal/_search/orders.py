@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from .._kernels.family_cache import FamilyCache
-from .._kernels.family_score import FamilyScore
-from .._kernels.order_search import OrderSearch
-from .._parallel import Progress, Workers
-from .._random import spawn_seeds, task_generator
-from .._typing import Booleans, Integers
+from .._core.parallel import Progress, Workers
+from .._core.seeds import spawn_seeds, task_generator
+from .._core.typing import Booleans, Integers
 from ..graph._constraints import Constraints
+from .family_cache import FamilyCache
+from .family_score import FamilyScore
+from .order_search import OrderSearch
 
 
 @dataclass(frozen=True)

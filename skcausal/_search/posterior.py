@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from .._kernels.family_cache import FamilyCache
-from .._kernels.family_score import FamilyScore
-from .._parallel import Progress, Workers
-from .._typing import Floats
+from .._core.parallel import Progress, Workers
+from .._core.typing import Floats
 from ..graph._constraints import Constraints
 from ..graph._ordering import ranks
+from .family_cache import FamilyCache
+from .family_score import FamilyScore
 from .orders import Candidate, Stage, new_cache, score_orders, search_orders, start_search
 
 _FEW_VARIABLES, _N_RESTARTS, _N_SAMPLES = 5, 4, 300

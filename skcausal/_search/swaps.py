@@ -5,9 +5,9 @@ from functools import cache, partial
 
 import numpy as np
 
-from .._kernels.family_score import FamilyScore
-from .._parallel import Progress, Workers
+from .._core.parallel import Progress, Workers
 from ..graph._constraints import Constraints
+from .family_score import FamilyScore
 from .orders import Candidate, rank_candidates
 
 Family = tuple[float, frozenset[int]]  # a score and the parents

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats, Integers
+from .._core.typing import Floats, Integers
 
 
 def check_labels(y: Any, n_samples: int) -> pd.Series:

@@ -8,12 +8,12 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 from sklearn.utils.validation import check_array, check_is_fitted
 
-from .._base import BaseModel
-from .._parallel import Progress, Workers
-from .._parameters import check_choice, check_flag, check_integer, check_real
-from .._random import as_generator
-from .._typing import Floats, Integers, Seed, Table
-from .._validation import check_training_table, latent_names
+from .._core.base import BaseModel
+from .._core.parallel import Progress, Workers
+from .._core.parameters import check_choice, check_flag, check_integer, check_real
+from .._core.seeds import as_generator
+from .._core.typing import Floats, Integers, Seed, Table
+from .._table.validation import check_training_table, latent_names
 from ..lingam import HighDimLiNGAM
 from ._classes import Covariances, check_labels, find_classes
 from ._densities import blend, choose_blend, log_density, modular_factor, sample_factors

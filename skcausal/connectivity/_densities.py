@@ -8,8 +8,8 @@ from scipy import linalg
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from .._parallel import Progress
-from .._typing import Floats
+from .._core.parallel import Progress
+from .._core.typing import Floats
 from ._classes import Covariances, compress
 from ._modular import profile
 

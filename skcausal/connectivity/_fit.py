@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._parallel import Progress, Workers
-from .._typing import Floats
+from .._core.parallel import Progress, Workers
+from .._core.typing import Floats
 from ._classes import Covariances
 from ._likelihood import Solution, maximize_likelihood
 from ._score_matching import match_scores

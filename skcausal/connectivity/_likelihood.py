@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._kernels.modules import feasible
-from .._parallel import Progress
-from .._typing import Floats
+from .._core.parallel import Progress
+from .._core.typing import Floats
 from ._classes import Covariances
 from ._modular import Profile, profile
+from ._modules import feasible
 
 _MOST_REASSIGNMENTS = 15
 # Among thousands of variables, a few with no real loading never stop changing modules.

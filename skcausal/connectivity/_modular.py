@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._typing import Floats
+from .._core.typing import Floats
 from ._classes import Covariances
 
 _LEAST_NOISE = 1e-9  # as a share of the mean variance

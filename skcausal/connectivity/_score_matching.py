@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from .._kernels.modules import feasible
-from .._parallel import Progress
-from .._typing import Floats
+from .._core.parallel import Progress
+from .._core.typing import Floats
 from ._classes import Covariances
 from ._likelihood import Solution
 from ._modular import Profile, profile
+from ._modules import feasible
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Floats
+from .._core.typing import Floats
 from ._classes import Covariances
 
 _N_BLOCKS = 4

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._kernels.modules import feasible
-from .._typing import Floats
+from .._core.typing import Floats
 from ._classes import Covariances
 from ._modular import profile
+from ._modules import feasible
 
 MOST_DEFAULT_MODULES = 20
 

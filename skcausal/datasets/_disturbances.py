@@ -5,7 +5,7 @@ from math import sqrt
 
 import numpy as np
 
-from .._typing import Floats
+from .._core.typing import Floats
 
 _LAWS: dict[str, Callable[[np.random.Generator, int], Floats]] = {
     "laplace": lambda rng, size: rng.laplace(scale=sqrt(0.5), size=size),

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from .._parameters import check_choice, check_integer, check_real
-from .._random import as_generator
-from .._typing import Floats, Seed
-from .._validation import default_names
+from .._core.parameters import check_choice, check_integer, check_real
+from .._core.seeds import as_generator
+from .._core.typing import Floats, Seed
+from .._table.validation import default_names
 from ..graph._effects import propagate
 from ..graph._export import edge_table
 from ..graph._ordering import ranks

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from .._parameters import check_flag, check_integer
-from .._random import as_generator
-from .._typing import Floats, Seed, Table
-from .._validation import default_names
+from .._core.parameters import check_flag, check_integer
+from .._core.seeds import as_generator
+from .._core.typing import Floats, Seed, Table
+from .._table.validation import default_names
 from ._files import read_table
 from ._lingam import make_lingam
 

@@ -10,15 +10,15 @@ import pandas as pd
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import BaseModel
+from .._core.base import BaseModel
+from .._core.parallel import Workers
+from .._core.parameters import check_choice, check_integer
+from .._core.seeds import as_generator
+from .._core.typing import Column, Floats, Integers, Seed, Table
 from .._mcmc import SamplerMixin, spread_draws, warn_if_chains_disagree
 from .._mcmc.diagnostics import interval_levels
-from .._missing import pairwise_correlation, unexplained_share
-from .._parallel import Workers
-from .._parameters import check_choice, check_integer
-from .._random import as_generator
-from .._typing import Column, Floats, Integers, Seed, Table
-from .._validation import (
+from .._table.missing import pairwise_correlation, unexplained_share
+from .._table.validation import (
     as_frame,
     check_distinct_columns,
     check_training_values,
@@ -30,15 +30,15 @@ from .._validation import (
 from ..graph._effects import by_name, resolve_interventions
 from ..graph._mixin import GraphMixin
 from ..graph._ordering import topological_order
-from ._districts import has_loop
-from ._identification import warn_if_unidentified
-from ._layout import Layout, lay_out
-from ._learning import FEW_VARIABLES, GraphScore, learn_graph
-from ._predictive import Expectations, Predictive
-from ._priors import coefficient_priors, published_prior, weak_prior
-from ._reporting import orient_latents, restore_fixed_intercepts, standardized
+from ._learning.search import FEW_VARIABLES, GraphScore, learn_graph
+from ._model.districts import has_loop
+from ._model.identification import warn_if_unidentified
+from ._model.layout import Layout, lay_out
+from ._model.priors import coefficient_priors, published_prior, weak_prior
+from ._model.reporting import orient_latents, restore_fixed_intercepts, standardized
+from ._model.system import Priors, System, proxies, starting_values
+from ._sampling.predictive import Expectations, Predictive
 from ._syntax import Specification, format_covariance_graph, specify
-from ._system import Priors, System, proxies, starting_values
 
 
 @dataclass(frozen=True, eq=False)

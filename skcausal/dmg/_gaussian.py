@@ -9,19 +9,19 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch
 
-from .._parallel import Workers
-from .._parameters import check_choice
-from .._random import as_generator
-from .._typing import Floats, Seed, Table
-from .._validation import frame_as_floats, refuse_non_finite, row_labels
+from .._core.parallel import Workers
+from .._core.parameters import check_choice
+from .._core.seeds import as_generator
+from .._core.typing import Floats, Seed, Table
+from .._table.validation import frame_as_floats, refuse_non_finite, row_labels
 from ._base import MixedGraphModel
-from ._districts import has_loop
-from ._evidence import Variational, monte_carlo_evidence
-from ._patterns import Patterns
-from ._priors import published_prior
-from ._reporting import mean_total_effects
-from ._sampling import sample_continuous
-from ._system import Priors, System
+from ._learning.evidence import Variational, monte_carlo_evidence
+from ._model.districts import has_loop
+from ._model.priors import published_prior
+from ._model.reporting import mean_total_effects
+from ._model.system import Priors, System
+from ._sampling.continuous import sample_continuous
+from ._sampling.patterns import Patterns
 
 
 class GaussianDMG(MixedGraphModel):

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
+from .._core.parallel import Progress
+from .._core.parameters import check_integer, check_real
+from .._core.seeds import as_generator
+from .._core.typing import Booleans, Floats, Seed
 from .._kernels.bartlett import gibbs_draws
-from .._parallel import Progress
-from .._parameters import check_integer, check_real
-from .._random import as_generator
-from .._typing import Booleans, Floats, Seed
-from ._districts import districts
-from ._importance import effective_size, log_mean_exp, weighted_draws
+from ._learning.importance import effective_size, log_mean_exp, weighted_draws
+from ._model.districts import districts
 
 _N_REPLICATES = 10
 

@@ -8,21 +8,21 @@ import pandas as pd
 from scipy.special import softmax
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.parallel import Workers
+from .._core.parameters import check_choice
+from .._core.typing import Column, Floats, Seed, Table
 from .._mcmc import spread_draws
 from .._mcmc.diagnostics import interval_levels
-from .._parallel import Workers
-from .._parameters import check_choice
-from .._typing import Column, Floats, Seed, Table
-from .._validation import column_position, listing, refuse_non_finite, row_labels
+from .._table.levels import decode, encode, find_levels, level_codes
+from .._table.validation import column_position, listing, refuse_non_finite, row_labels
 from ..graph._contrasts import ContrastMixin
 from ..graph._effects import by_name, resolve_interventions
 from ._base import MixedGraphModel
-from ._districts import nodes_in_loops
-from ._levels import decode, encode, find_levels, level_codes
-from ._predictive import Predictive
-from ._probit_predictive import ProbitPredictive
-from ._probit_sampling import sample_discrete, threshold_nodes
-from ._sampling import sample_continuous
+from ._model.districts import nodes_in_loops
+from ._ordinal.predictive import ProbitPredictive
+from ._ordinal.sampling import sample_discrete, threshold_nodes
+from ._sampling.continuous import sample_continuous
+from ._sampling.predictive import Predictive
 
 _N_DRAWS, _N_POINTS = 256, 8
 _N_QUARTILE_DRAWS = 32

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Booleans, Floats
+from .._core.typing import Booleans, Floats
 from ._constraints import Constraints
 
 

@@ -6,8 +6,8 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from .._typing import Booleans, Column, Integers
-from .._validation import check_order, column_position
+from .._core.typing import Booleans, Column, Integers
+from .._table.validation import check_order, column_position
 from ._knowledge import PriorKnowledge
 from ._ordering import ranks, topological_order
 from ._precedence import Boundary, Edge, Node, arrow, predecessors

@@ -10,8 +10,8 @@ import pandas as pd
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .._parameters import check_integer
-from .._typing import Column, Floats
+from .._core.parameters import check_integer
+from .._core.typing import Column, Floats
 from ._effects import node_name, node_names
 
 N_CONTRAST_ROWS = 512  # simulated for each draw

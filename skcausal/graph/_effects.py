@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._typing import Floats, Integers
-from .._validation import column_position
+from .._core.typing import Floats, Integers
+from .._table.validation import column_position
 from ._ordering import ranks
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._optional import import_optional
-from .._typing import Booleans, Floats, Integers
+from .._core.optional import import_optional
+from .._core.typing import Booleans, Floats, Integers
 from ._ordering import ranks
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._typing import Column
+from .._core.typing import Column
 from ._precedence import Edge, check_consistent
 
 _Tiers: TypeAlias = tuple[tuple[Column, ...], ...]

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._parameters import check_integer
-from .._typing import Floats, Integers
+from .._core.parameters import check_integer
+from .._core.typing import Floats, Integers
 from . import _export
 from ._effects import standardized_effects
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Integers
+from .._core.typing import Integers
 
 
 def ranks(order: Sequence[int] | Integers) -> Integers:

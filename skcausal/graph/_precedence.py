@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from .._typing import Column
+from .._core.typing import Column
 
 Edge: TypeAlias = tuple[Column, Column]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from .._validation import column_position, default_names, listing
+from .._table.validation import column_position, default_names, listing
 from ._export import edge_table
 from ._knowledge import read_edges
 

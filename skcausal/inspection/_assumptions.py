@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._parameters import check_real
-from .._random import as_generator
-from .._typing import Booleans, Seed, Table
-from .._validation import listing
+from .._core.parameters import check_real
+from .._core.seeds import as_generator
+from .._core.typing import Booleans, Seed, Table
+from .._table.validation import listing
 from ..connectivity import LatentConnectivity
 from ..dmg import GaussianDMG, ProbitDMG
 from ..slim import CSLIM, SNIM

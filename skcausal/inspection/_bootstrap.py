@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import _safe_indexing, check_consistent_length
 
-from .._parallel import Progress, Workers
-from .._parameters import check_integer
-from .._random import as_generator, spawn_seeds, task_generator
-from .._typing import Seed, Table
+from .._core.parallel import Progress, Workers
+from .._core.parameters import check_integer
+from .._core.seeds import as_generator, spawn_seeds, task_generator
+from .._core.typing import Seed, Table
 from ._bootstrap_result import BootstrapResult
 from ._fitted_effects import (
     Effects,

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.parameters import check_real
 from .._mcmc.diagnostics import interval_levels
-from .._parameters import check_real
 from ._models import final_step, is_graph
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.sparse import csgraph
 from sklearn.utils import _safe_indexing
 
-from .._typing import Booleans, Floats, Table
-from .._validation import column_names
+from .._core.typing import Booleans, Floats, Table
+from .._table.validation import column_names
 from ..connectivity import LatentConnectivity
 from ..dmg import GaussianDMG, ProbitDMG
 from ..slim import CSLIM

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph, csr_array
 
+from .._core.parallel import Workers
+from .._core.seeds import as_generator
+from .._core.typing import Column, Floats, Seed, Table
 from .._mcmc import SamplerMixin
 from .._mcmc.diagnostics import interval_levels
-from .._parallel import Workers
-from .._random import as_generator
-from .._typing import Column, Floats, Seed, Table
 from ..connectivity import LatentConnectivity
 from ..graph._contrasts import ContrastMixin, read_contrast
 from ..graph._effects import node_name, node_names

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph
 
-from .._typing import Floats, Integers
+from .._core.typing import Floats, Integers
+from .._mcmc.alignment import match
 from ..connectivity import LatentConnectivity
 from ..dmg import GaussianDMG, ProbitDMG
 from ..graph._contrasts import ContrastMixin
 from ..graph._effects import node_names, total_effects
-from ..slim._alignment import match
-from ..slim._pattern import read_pattern
+from ..slim._factor.pattern import read_pattern
 from ._models import is_graph
 
 Effects = dict[tuple[Any, ...], float]

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._parameters import check_integer
-from .._random import as_generator
-from .._typing import Seed
+from .._core.parameters import check_integer
+from .._core.seeds import as_generator
+from .._core.typing import Seed
 
 
 def compare_connectivity(

@@ -9,11 +9,11 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 
-from .._parallel import Progress, Workers
-from .._parameters import check_integer
-from .._random import as_generator
-from .._typing import Floats, Seed, Table
-from .._validation import check_training_table
+from .._core.parallel import Progress, Workers
+from .._core.parameters import check_integer
+from .._core.seeds import as_generator
+from .._core.typing import Floats, Seed, Table
+from .._table.validation import check_training_table
 from ..metrics._moments import log_fractional_moments
 from ..stable import StableGraphical
 from ..stable._moments import alpha_from_logs, robust_standardize, spread_ties, symmetrize

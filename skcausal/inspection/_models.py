@@ -7,8 +7,8 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .._base import BaseModel
-from .._typing import Integers, Table
+from .._core.base import BaseModel
+from .._core.typing import Integers, Table
 from ..connectivity._classes import check_labels
 
 

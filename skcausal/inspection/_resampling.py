@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from .._typing import Integers, Table
+from .._core.typing import Integers, Table
 from ..connectivity import LatentConnectivity
 from ..dmg import ProbitDMG
 from ..slim import CSLIM

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from .._typing import Booleans, Floats
+from .._core.typing import Booleans, Floats
 
 _N_WAVES = 4
 _COLUMNS_AT_ONCE = 32

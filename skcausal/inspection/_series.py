@@ -9,10 +9,10 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
 
-from .._typing import Booleans, Floats, Integers, Table
-from .._validation import as_frame
+from .._core.typing import Booleans, Floats, Integers, Table
+from .._table.times import coordinates, time_columns
+from .._table.validation import as_frame
 from ..graph._effects import table_names
-from ..slim._times import coordinates, time_columns
 
 _ROWS_AT_ONCE = 500
 _N_LAGS = 10

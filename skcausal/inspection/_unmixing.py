@@ -7,7 +7,7 @@ so adding the right Gaussian draws undoes that, whatever the law of the factors.
 import numpy as np
 from scipy import linalg
 
-from .._typing import Booleans, Floats
+from .._core.typing import Booleans, Floats
 
 _N_ITERATIONS = 30
 _MOST_LEVERAGE = 0.99

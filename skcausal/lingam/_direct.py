@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from .._parallel import Progress, Workers
+from .._core.parallel import Progress, Workers
+from .._core.typing import Floats, Integers
 from .._search.linear import LinearScores
-from .._typing import Floats, Integers
 from ..graph._constraints import Constraints
 from ..graph._ordering import ranks
 from ._direct_order import direct_order

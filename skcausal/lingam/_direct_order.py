@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from .._kernels.tanh_measure import dependence_on_residuals
-from .._parallel import Progress, Workers
-from .._typing import Floats, Integers
+from .._core.parallel import Progress, Workers
+from .._core.typing import Floats, Integers
 from ..graph._constraints import Constraints
+from ._tanh_measure import dependence_on_residuals
 
 
 class RidgeResiduals:

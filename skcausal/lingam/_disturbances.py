@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import linalg
 
-from .._kernels.laws import MixtureLaw
+from .._core.typing import Floats
 from .._noise import default_shapes
+from .._noise.laws import MixtureLaw
 from .._noise.library import GAUSSIAN_SHAPE
-from .._typing import Floats
 
 _N_SHAPES_KEPT = 3
 # Gauss-Hermite nodes and weights, over the uncertainty of a log scale.

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._linear_dag import LinearDagModel
+from .._core.parallel import Workers
+from .._core.parameters import check_choice, check_integer, check_real
+from .._core.typing import Floats, Seed, Table
+from .._linear.model import LinearDagModel
 from .._noise.mixtures import draw_from_mixtures, mixture_log_densities
-from .._parallel import Workers
-from .._parameters import check_choice, check_integer, check_real
 from .._search.linear import LinearScores
-from .._typing import Floats, Seed, Table
-from .._validation import check_distinct_columns, check_training_table, listing, standardize
+from .._table.validation import check_distinct_columns, check_training_table, listing, standardize
 from ..exceptions import IdentifiabilityWarning
 from ..graph import PriorKnowledge
 from ..graph._constraints import resolve_knowledge

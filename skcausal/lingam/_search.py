@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import linalg
 
-from .._parallel import Workers
+from .._core.parallel import Workers
+from .._core.typing import Floats, Integers
 from .._search import Stage, search_orders
 from .._search.linear import LinearScores
 from .._search.orders import continue_search
-from .._typing import Floats, Integers
 from ..graph._constraints import Constraints
 
 # Beyond this many rows, the restarts see a sample and only the last descent sees all.

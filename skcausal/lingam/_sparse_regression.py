@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from .._kernels.lasso import lasso_by_bic
-from .._typing import Floats, Integers
+from .._core.typing import Floats, Integers
+from ._lasso import lasso_by_bic
 
 
 @dataclass(frozen=True, eq=False)

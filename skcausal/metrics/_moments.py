@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from .._parameters import check_real
-from .._typing import Table
+from .._core.parameters import check_real
+from .._core.typing import Table
 from ..stable._moments import log_fractional_moment
 
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._optional import import_optional
-from .._typing import Column
+from .._core.optional import import_optional
+from .._core.typing import Column
 
 
 def plot_effect_curve(

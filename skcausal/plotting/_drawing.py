@@ -13,7 +13,7 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
-from .._typing import Floats
+from .._core.typing import Floats
 from ._layout import Layout
 from ._styles import Legend, Stroke
 

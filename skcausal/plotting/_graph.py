@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from .._optional import import_optional
-from .._parameters import check_flag, check_real
-from .._validation import listing
+from .._core.optional import import_optional
+from .._core.parameters import check_flag, check_real
+from .._table.validation import listing
 from ..graph._reading import NamedGraph, read_graph, read_matched
 from ._layout import layered_layout
 from ._styles import style_edges

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._optional import import_optional
+from .._core.optional import import_optional
 
 
 def plot_heatmap(table: pd.DataFrame, *, label: str = "", ax: Any = None) -> Any:

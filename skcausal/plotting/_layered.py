@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import optimize, sparse
 
-from .._typing import Floats
+from .._core.typing import Floats
 from ._layers import (
     Arc,
     Layers,

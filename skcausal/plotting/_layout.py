@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._typing import Booleans, Floats
+from .._core.typing import Booleans, Floats
 from ._layered import NODE_GAP, arrange, layer_gap, place
 from ._layers import Arc
 from ._ring import ring_layout

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._optional import import_optional
+from .._core.optional import import_optional
 
 _POSITIVE, _NEGATIVE = "#0072B2", "#D55E00"
 _MEMBERS_SHOWN = 8

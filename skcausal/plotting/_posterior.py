@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._mcmc.diagnostics import summarize
-from .._validation import listing
+from .._table.validation import listing
 from ._heatmap import draw_matrix, resolve_axes
 
 _MAX_ANNOTATED = 12  # variables; beyond, the numbers no longer fit their cells

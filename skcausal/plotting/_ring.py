@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse import csgraph
 
-from .._typing import Floats, Integers
+from .._core.typing import Floats, Integers
 from ._layers import Arc
 from ._routes import bezier
 from ._shapes import Shapes

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import interpolate, optimize
 
-from .._typing import Floats
+from .._core.typing import Floats
 
 _POINTS_PER_LAYER = 32
 _POINTS_PER_ARC = 64

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._typing import Booleans, Floats
+from .._core.typing import Booleans, Floats
 
 _ELLIPSE = (1.3, 1.55)  # width and height, relative to the box of the same label
 _CORNER = 6.0  # the rounded part of a box, where no edge ends

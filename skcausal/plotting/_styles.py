@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats
+from .._core.typing import Floats
 from ..graph._reading import Link, NamedGraph
 
 _WIDTHS = (0.7, 3.4)

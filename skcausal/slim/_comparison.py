@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .._typing import Floats
+from .._core.typing import Floats
 
 _HELD_OUT = 0.3
 _FEWEST_ROWS = 10

@@ -10,13 +10,14 @@ from sklearn.base import clone
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.parallel import Workers
+from .._core.parameters import check_choice, check_real
+from .._core.seeds import as_generator
+from .._core.typing import Column, Floats, Seed, Table
 from .._mcmc.diagnostics import interval_levels
 from .._noise import Signals
-from .._parallel import Workers
-from .._parameters import check_choice, check_real
-from .._random import as_generator
-from .._typing import Column, Floats, Seed, Table
-from .._validation import (
+from .._table.times import coordinates, time_columns
+from .._table.validation import (
     as_frame,
     check_distinct_columns,
     check_training_values,
@@ -29,13 +30,12 @@ from ..graph import PriorKnowledge
 from ..graph._constraints import resolve_knowledge
 from ..graph._effects import total_effects
 from ..graph._mixin import LinearGraphMixin
-from ._bases import Sites
-from ._pattern import read_pattern
+from ._factor.pattern import read_pattern
 from ._problem import Problem
-from ._process_predictive import ProcessPredictive
-from ._process_sampler import ProcessDag, sample_process_factors
+from ._process.bases import Sites
+from ._process.predictive import ProcessPredictive
+from ._process.sampler import ProcessDag, sample_process_factors
 from ._sparse_model import SparseModel
-from ._times import coordinates, time_columns
 
 
 class CSLIM(SparseModel, LinearGraphMixin):

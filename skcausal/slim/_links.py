@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .._core.parameters import check_real
+from .._core.typing import Booleans, Floats, Integers
 from .._mcmc.diagnostics import interval_levels
-from .._parameters import check_real
-from .._typing import Booleans, Floats, Integers
 from ..graph._ordering import ranks
 
 

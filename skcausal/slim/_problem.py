@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._core.parameters import check_choice, check_real
+from .._core.typing import Booleans, Floats
 from .._mcmc import Schedule
-from .._missing import fill_at_random
 from .._noise import SIGNALS, Signals
-from .._parameters import check_choice, check_real
-from .._typing import Booleans, Floats
+from .._table.missing import fill_at_random
 
 
 @dataclass(frozen=True, eq=False)

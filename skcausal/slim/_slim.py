@@ -7,22 +7,28 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.metaestimators import available_if
 
+from .._core.parallel import Workers
+from .._core.parameters import check_choice, check_integer
+from .._core.seeds import as_generator
+from .._core.typing import Column, Floats, Seed, Table
 from .._noise import Signals
-from .._parallel import Workers
-from .._parameters import check_choice, check_integer
-from .._random import as_generator
-from .._typing import Column, Floats, Seed, Table
-from .._validation import check_distinct_columns, check_training_table, latent_names, standardize
+from .._table.validation import (
+    check_distinct_columns,
+    check_training_table,
+    latent_names,
+    standardize,
+)
 from ..graph import PriorKnowledge
 from ..graph._constraints import Constraints, resolve_knowledge
 from ..graph._effects import total_effects
 from ..graph._mixin import LinearGraphMixin
-from ._candidates import ORDER_SEARCHES, allot_chains, candidate_records, frequent_orders
 from ._comparison import choose_structure, compare_structures
-from ._dag_sampler import DagSampler, in_bulk_units, with_hidden_causes
-from ._factor_sampler import sample_factors
-from ._pattern import read_pattern
-from ._predictive import DagPredictive, FactorPredictive
+from ._dag.candidates import ORDER_SEARCHES, allot_chains, candidate_records, frequent_orders
+from ._dag.predictive import DagPredictive
+from ._dag.sampler import DagSampler, in_bulk_units, with_hidden_causes
+from ._factor.pattern import read_pattern
+from ._factor.predictive import FactorPredictive
+from ._factor.sampler import sample_factors
 from ._problem import Problem, hidden_signals, own_signals
 from ._sparse_model import SparseModel
 

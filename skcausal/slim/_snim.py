@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.parallel import Workers
+from .._core.parameters import check_choice, check_integer
+from .._core.seeds import as_generator
+from .._core.typing import Column, Floats, Seed, Table
 from .._mcmc.diagnostics import interval_levels
 from .._noise import Signals
-from .._parallel import Workers
-from .._parameters import check_choice, check_integer
-from .._random import as_generator
-from .._typing import Column, Floats, Seed, Table
-from .._validation import (
+from .._table.validation import (
     check_distinct_columns,
     check_training_table,
     column_position,
@@ -25,11 +25,11 @@ from .._validation import (
 from ..graph import PriorKnowledge
 from ..graph._constraints import resolve_knowledge
 from ..graph._contrasts import ContrastMixin
-from ._candidates import candidate_records
-from ._dag_sampler import in_bulk_units, with_hidden_causes
-from ._function_predictive import FunctionPredictive
-from ._function_priors import FunctionPriors
-from ._function_sampler import FunctionSampler
+from ._dag.candidates import candidate_records
+from ._dag.sampler import in_bulk_units, with_hidden_causes
+from ._function.predictive import FunctionPredictive
+from ._function.priors import FunctionPriors
+from ._function.sampler import FunctionSampler
 from ._problem import Problem, hidden_signals, own_signals
 from ._sparse_model import SparseModel
 

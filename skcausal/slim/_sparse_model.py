@@ -7,10 +7,10 @@ import pandas as pd
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import BaseModel
+from .._core.base import BaseModel
+from .._core.parameters import check_integer, check_real
+from .._core.typing import Floats
 from .._mcmc import SamplerMixin, warn_if_chains_disagree
-from .._parameters import check_integer, check_real
-from .._typing import Floats
 from ..graph._consensus import consensus_dag
 from ..graph._constraints import Constraints
 from ..graph._effects import by_name, resolve_interventions, table_names

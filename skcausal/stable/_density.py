@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from .._parameters import check_real
-from .._typing import Floats
+from .._core.parameters import check_real
+from .._core.typing import Floats
 from ._quadrature import Quadrature, far_end
 
 SMALLEST_ALPHA = 0.3

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.family_score import FamilyScore
-from .._kernels.linear_scores import GaussianScore
-from .._parallel import Workers
+from .._core.parallel import Workers
+from .._core.typing import Floats, Integers
 from .._search import Candidate, Stage
+from .._search.family_score import FamilyScore
 from .._search.linear import parent_limit
+from .._search.linear_scores import GaussianScore
 from .._search.orders import continue_search, random_starts
 from .._search.swaps import search_by_swaps
-from .._typing import Floats, Integers
 from ..graph._constraints import Constraints
 
 # At |skew| = 1 one tail is light or missing, and a single new row could score minus infinity.

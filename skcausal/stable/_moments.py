@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gamma, logsumexp
 
-from .._typing import Floats
+from .._core.typing import Floats
 from ._density import SMALLEST_ALPHA
 
 

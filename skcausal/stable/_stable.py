@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._linear_dag import LinearDagModel
-from .._parallel import Workers
-from .._parameters import check_choice, check_integer, check_real
-from .._typing import Floats, Seed, Table
-from .._validation import check_distinct_columns, check_training_table, standardize
+from .._core.parallel import Workers
+from .._core.parameters import check_choice, check_integer, check_real
+from .._core.typing import Floats, Seed, Table
+from .._linear.model import LinearDagModel
+from .._table.validation import check_distinct_columns, check_training_table, standardize
 from ..exceptions import IdentifiabilityWarning
 from ..graph import PriorKnowledge
 from ..graph._constraints import resolve_knowledge

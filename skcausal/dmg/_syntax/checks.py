@@ -4,7 +4,7 @@ import difflib
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ..._validation import column_position
+from ..._table.validation import column_position
 from .defaults import latent_names
 from .merging import describe
 from .specification import Parameter

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._validation import column_position
+from ..._table.validation import column_position
 from .defaults import with_defaults
 from .specification import Parameter
 

@@ -1,0 +1,1 @@
+"""Base classes, pickling, parameters, parallel work, seeds and memory."""

@@ -1,3 +1,0 @@
-from .._typing import Floats
-
-def feasible(weights: Floats, merit: Floats) -> Floats: ...

@@ -1,3 +1,0 @@
-from .chain import Chain
-
-class StructuralChain(Chain): ...

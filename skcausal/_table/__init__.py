@@ -1,0 +1,1 @@
+"""Reading and checking tables. It knows nothing of models."""

@@ -1,0 +1,39 @@
+"""The columns of a table that say when or where each row was taken."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.typing import Floats
+from .validation import column_position, frame_as_floats
+
+
+def time_columns(time: Any, names: Sequence[str]) -> list[int]:
+    keys = [] if time is None else time if isinstance(time, list | tuple | np.ndarray) else [time]
+    positions = list(dict.fromkeys(column_position(key, names, "time") for key in keys))
+    if len(positions) == len(names):
+        raise ValueError("X has no columns to model beside those that time names.")
+    return positions
+
+
+def is_clock(column: pd.Series) -> bool:
+    kinds = ("datetime64", "datetime", "date", "timedelta64", "timedelta")
+    return column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in kinds
+
+
+def coordinates(frame: pd.DataFrame) -> Floats:
+    """Numbers as they are, and datetimes and durations in seconds."""
+    values = np.column_stack([_numbers(frame[name]) for name in frame])
+    for name in frame.columns[~np.isfinite(values).all(axis=0)]:
+        raise ValueError(f"The time column {name!r} holds NaN or infinity. Drop those rows.")
+    return values
+
+
+def _numbers(column: pd.Series) -> Floats:
+    if not is_clock(column):
+        return frame_as_floats(column.to_frame())[:, 0]
+    if not pd.api.types.infer_dtype(column).startswith("timedelta"):
+        column = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
+    return pd.to_timedelta(column).dt.total_seconds().to_numpy(float, na_value=np.nan)

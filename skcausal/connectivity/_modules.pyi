@@ -1,0 +1,3 @@
+from .._core.typing import Floats
+
+def feasible(weights: Floats, merit: Floats) -> Floats: ...

@@ -1,0 +1,1 @@
+"""The evidence of a graph, and the search for one."""

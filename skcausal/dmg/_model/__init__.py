@@ -1,0 +1,1 @@
+"""A mixed graph as arrays: its layout, priors, identification and reported scales."""

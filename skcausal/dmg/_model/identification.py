@@ -1,0 +1,65 @@
+"""Whether the means and covariances of the data determine a model's parameters, locally."""
+
+import warnings
+
+import numpy as np
+from scipy import linalg
+
+from ..._core.typing import Floats
+from ..._table.validation import listing
+from ...exceptions import IdentifiabilityWarning
+from .districts import has_loop
+from .layout import Layout
+
+
+def warn_if_unidentified(layout: Layout, labels: list[str]) -> None:
+    directed, bidirected = layout.graphs()
+    # Without latents, one kind of edge and no loop make a set of plain regressions.
+    plain = bidirected.sum() <= layout.n_nodes and not has_loop(directed)
+    if layout.n_nodes == layout.n_observed and (plain or not directed.any()):
+        return
+    if len(layout.coded):  # levels as regressors carry more than second moments
+        return
+    free = np.flatnonzero(np.isnan(layout.fixed))
+    jacobian = _jacobian(layout, free)
+    jacobian /= np.linalg.norm(jacobian, axis=1, keepdims=True) + 1e-300
+    spectrum, vectors = linalg.eigh(jacobian @ jacobian.T)
+    blind = vectors[: len(free), spectrum < 1e-12]
+    involved = free[np.linalg.norm(blind, axis=1) > 1e-4]
+    if len(involved):
+        warnings.warn(
+            f"The model is not identified: {listing(labels, involved)} can change together "
+            "without changing the distribution of the data, so their estimates reflect the prior. "
+            f"Fix or drop at least {blind.shape[1]} of them, or add indicators or instruments.",
+            IdentifiabilityWarning,
+            stacklevel=2,
+        )
+
+
+def _jacobian(layout: Layout, free: np.ndarray) -> Floats:
+    """Of the observed moments at a generic point, one row a parameter."""
+    rng, size, seen = np.random.default_rng(0), layout.n_nodes, layout.n_observed
+    values = np.nan_to_num(layout.fixed / layout.units)
+    generic = rng.uniform(0.3, 0.7, len(values)) * np.where(layout.is_covariance, 0.3, 1)
+    values[free] = (generic + layout.is_covariance * (layout.rows == layout.columns))[free]
+    coefficients, errors = layout.matrices(values)
+    total = np.linalg.inv(np.eye(size) - coefficients[:, :size])
+    covariance, mean = total @ errors @ total.T, total @ coefficients[:, -1]
+    upper, continuous = np.triu_indices(seen), layout.n_levels[:seen] == 0
+
+    def row(left: Floats, right: Floats, mean_change: Floats) -> Floats:
+        change = np.outer(left[:seen], right[:seen])
+        return np.concatenate([(change + change.T)[upper], mean_change[:seen][continuous]])
+
+    rows, nothing = [], np.zeros(size)
+    for index in free:
+        reach, column = total[:, layout.rows[index]], layout.columns[index]
+        if layout.is_intercept[index]:
+            rows.append(row(nothing, nothing, reach))
+        elif layout.is_covariance[index]:
+            rows.append(row(reach, total[:, column], nothing))
+        else:
+            rows.append(row(reach, covariance[column], reach * mean[column]))
+    # The data do not show the scale of an underlying variable.
+    rows += [row(np.eye(size)[j], covariance[j], nothing) for j in np.flatnonzero(layout.n_levels)]
+    return np.array(rows).reshape(len(rows), -1)

@@ -1,0 +1,79 @@
+"""From a chain's draws to the parameters that users read."""
+
+import numpy as np
+from scipy.sparse.csgraph import shortest_path
+
+from ..._core.typing import Floats
+from .layout import Layout
+
+
+def orient_latents(layout: Layout, standard: Floats) -> None:
+    """A latent that no fixed parameter gives a sign is turned so its first weight is positive."""
+    is_variance = layout.is_covariance & (layout.rows == layout.columns)
+    for latent in range(layout.n_observed, layout.n_nodes):
+        touches = ((layout.rows == latent) | (layout.columns == latent)) & ~is_variance
+        touches &= layout.is_present
+        outgoing = np.flatnonzero(touches & layout.is_weight & (layout.columns == latent))
+        if len(outgoing) and np.isnan(layout.fixed[touches]).all():
+            standard[..., touches] *= np.where(standard[..., outgoing[:1]] < 0, -1, 1)
+
+
+def restore_fixed_intercepts(layout: Layout, values: Floats) -> Floats:
+    """Shift hidden nodes, in place, until their intercepts are as fixed. Returns the shifts.
+
+    Centring the data and sampling spare intercepts both leave such nodes displaced.
+    """
+    intercepts = np.flatnonzero(layout.is_intercept)
+    intercepts = intercepts[np.argsort(layout.rows[intercepts])]
+    displaced = np.isfinite(layout.fixed[intercepts])
+    excess = np.where(displaced, values[..., intercepts] - layout.fixed[intercepts], 0)
+    shifts = excess
+    if excess.any():
+        weights = np.flatnonzero(layout.is_weight & (layout.columns < layout.n_nodes))
+        into = layout.rows[weights, None] == np.arange(layout.n_nodes)
+        inner = np.flatnonzero(displaced)
+        among = np.zeros((*values.shape[:-1], len(inner), len(inner)))
+        for weight in weights[displaced[layout.rows[weights]] & displaced[layout.columns[weights]]]:
+            cell = np.searchsorted(inner, [layout.rows[weight], layout.columns[weight]])
+            among[..., cell[0], cell[1]] = values[..., weight]
+        shifts[..., inner] = np.linalg.solve(np.eye(len(inner)) - among, excess[..., inner, None])[
+            ..., 0
+        ]
+        values[..., intercepts] += (
+            values[..., weights] * shifts[..., layout.columns[weights]] @ into - shifts
+        )
+    fixed = np.isfinite(layout.fixed)
+    values[..., fixed] = layout.fixed[fixed]
+    return shifts
+
+
+def standardized(layout: Layout, standard: Floats, deviations: Floats) -> Floats:
+    """Parameters in their terms' standard deviations, and covariances as correlations.
+
+    Each draw has its row of `deviations`. This is lavaan's ``std.all``, apart from intercepts.
+    """
+    errors = np.ones((len(standard), len(layout.scale)))
+    is_variance = layout.is_covariance & (layout.rows == layout.columns)
+    errors[:, layout.rows[is_variance]] = np.sqrt(np.maximum(standard[:, is_variance], 1e-300))
+    own, other = deviations[:, layout.rows], deviations[:, layout.columns]
+    divisor = np.select(
+        [is_variance, layout.is_covariance],
+        [own**2, errors[:, layout.rows] * errors[:, layout.columns]],
+        own / other,
+    )
+    values = np.where(layout.is_intercept, layout.to_units(standard) / layout.units, standard)
+    return values / divisor
+
+
+def mean_total_effects(layout: Layout, draws: Floats) -> Floats:
+    """Between observed variables, through latents too; exactly 0 without a directed path."""
+    size, seen = layout.n_nodes, layout.n_observed
+    reached = np.isfinite(shortest_path(layout.graphs()[0].astype(float), unweighted=True))
+    np.fill_diagonal(reached, False)
+    total = np.zeros((size, size))
+    for draw in draws if reached[:seen, :seen].any() else ():
+        inverse = np.linalg.inv(np.eye(size) - layout.matrices(draw)[0][:, :size])
+        # Holding a cause cuts the loops through it, which its own multiplier measures.
+        total += inverse / inverse.diagonal() / len(draws)
+    scale = layout.scale[:seen]
+    return np.where(reached, total, 0)[:seen, :seen] * (scale[:, None] / scale)

@@ -1,0 +1,1 @@
+"""The chain and the predictive probabilities of discrete columns."""

@@ -1,0 +1,1 @@
+"""The chains and the predictive density of continuous columns."""

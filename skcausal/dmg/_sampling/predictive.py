@@ -1,0 +1,139 @@
+"""Rows given posterior draws, on the standardised scale."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from ..._core.typing import Booleans, Floats
+from ..._table.missing import Belief, group_rows
+from .._model.layout import Layout, reduced_form
+from .._ordinal.rectangles import draw_in_rectangles
+
+_CELLS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Expectations:
+    """For each row, averaged over draws."""
+
+    log_density: Floats
+    nodes: Floats
+    variances: Floats
+    errors: Floats
+
+
+class Predictive:
+    """For continuous rows. `draws` holds standardised parameters, one draw a row."""
+
+    def __init__(self, layout: Layout, draws: Floats) -> None:
+        self.layout, self.draws = layout, draws
+
+    def _chunks(self, n_rows: int) -> Iterator[tuple[slice, Floats, Floats]]:
+        size = self.layout.n_nodes
+        step = max(1, _CELLS_AT_ONCE // (size * max(n_rows, size)))
+        for start in range(0, len(self.draws), step):
+            chunk = slice(start, start + step)
+            yield chunk, *self.layout.standard_matrices(self.draws[chunk])
+
+    def _regressors(self, rows: Floats) -> Floats:
+        """The terms that are not nodes."""
+        return np.ones((len(rows), 1))
+
+    def _observe(self, prior: Belief, chunk: slice, seen: Booleans, rows: Floats) -> Belief:
+        nodes = np.pad(seen, (0, self.layout.n_nodes - len(seen)))
+        return prior.given(nodes, rows[:, seen])
+
+    def expect(self, rows: Floats) -> Expectations:
+        log_density, regressors = np.full(len(rows), -np.inf), self._regressors(rows)
+        first, second, errors = np.zeros((3, len(rows), self.layout.n_nodes))
+        groups, size = list(group_rows(~np.isnan(rows))), self.layout.n_nodes
+        for chunk, coefficients, covariance in self._chunks(len(rows)):
+            slopes, covariance = reduced_form(coefficients, covariance)
+            for seen, members in groups:
+                mean = regressors[members] @ slopes.mT
+                prior = Belief(np.zeros(mean.shape[:2]), mean, covariance)
+                belief = self._observe(prior, chunk, seen, rows[members])
+                total = np.logaddexp.reduce(belief.log_density, axis=0)
+                log_density[members] = np.logaddexp(log_density[members], total)
+                first[members] += belief.mean.sum(axis=0)
+                second[members] += np.square(belief.mean).sum(axis=0)
+                second[members] += np.linalg.diagonal(belief.covariance).sum(axis=0)
+                equations = np.eye(size) - coefficients[..., :size]
+                errors[members] += ((belief.mean - mean) @ equations.mT).sum(axis=0)
+        count = len(self.draws)
+        variances = np.maximum(second / count - (first / count) ** 2, 0)
+        return Expectations(log_density - np.log(count), first / count, variances, errors / count)
+
+    def _ranges(self, rows: Floats) -> Floats:
+        """What rows (draw, row, column) say of the observed nodes: a lower and an upper bound."""
+        return np.array([np.where(np.isnan(rows), end, rows) for end in (-np.inf, np.inf)])
+
+    def sample_errors(self, rows: Floats, rng: np.random.Generator) -> Floats:
+        """One draw of all the nodes' errors given each row. The rows are dealt among the draws."""
+        size, seen = self.layout.n_nodes, slice(rows.shape[1])
+        shape = len(self.draws), -(-len(rows) // len(self.draws))
+        dealt = np.resize(rng.permutation(len(rows)), shape)
+        coefficients, errors = self.layout.standard_matrices(self.draws)
+        slopes, covariance = reduced_form(coefficients, errors)
+        mean = self._regressors(rows)[dealt] @ slopes[:, seen].mT
+        lower, upper = self._ranges(rows[dealt]) - mean
+        shown = draw_in_rectangles(covariance[:, seen, seen], lower, upper, rng)
+        # Errors from the prior, moved just so far that they give these observed nodes.
+        response = np.linalg.inv(np.eye(size) - coefficients[..., :size])[:, seen]
+        prior = rng.standard_normal((*shape, size)) @ np.linalg.cholesky(errors).mT
+        gain = np.linalg.solve(covariance[:, seen, seen], response @ errors)
+        drawn = np.empty((len(rows), size))
+        drawn[dealt] = prior + (shown - prior @ response.mT) @ gain
+        return drawn
+
+    def moments(self) -> Iterator[tuple[Floats, Floats]]:
+        """The mean and covariance of all nodes, for each draw."""
+        for _, coefficients, errors in self._chunks(1):
+            slopes, covariance = reduced_form(coefficients, errors)
+            yield from zip(slopes[..., -1], covariance, strict=True)
+
+    def sample(self, n_samples: int, held: Mapping[int, float], rng: np.random.Generator) -> Floats:
+        """All nodes and then the observed columns, with the `held` nodes' equations replaced."""
+        size, dealt = self.layout.n_nodes, rng.integers(len(self.draws), size=n_samples)
+        nodes = np.empty((n_samples, size + self.layout.n_observed))
+        for draw in np.unique(dealt):
+            members = np.flatnonzero(dealt == draw)
+            coefficients, covariance = self.layout.standard_matrices(self.draws[draw])
+            inputs = rng.standard_normal((len(members), size)) @ np.linalg.cholesky(covariance).T
+            inputs += coefficients[:, -1]
+            nodes[members] = self._solve(draw, coefficients, inputs, held)
+        return nodes
+
+    def _solve(
+        self, draw: int, coefficients: Floats, inputs: Floats, held: Mapping[int, float]
+    ) -> Floats:
+        coefficients[list(held)], inputs[:, list(held)] = 0, list(held.values())
+        size = self.layout.n_nodes
+        nodes = np.linalg.solve(np.eye(size) - coefficients[:, :size], inputs.T).T
+        return np.hstack([nodes, nodes[:, : self.layout.n_observed]])
+
+    def p_value(self, rows: Floats, rng: np.random.Generator) -> float:
+        """How often the likelihood-ratio discrepancy of replicated rows exceeds the data's."""
+        n, size = rows.shape
+        groups = [group for group in group_rows(~np.isnan(rows)) if not group[0].all()]
+        exceeded = 0.0
+        # Under any parameters, replicated rows have the discrepancy of standard normal ones.
+        scatters = stats.wishart.rvs(n - 1, np.eye(size), 500, rng).reshape(-1, size, size)
+        replicated = _discrepancy(scatters / n, rng.chisquare(size, 500) / n)
+        for mean, covariance in self.moments():
+            root, filled = np.linalg.cholesky(covariance[:size, :size]), rows - mean[:size]
+            for seen, members in groups:
+                noise = rng.standard_normal((len(members), size)) @ root.T
+                across = covariance[:size, :size][seen]
+                gain = np.linalg.solve(across[:, seen], across)
+                filled[members] = noise + (filled[members] - noise)[:, seen] @ gain
+            white = np.linalg.solve(root, filled.T)
+            sample, offset = np.atleast_2d(np.cov(white, ddof=0)), white.mean(axis=1)
+            exceeded += np.mean(replicated > _discrepancy(sample, offset @ offset))
+        return exceeded / len(self.draws)
+
+
+def _discrepancy(sample: Floats, squared_offset: Floats) -> Floats:
+    return np.linalg.trace(sample) - np.linalg.slogdet(sample)[1] + squared_offset

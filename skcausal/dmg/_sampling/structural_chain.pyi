@@ -1,0 +1,3 @@
+from ..._mcmc.chain import Chain
+
+class StructuralChain(Chain): ...

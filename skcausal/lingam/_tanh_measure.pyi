@@ -1,0 +1,3 @@
+from .._core.typing import Floats
+
+def dependence_on_residuals(residuals: Floats, slopes: Floats, start: int, stop: int) -> Floats: ...

@@ -1,0 +1,1 @@
+"""The sparse linear DAG: its chains, starts and predictive density."""

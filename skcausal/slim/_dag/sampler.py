@@ -1,0 +1,199 @@
+"""The DAG sampler, with or without unobserved values, and the candidates that it starts from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._core.parallel import Progress, Workers
+from ..._core.seeds import spawn_seeds, task_generator
+from ..._core.typing import Floats, Integers
+from ..._mcmc import Draws, run_chains
+from ..._mcmc.alignment import align_draws
+from ..._noise import Signals
+from ..._search import Candidate
+from ...graph._constraints import Constraints
+from .._problem import Problem
+from .candidates import Start, edge_penalty, find_starts
+from .hidden_chain import HiddenChain
+from .order_chain import OrderChain
+from .predictive import DagPredictive
+
+# Gamma(shape, rate) on scale**-2: flat in log scale, so deep and shallow variables are treated
+# alike, down to a floor that keeps exact collinearity finite.
+SCALE_PRIOR = (1e-3, 1e-8)
+_N_ROUNDS, _PILOT_SWEEPS, _PILOT_DRAWS = 3, 60, 8
+
+
+def in_bulk_units(problem: Problem) -> Problem:
+    """Standardise by quantiles, since a hidden cause may leave the columns no variance."""
+    low, centre, high = np.nanquantile(problem.variables, [0.16, 0.5, 0.84], axis=1)
+    spread = np.where(high > low, (high - low) / 2, 1)
+    return replace(
+        problem,
+        variables=(problem.variables - centre[:, None]) / spread[:, None],
+        mean=problem.mean + centre * problem.scale,
+        scale=problem.scale * spread,
+    )
+
+
+def with_hidden_causes(constraints: Constraints, n_hidden: int) -> Constraints:
+    """Hidden causes are further variables, which come first and have no parents."""
+    size = len(constraints.allowed)
+    allowed, required, after = (
+        np.pad(mask, (0, n_hidden))
+        for mask in (constraints.allowed, constraints.required, constraints.after)
+    )
+    allowed[:size, size:] = after[:size, size:] = True
+    after[size:, size:] = np.tri(n_hidden, k=-1, dtype=bool)
+    return Constraints(allowed, required, after)
+
+
+def with_full_loadings(constraints: Constraints, n_hidden: int) -> Constraints:
+    """For the search. An edge may show only once a hidden cause is accounted for, and a chain
+    drops a needless loading far more readily than it adds a loading and an edge together."""
+    required, size = constraints.required.copy(), len(constraints.required) - n_hidden
+    required[:size, size:] = True
+    return Constraints(constraints.allowed, required, constraints.after)
+
+
+def guess_hidden_causes(variables: Floats, n_hidden: int, rng: np.random.Generator) -> Floats:
+    """The largest rows point along a heavy-tailed cause. Noise prevents collinearity."""
+    directions = np.linalg.svd(variables, full_matrices=False)[2][:n_hidden]
+    guesses = rng.normal(0, 0.7, (n_hidden, variables.shape[1]))
+    for guess, direction in zip(guesses, directions, strict=False):
+        centred = direction - np.median(direction)
+        guess += centred / max(np.median(abs(centred)), 0.01 * abs(centred).mean(), 1e-12)
+    return guesses
+
+
+@dataclass(frozen=True, eq=False)
+class DagSampler:
+    problem: Problem
+    constraints: Constraints  # hidden causes included
+    hidden_signals: Signals
+
+    @property
+    def n_hidden(self) -> int:
+        return len(self.constraints.allowed) - len(self.problem.variables)
+
+    @property
+    def missing(self) -> np.ndarray:
+        return self.problem.missing(self.n_hidden)
+
+    def make_chain(self, start: Start, rng: np.random.Generator) -> OrderChain:
+        problem, size = self.problem, len(self.problem.variables)
+        shared: tuple[Any, ...] = self.constraints, problem.edge_density, SCALE_PRIOR, rng
+        if self.missing.any():
+            laws = problem.signals.kernel(), self.hidden_signals.kernel()
+            chain: OrderChain = HiddenChain(
+                start.variables, self.missing, *laws, self.n_hidden, *shared
+            )
+        else:
+            chain = OrderChain(start.variables, problem.signals.kernel(), *shared)
+        for name, value in start.state.items():
+            chain.state[name][...] = value
+        chain.state["shape"][0 if problem.signals.kind != "adaptive" else size :] = 0
+        chain.state["intercept"][size:], chain.state["scale"][size:] = 0, 1
+        n_pairs = len(start.variables) * (len(start.variables) - 1) / 2
+        density = problem.edge_density or (start.candidate.mask().sum() + 1) / (n_pairs + 2)
+        chain.state["edge_density"][...] = chain.state["edge_rate"][:] = density
+        return chain
+
+    def starts(
+        self,
+        n_restarts: int,
+        orders: Sequence[Integers],
+        rng: np.random.Generator,
+        workers: Workers,
+    ) -> list[Start]:
+        """Best first."""
+        if not self.missing.any():
+            return find_starts(
+                self.problem.variables, self.constraints, n_restarts, orders, rng, workers
+            )
+        hidden = np.arange(self.n_hidden) + len(self.problem.variables)
+        given: list[list[Integers]] = [[]] * n_restarts + [
+            [np.append(hidden, order)] for order in orders
+        ]
+        tasks = list(zip(given, spawn_seeds(rng, len(given)), strict=True))
+        found = workers.map(
+            self._alternate, tasks, label="Searching orders", steps_per_task=_N_ROUNDS
+        )
+        return sorted(found, key=lambda start: -start.candidate.score)
+
+    def _alternate(
+        self, task: tuple[list[Integers], np.random.SeedSequence], progress: Progress
+    ) -> Start:
+        """Search on completed data, then let a short chain complete them better, and repeat.
+
+        The score of the result has the unobserved values integrated out.
+        """
+        orders, rng = task[0], task_generator(task[1])
+        variables = self.problem.filled(rng)
+        variables = np.vstack([variables, guess_hidden_causes(variables, self.n_hidden, rng)])
+        searched = with_full_loadings(self.constraints, self.n_hidden)
+        for _ in range(_N_ROUNDS):
+            start = find_starts(
+                variables, searched, int(not orders), orders, rng, progress.workers()
+            )[0]
+            chain, states = self.make_chain(start, rng), []
+            for _ in range(_PILOT_DRAWS):
+                for n_sweeps in progress.blocks(_PILOT_SWEEPS // 4, count=False):
+                    chain.advance(n_sweeps)
+                states.append({name: value.copy() for name, value in chain.state.items()})
+            variables = chain.variables.copy()
+            progress.advance()
+        parents = [tuple(np.flatnonzero(row).tolist()) for row in states[-1]["weights"]]
+        score = np.mean(
+            [self._penalised_likelihood(state) for state in states[_PILOT_DRAWS // 2 :]]
+        )
+        return Start(
+            Candidate(float(score), np.argsort(states[-1]["position"]), parents),
+            variables,
+            states[-1],
+        )
+
+    def _penalised_likelihood(self, state: Mapping[str, Floats]) -> float:
+        """A draw falls short of the peak by half a unit for each weight, which is given back."""
+        size, n_samples = self.problem.variables.shape
+        posterior = dag_posterior(
+            {k: v[None, None].copy() for k, v in state.items()}, np.zeros(size), np.ones(size)
+        )
+        predictive = DagPredictive(posterior, self.problem.signals, self.hidden_signals)
+        cost = (edge_penalty(size, n_samples) - 0.5) * np.count_nonzero(state["weights"])
+        return predictive.log_density(self.problem.variables.T).sum() - cost
+
+    def sample(
+        self, starts: Sequence[Start], rng: np.random.Generator, workers: Workers
+    ) -> tuple[dict[str, Any], Draws]:
+        """The posterior in the units of X, and the raw draws for their summaries."""
+        problem = self.problem
+        draws = run_chains(
+            [partial(self.make_chain, s) for s in starts], problem.schedule, rng, workers
+        )
+        return dag_posterior(draws.kept, problem.mean, problem.scale), draws
+
+
+def dag_posterior(kept: Mapping[str, Floats], mean: Floats, scale: Floats) -> dict[str, Any]:
+    """Draws of the state of a DAG chain, in the units of X."""
+    size = len(mean)
+    n_hidden = kept["scale"].shape[-1] - size
+    weights = kept["weights"][..., :size, :size]
+    weights *= scale[:, None] / scale
+    posterior = {
+        "weights": np.ascontiguousarray(weights),
+        "intercept": kept["intercept"][..., :size] * scale + mean - weights @ mean,
+        "noise_scale": kept["scale"][..., :size] * scale,
+        "signal_shape": kept["shape"][..., :size].astype(np.int16),
+        "position": kept["position"][..., :size].astype(np.int32) - n_hidden,
+        "edge_density": kept["edge_density"],
+    }
+    if n_hidden:
+        loadings = kept["weights"][..., :size, size:].copy()
+        shapes = kept["shape"][..., size:].astype(np.int16)
+        align_draws(loadings, np.full(loadings.shape[2:], np.nan), [shapes])
+        posterior |= {"loadings": loadings * scale[:, None], "latent_shape": shapes}
+    return posterior

@@ -1,0 +1,1 @@
+"""The sparse factor model: its chains, starts and predictive density."""

@@ -1,0 +1,1 @@
+"""The additive non-linear DAG (SNIM): its chains, priors and predictive density."""

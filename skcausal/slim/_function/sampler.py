@@ -1,0 +1,184 @@
+"""SNIM's candidate orders with their weights, and the chains that mix over them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ..._core.parallel import Progress, Workers
+from ..._core.seeds import spawn_seeds, task_generator
+from ..._core.typing import Floats
+from ..._mcmc import Draws, run_chains
+from ..._noise import Signals
+from ..._search import Candidate
+from ..._search.posterior import order_posterior
+from ...graph._constraints import Constraints
+from ...graph._ordering import ranks
+from .._dag.candidates import edge_penalty
+from .._dag.predictive import DagPredictive
+from .._dag.sampler import SCALE_PRIOR, dag_posterior, guess_hidden_causes, with_full_loadings
+from .._problem import Problem
+from .blend_chain import BlendChain
+from .function_chain import FunctionChain, SharedFunctionChain
+from .functions import features
+from .priors import LENGTHS, SMOOTH_KIND, FunctionPriors, additive_score
+
+_N_GUESSES, _N_ROUNDS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 6, 3, 100, 20
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionSampler:
+    problem: Problem
+    constraints: Constraints  # hidden causes included
+    hidden_signals: Signals
+    priors: FunctionPriors
+    shared: bool
+
+    @property
+    def n_hidden(self) -> int:
+        return len(self.constraints.allowed) - len(self.problem.variables)
+
+    def candidates(
+        self, filled: Floats, n_candidates: int, rng: np.random.Generator, workers: Workers
+    ) -> tuple[Floats, list[Candidate], Floats]:
+        """Completed variables, the most probable graphs on them, and their weights.
+
+        With unobserved values, the search takes turns with short chains that complete them.
+        """
+        variables = filled
+        if self.problem.missing(self.n_hidden).any():
+            seeds = spawn_seeds(rng, _N_GUESSES if self.n_hidden else 1)
+            guesses = workers.map(
+                partial(self._complete, filled), seeds, label="Completing the data"
+            )
+            variables = max(guesses, key=lambda guess: guess[0])[1]
+        found, weights = self._search(variables, rng, workers)
+        count = min(n_candidates, int(np.sum(weights > 0.01 * weights[0])))
+        return variables, found[:count], weights[:count] / weights[:count].sum()
+
+    def _search(
+        self, variables: Floats, rng: np.random.Generator, workers: Workers
+    ) -> tuple[list[Candidate], Floats]:
+        searched = with_full_loadings(self.constraints, self.n_hidden)
+        return order_posterior(
+            additive_score(variables, searched, self.n_hidden), searched, rng, workers
+        )
+
+    def _complete(
+        self, filled: Floats, seed: np.random.SeedSequence, progress: Progress
+    ) -> tuple[float, Floats]:
+        """A penalised log-likelihood with the hidden causes integrated out, and the variables."""
+        rng, (size, n_samples) = task_generator(seed), filled.shape
+        leading = filled[rng.permutation(size)[: 1 + rng.integers(size)]]  # so that guesses differ
+        variables = np.vstack([filled, guess_hidden_causes(leading, self.n_hidden, rng)])
+        for step in range(_N_ROUNDS):
+            start = self._search(variables, rng, progress.workers())[0][0]
+            chain = self._chain(variables, start, rng, hidden_only=step == 0 and self.n_hidden > 0)
+            for n_sweeps in progress.blocks(_PILOT_SWEEPS, count=False):
+                chain.advance(n_sweeps)
+            variables = chain.variables.copy()
+        state = {name: value[None, None].copy() for name, value in chain.state.items()}
+        cost = edge_penalty(size, n_samples) * np.count_nonzero(state["weights"])
+        state["weights"][..., :size] = 0
+        basis = features(variables[:size]) - self.priors.centres[:, :, None]
+        rest = variables[:size] - np.tensordot(chain.state["coefficients"], basis)
+        posterior = dag_posterior(state, np.zeros(size), np.ones(size))
+        predictive = DagPredictive(posterior, self.problem.signals, self.hidden_signals)
+        return predictive.log_density(rest.T).sum() - cost, variables
+
+    def _chain(
+        self,
+        variables: Floats,
+        start: Candidate,
+        rng: np.random.Generator,
+        hidden_only: bool = False,
+    ) -> FunctionChain:
+        """With `hidden_only`, no column can stand in for a hidden cause that is only guessed."""
+        problem, size, rank = self.problem, len(self.problem.variables), ranks(start.order)
+        follows = rank[:, None] > rank
+        allowed = self.constraints.allowed & follows
+        if hidden_only:
+            allowed[:, :size] &= self.constraints.required[:, :size]
+        fixed = Constraints(allowed, self.constraints.required, follows)
+        laws = problem.signals.kernel(), self.hidden_signals.kernel(), self.n_hidden
+        chain = (SharedFunctionChain if self.shared else FunctionChain)(
+            self.priors,
+            variables,
+            problem.missing(self.n_hidden),
+            *laws,
+            fixed,
+            problem.edge_density,
+            SCALE_PRIOR,
+            rng,
+        )
+        chain.state["position"][:] = rank
+        density = problem.edge_density or (start.mask().sum() + 1) / (follows.sum() + 2)
+        chain.state["edge_density"][...] = chain.state["edge_rate"][:] = density
+        for node in range(size):
+            parents = [cause for cause in start.parents[node] if allowed[node, cause]]
+            self._start_equation(chain.state, variables, node, parents)
+        if isinstance(chain, SharedFunctionChain):
+            _share_functions(chain, size)
+        return chain
+
+    def _start_equation(
+        self, state: dict[str, Floats], variables: Floats, node: int, parents: Sequence[int]
+    ) -> None:
+        size, variances = len(self.problem.variables), self.priors.variances[SMOOTH_KIND]
+        seen, hidden = [j for j in parents if j < size], [j for j in parents if j >= size]
+        basis = features(variables[seen]) - self.priors.centres[seen, :, None]
+        design = np.vstack([*basis, variables[hidden], np.ones(variables.shape[1])])
+        spread = np.sqrt(np.concatenate([*[variances] * len(seen), np.ones(len(hidden) + 1)]))
+        ridge = 0.3 * np.diag(1 / spread)
+        solution = linalg.lstsq(
+            np.vstack([design.T, ridge]), np.pad(variables[node], (0, len(ridge)))
+        )[0]
+        curves, slopes = np.split(solution, [len(seen) * len(variances)])
+        state["coefficients"][node, seen] = curves.reshape(len(seen), len(variances))
+        state["kinds"][node, seen], state["weights"][node, seen] = SMOOTH_KIND, 1
+        state["weights"][node, hidden], state["intercept"][node] = slopes[:-1], slopes[-1]
+        state["scale"][node] = max(1.25 * abs(variables[node] - solution @ design).mean(), 1e-6)
+
+    def _blend(
+        self, variables: Floats, starts: list[Candidate], weights: Floats, rng: np.random.Generator
+    ) -> BlendChain:
+        chains = [self._chain(variables, start, rng) for start in starts]
+        for chain in chains[1:]:  # a rare one would get too little of the shared warm-up
+            chain.advance(min(_SETTLING_SWEEPS, self.problem.schedule.n_warmup))
+        return BlendChain(chains, weights, rng)
+
+    def sample(
+        self,
+        variables: Floats,
+        starts: list[Candidate],
+        weights: Floats,
+        rng: np.random.Generator,
+        workers: Workers,
+    ) -> tuple[dict[str, Any], np.ndarray, Draws]:
+        """The posterior, the (effect, cause) pairs whose functions it holds, and the raw draws."""
+        problem, size = self.problem, len(self.problem.variables)
+        makers = [partial(self._blend, variables, starts, weights)] * problem.schedule.n_chains
+        draws = run_chains(makers, problem.schedule, rng, workers)
+        kept, pairs = draws.kept, np.argwhere(draws.nonzero["weights"][:size, :size] > 0)
+        spreads = kept["weights"][..., :size, :size] * problem.scale[:, None]
+        kept["weights"][..., :size, :size] = 0  # they are not slopes, so must not move intercepts
+        posterior = dag_posterior(kept, problem.mean, problem.scale) | {"weights": spreads}
+        posterior["coefficients"] = (
+            kept["coefficients"][:, :, *pairs.T] * problem.scale[pairs[:, :1]]
+        )
+        lengths = LENGTHS[kept["kinds"][:, :, *pairs.T].astype(int)] * problem.scale[pairs[:, 1]]
+        posterior["function_length"] = np.where(spreads[:, :, *pairs.T] != 0, lengths, 0)
+        return posterior, pairs, draws
+
+
+def _share_functions(chain: SharedFunctionChain, size: int) -> None:
+    """Each parent takes the leading function among its edges."""
+    chain.function_kinds[:] = SMOOTH_KIND
+    for cause, edges in enumerate(chain.state["coefficients"].swapaxes(0, 1)):
+        leading = linalg.svd(edges, full_matrices=False)[2][0] * np.linalg.norm(edges, axis=1).max()
+        chain.functions[cause] = leading
+        chain.slopes[:size, cause] = edges @ leading / max(leading @ leading, 1e-300)
+        edges[:] = np.outer(chain.slopes[:size, cause], leading)

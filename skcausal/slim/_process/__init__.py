@@ -1,0 +1,1 @@
+"""Models of smooth signals (CSLIM): their chains, bases and predictive density."""

@@ -1,0 +1,99 @@
+"""Bases of the Gaussian process with kernel exp(-(distance / length)**2), on given points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial import KDTree
+
+from ..._core.typing import Floats, Integers
+from .smoother import N_BUMPS, Smoother
+
+# Bumps exp(-2 (distance / length)**2) this far apart give that kernel to within 0.001.
+_SPACING = 0.51
+_MOST_LENGTHS = 60
+_DENSE_CELLS = 2e7  # for all the bases of spatial data together
+WHITE = 0.05  # as a share of the usual gap: the length that stands for no correlation
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """See `Smoother`."""
+
+    starts: Integers
+    values: Floats
+    gram: Floats
+
+
+def _banded(starts: Integers, values: Floats, counts: Integers) -> Basis:
+    size, width = starts.max() + values.shape[1], values.shape[1]
+    gram = np.zeros((size, width))
+    for i in range(width):
+        for j in range(i + 1):
+            products = counts * values[:, i] * values[:, j]
+            gram[:, width - 1 - i + j] += np.bincount(starts + i, products, size)
+    return Basis(starts.astype(np.intc), values, gram)
+
+
+def bumps(times: Floats, counts: Integers, length: float) -> Basis:
+    """For sorted times. Bumps in a long gap are left out, so there are at most 8 for each time."""
+    place = times / (_SPACING * length)
+    first = np.floor(place) - (N_BUMPS // 2 - 1)
+    values = np.exp(-2 * (_SPACING * (first[:, None] + np.arange(N_BUMPS) - place[:, None])) ** 2)
+    starts = np.concatenate([[0], np.minimum(np.diff(first), N_BUMPS).cumsum()]).astype(int)
+    return _banded(starts, values / np.linalg.norm(values, axis=1, keepdims=True), counts)
+
+
+def leading_functions(points: Floats, counts: Integers, length: float, max_rank: int) -> Basis:
+    """For points in space: a pivoted Cholesky factor, turned so that its gram is diagonal."""
+    factor, left = np.zeros((max_rank, len(points))), np.ones(len(points))
+    for rank in range(1, max_rank + 1):
+        pivot = left.argmax()
+        column = np.exp(-np.square((points - points[pivot]) / length).sum(axis=1))
+        factor[rank - 1] = (column - factor[: rank - 1, pivot] @ factor[: rank - 1]) / np.sqrt(
+            left[pivot]
+        )
+        left -= factor[rank - 1] ** 2
+        if left.max() < 1e-6:
+            break
+    spectrum, turn = linalg.eigh(factor[:rank] * counts @ factor[:rank].T)
+    values = np.ascontiguousarray(factor[:rank].T @ turn)
+    return Basis(np.zeros(len(points), dtype=np.intc), values, np.maximum(spectrum, 0)[:, None])
+
+
+class Sites:
+    """The distinct times or places of the rows, and a grid of length scales with their bases."""
+
+    def __init__(self, coordinates: Floats, ratio: float) -> None:
+        self.points, places, counts = np.unique(
+            coordinates, axis=0, return_inverse=True, return_counts=True
+        )
+        if len(self.points) < 3:
+            raise ValueError("time must take at least 3 different values.")
+        self.places, shifted = places.ravel().astype(np.intc), self.points - self.points.min(axis=0)
+        gap = np.median(KDTree(shifted).query(shifted, 2)[0][:, 1])
+        span = np.linalg.norm(shifted.max(axis=0))
+        spatial = coordinates.shape[1] > 1
+        count = min(np.log(1.5 * span / gap) / np.log(ratio) + 2, _MOST_LENGTHS / (1 + spatial))
+        lengths = np.geomspace(0.7 * gap, span, int(count))
+        if spatial:
+            max_rank = int(np.clip(_DENSE_CELLS / len(shifted) / len(lengths), 30, 400))
+            bases = [leading_functions(shifted, counts, length, max_rank) for length in lengths]
+            # Lengths too short for that rank are left out, but for the longest.
+            whole = np.array([np.square(basis.values).sum(axis=1).mean() > 0.99 for basis in bases])
+            whole[-1] = True
+            lengths = lengths[whole]
+            bases = [b for b, kept in zip(bases, whole, strict=True) if kept]
+        else:
+            bases = [bumps(shifted[:, 0], counts, length) for length in lengths]
+        white = _banded(np.arange(len(shifted)), np.ones((len(shifted), 1)), counts)
+        self.lengths, self.bases = np.append(WHITE * gap, lengths), [white, *bases]
+
+    def smoother(self) -> Smoother:
+        return Smoother(self.bases, self.places)
+
+    def at_points(self, rows: Floats) -> Floats:
+        """Values that are equal within a site, from one for each row to one for each site."""
+        out = np.empty((*rows.shape[:-1], len(self.points)))
+        out[..., self.places] = rows
+        return out

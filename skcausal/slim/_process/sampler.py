@@ -1,0 +1,140 @@
+"""Run CSLIM's chains, for a factor model or a DAG."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial import KDTree
+
+from ..._core.parallel import Progress, Workers
+from ..._core.typing import Floats
+from ..._mcmc import Draws, run_chains, spread_draws
+from ..._mcmc.alignment import align_draws, apply_alignment, match
+from ..._search import Candidate, Stage, search_orders
+from ..._search.linear import parent_limit
+from ...graph._constraints import Constraints
+from ...graph._ordering import ranks
+from .._dag.candidates import allot_chains, edge_penalty
+from .._dag.sampler import SCALE_PRIOR
+from .._factor.sampler import chain_makers, factor_posterior
+from .._problem import Problem
+from .bases import Sites
+from .gram_dag import GramDagChain, GramScore
+from .process_chain import ProcessChain
+
+N_SNAPSHOTS = 128
+# Of the smooth signal's variance to the white noise's, in a DAG.
+_RATIOS = np.geomspace(0.1, 3000, 14)
+
+
+def turn_to_smoothness(sites: Sites, sources: Floats) -> Floats:
+    """Sources of different length scales differ in their covariance with nearby rows."""
+    rows = sites.points[sites.places]
+    neighbours = KDTree(rows).query(rows, min(13, len(rows)))[1][:, 1:]
+    lagged = sources @ sources[:, neighbours].mean(axis=2).T
+    return linalg.eigh(lagged + lagged.T)[1].T @ sources
+
+
+def _build(sites: Sites, variables: Floats, *rest: Any) -> ProcessChain:
+    chain = ProcessChain(variables, sites.smoother(), *rest)
+    chain.state["basis"][:] = len(sites.bases) // 5
+    return chain
+
+
+def _snapshot(sites: Sites, chain: Any) -> dict[str, Floats]:
+    return {**chain.state, "sources": sites.at_points(chain.factors)}
+
+
+def sample_process_factors(
+    problem: Problem, pattern: Floats, sites: Sites, rng: np.random.Generator, workers: Workers
+) -> tuple[dict[str, Any], dict[str, Floats]]:
+    """The posterior in the units of X, and some of its draws with their sources."""
+    makers = chain_makers(
+        problem, pattern, partial(_build, sites), partial(turn_to_smoothness, sites), rng
+    )
+    snapshots = partial(_snapshot, sites), N_SNAPSHOTS
+    draws = run_chains(makers, problem.schedule, rng, workers, snapshots)
+    kept, some = draws.kept, draws.snapshots
+    pivot = align_draws(kept["loadings"], pattern, [kept["basis"]])[0]
+    signed = [some["loadings"].swapaxes(1, 2), some["sources"]]
+    apply_alignment(*match(some["loadings"], pivot, pattern), signed, [some["basis"]])
+    posterior, states = (
+        factor_posterior(fields, problem.mean, problem.scale)
+        | {"length_scale": sites.lengths[fields["basis"].astype(int)]}
+        for fields in (kept, some)
+    )
+    return posterior, states | {"sources": some["sources"]}
+
+
+class ProcessDag:
+    """Each variable is its parents' effects, plus its own smooth signal, plus white noise."""
+
+    def __init__(self, problem: Problem, filled: Floats, sites: Sites, workers: Workers) -> None:
+        self.problem, self.sites = problem, sites
+        self.design = np.vstack([filled, np.ones(filled.shape[1])])
+        parts = workers.map(self._grams, range(len(sites.bases)), label="Whitening")
+        self.grams, self.log_determinants = (
+            np.concatenate(part) for part in zip(*parts, strict=True)
+        )
+
+    def _grams(self, basis: int, progress: Progress) -> tuple[Floats, Floats]:
+        smoother = self.sites.smoother()
+        found = [smoother.generalized_gram(basis, ratio, self.design) for ratio in _RATIOS]
+        progress.advance()
+        return np.array([gram for gram, _ in found]), np.array([value for _, value in found])
+
+    def sample(
+        self, constraints: Constraints, rng: np.random.Generator, workers: Workers
+    ) -> tuple[dict[str, Any], Draws]:
+        size, n_samples = self.problem.variables.shape
+        limits = parent_limit(n_samples, constraints), edge_penalty(size, n_samples)
+        score = partial(GramScore, self.grams, self.log_determinants, n_samples, *limits)
+        found = search_orders([Stage(score, 2 * size)], constraints, 4, rng, workers)
+        starts = [found[index] for index in allot_chains(found, self.problem.schedule.n_chains)]
+        makers = [partial(self._make_chain, constraints, start) for start in starts]
+        draws = run_chains(makers, self.problem.schedule, rng, workers)
+        kept, mean, scale = draws.kept, self.problem.mean, self.problem.scale
+        basis, ratio = np.divmod(kept["structure"].astype(int), len(_RATIOS))
+        weights = kept["weights"] * (scale[:, None] / scale)
+        noise = np.sqrt(kept["variance"]) * scale
+        positions = np.array([ranks(start.order) for start in starts], dtype=np.int32)
+        posterior = {
+            "weights": weights,
+            "intercept": kept["intercept"] * scale + mean - weights @ mean,
+            "noise_scale": noise,
+            "signal_scale": noise * np.sqrt(_RATIOS[ratio]),
+            "length_scale": self.sites.lengths[basis],
+            "position": positions[:, None].repeat(noise.shape[1], axis=1),
+            "edge_density": kept["edge_density"],
+        }
+        return posterior, draws
+
+    def _make_chain(
+        self, constraints: Constraints, start: Candidate, rng: np.random.Generator
+    ) -> GramDagChain:
+        possible = constraints.allowed & (ranks(start.order)[:, None] > ranks(start.order))
+        data = self.grams, self.log_determinants, self.design.shape[1]
+        chain = GramDagChain(
+            *data, possible, constraints.required, self.problem.edge_density, SCALE_PRIOR, rng
+        )
+        for node, parents in enumerate(map(list, start.parents)):
+            chain.state["weights"][node, parents] = (
+                linalg.lstsq(self.design[parents].T, self.design[node])[0] if parents else 0
+            )
+        return chain
+
+    def states(self, posterior: dict[str, Any], rng: np.random.Generator) -> dict[str, Floats]:
+        """Some draws, each with the signals drawn given it."""
+        draws, smoother = list(spread_draws(posterior, N_SNAPSHOTS)), self.sites.smoother()
+        rows = self.design[:-1].T * self.problem.scale + self.problem.mean
+        for draw in draws:
+            noisy = (rows - rows @ draw["weights"].T - draw["intercept"]) / draw["signal_scale"]
+            bases = np.searchsorted(self.sites.lengths, draw["length_scale"])
+            precisions = (draw["signal_scale"] / draw["noise_scale"]) ** 2
+            signals = [
+                smoother.posterior_draw(basis, precision, np.ascontiguousarray(column), rng)
+                for basis, precision, column in zip(bases, precisions, noisy.T, strict=True)
+            ]
+            draw["sources"] = self.sites.at_points(np.array(signals)).astype(np.float32)
+        return {name: np.array([draw[name] for draw in draws]) for name in draws[0]}

@@ -1,0 +1,3 @@
+from .._core.typing import Floats
+
+def log_integrals(level: Floats, log_weight: Floats, shifts: Floats) -> Floats: ...

@@ -1,0 +1,96 @@
+"""Fits on a dask cluster of two worker processes, on loopback."""
+
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster, SchedulerPlugin
+from estimators import EIGHT, QUIET, quick
+from joblib import parallel_config
+from sklearn.model_selection import GridSearchCV
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from skcausal._core.parallel import Workers
+from skcausal.inspection import bootstrap
+
+pytestmark = [QUIET, pytest.mark.filterwarnings("ignore::ResourceWarning")]
+
+
+class CountTasks(SchedulerPlugin):
+    count = 0
+
+    def transition(self, key, start, finish, *args, **kwargs):
+        self.count += (start, finish) == ("processing", "memory")
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        client.counter = CountTasks()
+        cluster.scheduler.add_plugin(client.counter)
+        yield client
+
+
+@pytest.mark.parametrize("name", EIGHT)
+def test_workers_give_the_serial_result(client, name, frame):
+    expected, before = quick(name).fit(frame).score_samples(frame), client.counter.count
+    with parallel_config(backend="dask"):
+        model = quick(name, n_jobs=2).fit(frame)
+    assert client.counter.count > before
+    np.testing.assert_allclose(model.score_samples(frame), expected, rtol=1e-9)
+
+
+def test_nested_grid_search_gives_the_serial_result(client, frame):
+    search = GridSearchCV(quick("SLIM", n_jobs=2), {"signal": ["laplace", "adaptive"]}, cv=2)
+    expected = search.fit(frame).cv_results_["mean_test_score"]
+    with parallel_config(backend="dask"):
+        found = search.set_params(n_jobs=2).fit(frame).cv_results_["mean_test_score"]
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("backend", ["dask", "threading"])
+def test_each_task_has_one_blas_thread(client, backend):
+    def blas_threads(*_):
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    def on_each_worker(function):
+        workers = client.nthreads()
+        return client.gather([client.submit(function, workers=[w], pure=False) for w in workers])
+
+    on_each_worker(lambda: threadpool_limits(2) and None)
+    with threadpool_limits(2), parallel_config(backend=backend):
+        assert Workers(2).map(blas_threads, range(4), label="") == [1] * 4
+        assert [blas_threads(), *on_each_worker(blas_threads)] == [2] * 3
+    on_each_worker(lambda: threadpool_limits(1) and None)
+
+
+def test_bootstrap_gives_the_serial_result(client, frame):
+    expected = bootstrap(quick("HighDimLiNGAM"), frame, n_resamples=6, random_state=0)
+    with parallel_config(backend="dask"):
+        found = bootstrap(quick("HighDimLiNGAM"), frame, n_resamples=6, random_state=0, n_jobs=2)
+    pd.testing.assert_frame_equal(found.edges(), expected.edges())
+
+
+def test_a_killed_worker_changes_nothing(client, frame):
+    model = quick("SLIM", n_draws=3000, n_chains=4, order=list("abcd"))
+    expected, before = model.fit(frame).score_samples(frame), client.run(os.getpid)
+
+    def die_during_the_next_chain():
+        from skcausal._core.parallel import Progress
+
+        def die(*_):
+            os._exit(1)
+
+        advance = Progress.advance
+        Progress.advance = lambda self, n_steps=1: die() if n_steps > 10 else advance(self, n_steps)
+
+    client.run(die_during_the_next_chain, workers=[next(iter(before))])
+    with parallel_config(backend="dask"):
+        found = model.set_params(n_jobs=2).fit(frame).score_samples(frame)
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
+    assert next(iter(before)) not in client.run(os.getpid)

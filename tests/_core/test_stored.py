@@ -1,0 +1,61 @@
+"""Estimators that earlier releases stored still open, and score as they did.
+
+A new format gets a new folder, written by running this file. Old folders never change.
+"""
+
+import gzip
+import io
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from estimators import QUICK, QUIET, quick, small_table
+
+import skcausal
+from skcausal._core.base import _current_format
+
+STORED = Path(__file__).with_name("stored")
+pytestmark = [
+    QUIET,
+    pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning"),
+]
+
+
+class PlainUnpickler(pickle.Unpickler):
+    def find_class(self, module, name):
+        public = module.startswith("skcausal") and name in skcausal.__all__
+        assert public or module.split(".")[0] in ("numpy", "builtins"), f"{module}.{name}"
+        return super().find_class(module, name)
+
+
+@pytest.mark.parametrize("name", QUICK)
+@pytest.mark.parametrize("version", range(1, _current_format() + 1))
+def test_stored_estimators_score_as_they_did(version, name):
+    with gzip.open(STORED / f"format{version}" / f"{name}.pickle.gz") as file:
+        model, rows, scores = pickle.load(file)
+    np.testing.assert_allclose(model.score_samples(rows), scores, rtol=1e-6)
+
+
+@pytest.mark.parametrize("version", range(1, _current_format() + 1))
+def test_stored_knowledge_still_constrains_a_fit(version):
+    with gzip.open(STORED / f"format{version}" / "knowledge.pickle.gz") as file:
+        model = pickle.load(file)
+    assert model.fit(small_table()).causal_order_.tolist() == [3, 2, 1, 0]
+
+
+def test_pickles_hold_only_arrays_containers_and_public_classes(estimator, frame):
+    loaded = PlainUnpickler(io.BytesIO(pickle.dumps(estimator.fit(frame)))).load()
+    assert loaded.score(frame) == estimator.score(frame)
+
+
+if __name__ == "__main__":
+    (folder := STORED / f"format{_current_format()}").mkdir(parents=True)
+    X = small_table().to_numpy()
+    for name in QUICK:
+        model = quick(name).fit(X[:60])
+        stored = pickle.dumps((model, X[-5:], model.score_samples(X[-5:])))
+        (folder / f"{name}.pickle.gz").write_bytes(gzip.compress(stored, mtime=0))
+    tiers = skcausal.PriorKnowledge(tiers=[[3], [2], [1], [0]])
+    stored = pickle.dumps(quick("HighDimLiNGAM", prior_knowledge=tiers).fit(X[:60]))
+    (folder / "knowledge.pickle.gz").write_bytes(gzip.compress(stored, mtime=0))
