@@ -9,7 +9,8 @@ from joblib import parallel_config
 from sklearn.base import clone
 from sklearn.utils.estimator_checks import check_estimator
 
-from skcausal import LatentConnectivity, _base
+from skcausal import LatentConnectivity
+from skcausal._core import base
 
 pytestmark = QUIET
 
@@ -66,7 +67,7 @@ def test_shared_parameters_are_checked(estimator, frame, name):
 def test_pickles_are_migrated_and_newer_ones_refused(estimator, frame, monkeypatch):
     old = pickle.dumps(estimator.fit(frame))
     with monkeypatch.context() as patch:
-        patch.setattr(_base, "_MIGRATIONS", [lambda _, state: {**state, "migrated_": True}])
+        patch.setattr(base, "_MIGRATIONS", [lambda _, state: {**state, "migrated_": True}])
         assert pickle.loads(old).migrated_
         new = pickle.dumps(estimator)
         assert not hasattr(pickle.loads(new), "migrated_")

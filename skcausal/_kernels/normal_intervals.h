@@ -51,7 +51,7 @@ DISPATCHED void truncated_quantiles(ptrdiff_t n, const double *lower, const doub
     for (ptrdiff_t i = 0; i < n; i++) {
         Interval s = interval(lower[i], upper[i]);
         double level = s.below + (0.5 + s.sign * (uniform[i] - 0.5)) * s.mass;
-        double side = (s.high >= 0) & (level > 0.5) ? 1 : -1;
+        double side = ((s.high >= 0) & (level > 0.5)) ? 1 : -1;
         double target = simd_log(larger(side > 0 ? 1 - level : level, 1e-300)) + s.log_unit;
         /* A start within 0.003: Abramowitz and Stegun, 26.2.22. */
         double w = sqrt(-2 * target);

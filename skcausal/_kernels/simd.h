@@ -11,15 +11,22 @@
     && __GNUC__ >= 12
 #define DISPATCHED \
     static __attribute__((unused, target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
-#define INLINE static inline __attribute__((always_inline))
 static inline const char *vector_path_name(void) {
     if (__builtin_cpu_supports("x86-64-v4")) return "avx512";
     return __builtin_cpu_supports("x86-64-v3") ? "avx2" : "plain";
 }
 #else
 #define DISPATCHED static inline
-#define INLINE static inline
 static inline const char *vector_path_name(void) { return "plain"; }
+#endif
+
+/* A loop vectorises only if all that it calls is inlined, which compilers may decline. */
+#if defined(__GNUC__) || defined(__clang__)
+#define INLINE static inline __attribute__((always_inline))
+#elif defined(_MSC_VER)
+#define INLINE static __forceinline
+#else
+#define INLINE static inline
 #endif
 
 /* Samples handled at once by loops that keep their work on the stack. */

@@ -9,7 +9,7 @@ from .._core.typing import Floats
 from .._noise import default_shapes
 from .._table.validation import standardize
 from ..graph._constraints import Constraints
-from .linear_scores import AdaptiveScore, GaussianScore
+from .kernels import AdaptiveScore, GaussianScore
 
 _MOST_PARENTS = 128
 

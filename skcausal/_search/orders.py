@@ -11,9 +11,7 @@ from .._core.parallel import Progress, Workers
 from .._core.seeds import spawn_seeds, task_generator
 from .._core.typing import Booleans, Integers
 from ..graph._constraints import Constraints
-from .family_cache import FamilyCache
-from .family_score import FamilyScore
-from .order_search import OrderSearch
+from .kernels import FamilyCache, FamilyScore, OrderSearch
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ from .._core.parallel import Progress, Workers
 from .._core.typing import Floats
 from ..graph._constraints import Constraints
 from ..graph._ordering import ranks
-from .family_cache import FamilyCache
-from .family_score import FamilyScore
+from .kernels import FamilyCache, FamilyScore
 from .orders import Candidate, Stage, new_cache, score_orders, search_orders, start_search
 
 _FEW_VARIABLES, _N_RESTARTS, _N_SAMPLES = 5, 4, 300

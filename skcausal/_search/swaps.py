@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.parallel import Progress, Workers
 from ..graph._constraints import Constraints
-from .family_score import FamilyScore
+from .kernels import FamilyScore
 from .orders import Candidate, rank_candidates
 
 Family = tuple[float, frozenset[int]]  # a score and the parents

@@ -7,7 +7,7 @@ import numpy as np
 from .._core.parallel import Progress, Workers
 from .._core.typing import Floats, Integers
 from ..graph._constraints import Constraints
-from ._tanh_measure import dependence_on_residuals
+from ._kernels import dependence_on_residuals
 
 
 class RidgeResiduals:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from .._core.typing import Floats, Integers
-from ._lasso import lasso_by_bic
+from ._kernels import lasso_by_bic
 
 
 @dataclass(frozen=True, eq=False)

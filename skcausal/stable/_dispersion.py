@@ -7,8 +7,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from .._core.typing import Floats
 from ._fit import LARGEST_SKEW, GraphSearch, StableFit
-from ._heavy_tailed_score import screening_data
-from ._least_power import DispersionScore
+from ._kernels import DispersionScore, screening_data
 from ._moments import alpha_from_logs, scale_from_moments, skew_from_signs, spread_ties, symmetrize
 from ._quadrature import Quadrature
 

@@ -10,9 +10,8 @@ import numpy as np
 from .._core.parallel import Workers
 from .._core.typing import Floats, Integers
 from .._search import Candidate, Stage
-from .._search.family_score import FamilyScore
+from .._search.kernels import FamilyScore, GaussianScore
 from .._search.linear import parent_limit
-from .._search.linear_scores import GaussianScore
 from .._search.orders import continue_search, random_starts
 from .._search.swaps import search_by_swaps
 from ..graph._constraints import Constraints

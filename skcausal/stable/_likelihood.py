@@ -10,10 +10,9 @@ from .._core.typing import Floats
 from .._search import Candidate
 from ._density import SMALLEST_ALPHA
 from ._fit import LARGEST_SKEW, GraphSearch, StableFit
-from ._heavy_tailed_score import screening_data
+from ._kernels import StableScore, screening_data, table_nodes, tabulate_stable
 from ._moments import alpha_from_logs, spread_ties, symmetrize
 from ._quadrature import Quadrature
-from ._stable_score import StableScore, table_nodes, tabulate_stable
 
 # The likelihood bends ever faster toward |skew| = 1, so the grid is even in arcsin(skew).
 _ANGLES = np.linspace(-1, 1, 21) * np.arcsin(LARGEST_SKEW)

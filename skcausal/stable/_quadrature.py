@@ -12,7 +12,7 @@ positive, so tails keep their relative accuracy, however light they are.
 import numpy as np
 
 from .._core.typing import Floats
-from ._zolotarev import log_integrals
+from ._kernels import log_integrals
 
 # Closer to alpha = 1 the integrand becomes a spike. S0 is smooth in alpha, so it is interpolated.
 _NEAR_ONE = 1 + np.array([-0.014, -0.007, 0.007, 0.014])

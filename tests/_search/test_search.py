@@ -10,9 +10,8 @@ from skcausal import PriorKnowledge
 from skcausal._core.parallel import Workers
 from skcausal._kernels.least_squares import WeightedLeastSquares
 from skcausal._search import Stage, score_orders, search_orders
-from skcausal._search.family_cache import FamilyCache
+from skcausal._search.kernels import FamilyCache, OrderSearch
 from skcausal._search.linear import LinearScores
-from skcausal._search.order_search import OrderSearch
 from skcausal._table.validation import standardize
 from skcausal.datasets import make_lingam
 from skcausal.graph._constraints import resolve_knowledge

@@ -10,7 +10,7 @@ from estimators import EIGHT, QUIET, quick
 from matplotlib.figure import Figure
 from sklearn.utils import get_tags
 
-from skcausal import _memory
+from skcausal._core import memory
 from skcausal.plotting import plot_graph
 
 pytestmark = [QUIET, pytest.mark.parametrize("name", EIGHT)]
@@ -82,7 +82,7 @@ def test_misread_files_are_explained(name, write, read, hint, frame):
 
 
 def test_too_large_a_table_is_refused_with_the_estimate(name, frame, monkeypatch):
-    assert _memory.machine_bytes() > 1e8
-    monkeypatch.setattr(_memory, "machine_bytes", lambda: 5000)
+    assert memory.machine_bytes() > 1e8
+    monkeypatch.setattr(memory, "machine_bytes", lambda: 5000)
     with pytest.raises(ValueError, match=r"needs about .* GB for 150 rows.*Fit fewer rows"):
         quick(name).fit(frame)

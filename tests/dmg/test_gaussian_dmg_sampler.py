@@ -5,7 +5,7 @@ import pytest
 from joint_distribution import LIMIT, largest_z
 from mixed_graphs import small_system, statistics
 
-from skcausal.dmg._sampling.moment_chain import MomentChain
+from skcausal.dmg._sampling.kernels import MomentChain
 from skcausal.dmg._sampling.patterns import Patterns
 
 

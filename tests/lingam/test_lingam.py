@@ -10,9 +10,8 @@ from skcausal._table.validation import standardize
 from skcausal.datasets import make_lingam
 from skcausal.exceptions import CollinearityWarning, IdentifiabilityWarning
 from skcausal.lingam._direct_order import RidgeResiduals
-from skcausal.lingam._lasso import lasso_by_bic
+from skcausal.lingam._kernels import dependence_on_residuals, lasso_by_bic
 from skcausal.lingam._sparse_regression import SparseRegression
-from skcausal.lingam._tanh_measure import dependence_on_residuals
 from skcausal.metrics import edge_f1
 
 pytestmark = pytest.mark.filterwarnings("ignore::skcausal.exceptions.IdentifiabilityWarning")

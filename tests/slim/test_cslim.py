@@ -10,9 +10,7 @@ from scipy import integrate, stats
 
 from skcausal import CSLIM, PriorKnowledge
 from skcausal.slim._process.bases import Sites
-from skcausal.slim._process.gram_dag import GramDagChain
-from skcausal.slim._process.process_chain import ProcessChain
-from skcausal.slim._process.shear import Shear
+from skcausal.slim._process.kernels import GramDagChain, ProcessChain, Shear
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

@@ -12,10 +12,8 @@ from skcausal import PriorKnowledge
 from skcausal._kernels.slab import WeightedSlabRegression
 from skcausal._noise import SIGNALS, Signals
 from skcausal.graph._constraints import resolve_knowledge
-from skcausal.slim._dag.order_chain import OrderChain
-from skcausal.slim._factor.factor_chain import FactorChain
-from skcausal.slim._factor.factor_density import FactorDensity
-from skcausal.slim._factor.triangular_chain import TriangularChain
+from skcausal.slim._dag.kernels import OrderChain
+from skcausal.slim._factor.kernels import FactorChain, FactorDensity, TriangularChain
 
 SCALE_PRIOR = (3.0, 3.0)
 N_ROWS = 4

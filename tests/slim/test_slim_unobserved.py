@@ -12,7 +12,7 @@ from skcausal._noise import Signals
 from skcausal.datasets import make_lingam
 from skcausal.graph._constraints import resolve_knowledge
 from skcausal.metrics import structural_hamming_distance
-from skcausal.slim._dag.hidden_chain import HiddenChain
+from skcausal.slim._dag.kernels import HiddenChain
 from skcausal.slim._dag.sampler import with_hidden_causes
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

@@ -14,8 +14,12 @@ from skcausal._noise import Signals
 from skcausal.graph._constraints import resolve_knowledge
 from skcausal.metrics import structural_hamming_distance
 from skcausal.slim._dag.sampler import with_hidden_causes
-from skcausal.slim._function.function_chain import FunctionChain, SharedFunctionChain
-from skcausal.slim._function.functions import feature_variances, features
+from skcausal.slim._function.kernels import (
+    FunctionChain,
+    SharedFunctionChain,
+    feature_variances,
+    features,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 TRUE_EDGES = [("a", "b"), ("a", "c"), ("b", "d")]

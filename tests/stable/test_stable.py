@@ -15,8 +15,7 @@ from skcausal.inspection import bootstrap_alpha, differential_dispersion
 from skcausal.metrics import edge_f1, neg_log_fractional_moment
 from skcausal.plotting import plot_heatmap
 from skcausal.stable._density import draw_stable
-from skcausal.stable._heavy_tailed_score import screening_data
-from skcausal.stable._least_power import DispersionScore
+from skcausal.stable._kernels import DispersionScore, screening_data
 
 both_criteria = pytest.mark.parametrize("criterion", ["likelihood", "dispersion"])
 CHAIN = np.array([[0, 0, 0], [0.8, 0, 0], [0, -0.5, 0]])

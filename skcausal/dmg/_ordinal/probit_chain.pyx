@@ -5,7 +5,7 @@ Each hidden node (underlying, latent or missing) is drawn in turn for all rows a
 
 from libc.math cimport INFINITY, exp, log, sqrt
 
-from .._sampling.structural_chain cimport StructuralChain
+from .._sampling.kernels cimport StructuralChain
 from ..._kernels.thresholds cimport Column, Thresholds, truncated_quantiles
 from ..._kernels.vectors cimport vector_add_scaled, vector_affine, vector_dot_rows, vector_fill
 

@@ -8,7 +8,7 @@ from ..._core.parallel import Workers
 from ..._core.typing import Floats
 from ..._mcmc import Schedule, run_chains
 from .._base import Problem
-from .moment_chain import MomentChain
+from .kernels import MomentChain
 from .patterns import Patterns
 
 

@@ -17,8 +17,8 @@ from ..._search.orders import rank_candidates
 from ..._table.validation import standardize
 from ...graph._constraints import Constraints
 from ...graph._ordering import ranks
+from .._factor.kernels import TriangularChain
 from .._factor.sampler import factor_chain_makers
-from .._factor.triangular_chain import TriangularChain
 from .._problem import Problem
 
 ORDER_SEARCHES = ("likelihood", "factor", "both")

@@ -17,8 +17,7 @@ from ..._search import Candidate
 from ...graph._constraints import Constraints
 from .._problem import Problem
 from .candidates import Start, edge_penalty, find_starts
-from .hidden_chain import HiddenChain
-from .order_chain import OrderChain
+from .kernels import HiddenChain, OrderChain
 from .predictive import DagPredictive
 
 # Gamma(shape, rate) on scale**-2: flat in log scale, so deep and shallow variables are treated

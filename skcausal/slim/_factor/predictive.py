@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.typing import Floats
 from ..._mcmc import spread_draws
 from ..._noise import Signals
-from .factor_density import FactorDensity
+from .kernels import FactorDensity
 
 N_DRAWS = 200
 N_SIMULATED_DRAWS, _N_PARTICLES = 48, 2

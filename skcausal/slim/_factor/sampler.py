@@ -13,8 +13,7 @@ from ..._mcmc import run_chains
 from ..._mcmc.alignment import align_draws
 from ..._mcmc.driver import ChainMaker
 from .._problem import Problem
-from .factor_chain import FactorChain
-from .loadings_chain import LoadingsChain
+from .kernels import FactorChain, LoadingsChain
 from .pattern import pattern_codes
 from .start import (
     idle_sources,

@@ -14,7 +14,7 @@ from ..._noise import Signals
 from ...graph._contrasts import N_CONTRAST_ROWS
 from .._dag.predictive import DagPredictive
 from .._factor.predictive import N_DRAWS, N_SIMULATED_DRAWS, rows_by_draw
-from .functions import features
+from .kernels import features
 
 _N_PARTICLES = 32
 _ROWS_AT_ONCE = 2000

@@ -9,8 +9,7 @@ from scipy import linalg
 from ..._core.typing import Floats
 from ..._noise import default_shapes
 from ...graph._constraints import Constraints
-from .additive_score import AdditiveScore
-from .functions import feature_variances, features
+from .kernels import AdditiveScore, feature_variances, features
 
 # The kinds of function: linear, or linear plus a process of one length and amplitude.
 LENGTHS = np.array([np.inf, 0.5, 0.5, 0.8, 0.8, 1.3, 1.3, 2, 2])

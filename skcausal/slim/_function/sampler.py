@@ -21,9 +21,7 @@ from .._dag.candidates import edge_penalty
 from .._dag.predictive import DagPredictive
 from .._dag.sampler import SCALE_PRIOR, dag_posterior, guess_hidden_causes, with_full_loadings
 from .._problem import Problem
-from .blend_chain import BlendChain
-from .function_chain import FunctionChain, SharedFunctionChain
-from .functions import features
+from .kernels import BlendChain, FunctionChain, SharedFunctionChain, features
 from .priors import LENGTHS, SMOOTH_KIND, FunctionPriors, additive_score
 
 _N_GUESSES, _N_ROUNDS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 6, 3, 100, 20

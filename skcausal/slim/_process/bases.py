@@ -7,7 +7,7 @@ from scipy import linalg
 from scipy.spatial import KDTree
 
 from ..._core.typing import Floats, Integers
-from .smoother import N_BUMPS, Smoother
+from .kernels import N_BUMPS, Smoother
 
 # Bumps exp(-2 (distance / length)**2) this far apart give that kernel to within 0.001.
 _SPACING = 0.51

@@ -20,8 +20,7 @@ from .._dag.sampler import SCALE_PRIOR
 from .._factor.sampler import chain_makers, factor_posterior
 from .._problem import Problem
 from .bases import Sites
-from .gram_dag import GramDagChain, GramScore
-from .process_chain import ProcessChain
+from .kernels import GramDagChain, GramScore, ProcessChain
 
 N_SNAPSHOTS = 128
 # Of the smooth signal's variance to the white noise's, in a DAG.

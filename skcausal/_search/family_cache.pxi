@@ -1,0 +1,205 @@
+# Families (a variable with a parent set), scored once each, and the stepwise choice among them.
+#
+# A family is known by its index here. Beside its score it keeps a shortlist of the changes
+# that the score's screen finds promising. The shortlist does not depend on the order, so most
+# swaps in the order search cost one bit test.
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport uint64_t
+from libc.stdlib cimport qsort
+from libc.string cimport memmove
+
+import numpy as np
+
+
+cdef enum:
+    NONE = -1
+    RULED_OUT = 0  # the family of score minus infinity
+
+
+cdef struct Change:
+    int joins, leaves, result
+    float gain
+
+
+cdef struct Family:
+    uint64_t key, newcomers
+    double score
+    int* parents
+    Change* changes
+    int node, n_parents, n_changes
+
+
+cdef int MAX_REFITS = 2
+cdef double TOLERANCE = 1e-7
+
+
+cdef int by_gain(const void* first, const void* second) noexcept nogil:
+    cdef const Change* a = <const Change*> first
+    cdef const Change* b = <const Change*> second
+    if a.gain != b.gain:
+        return 1 if a.gain < b.gain else -1
+    return (a.joins - b.joins) if a.joins != b.joins else (a.leaves - b.leaves)
+
+
+cdef inline uint64_t bit(int node) noexcept nogil:
+    return (<uint64_t> 1) << (node & 63)
+
+
+@cython.final
+cdef class FamilyCache:
+    """Holds up to `capacity` families, a power of two. Masks are indexed [effect, cause]."""
+
+    cdef FamilyScore score
+    cdef const unsigned char[:, ::1] allowed, required
+    cdef const uint64_t[:, ::1] keys
+    cdef int[::1] slots, parent_store
+    cdef object family_memory, change_memory
+    cdef Family* families
+    cdef Change* change_store
+    cdef Py_ssize_t n_families, n_stored_parents, n_stored_changes, max_families, max_changes
+    cdef readonly Py_ssize_t n_evaluations
+
+    def __init__(self, FamilyScore score, allowed, required, Py_ssize_t capacity):
+        cdef unsigned char[::1] memory
+        self.score = score
+        self.allowed, self.required = allowed.view(np.uint8), required.view(np.uint8)
+        # A family's key is the exclusive or of random words for its node and its parents.
+        self.keys = np.random.SFC64(0).random_raw((2, score.n_nodes))
+        self.max_families, self.max_changes = capacity, 16 * capacity
+        self.slots = np.zeros(2 * capacity, dtype=np.intc)
+        self.parent_store = np.empty(
+            capacity * min(score.max_parents + 1, 16) + 2 * score.n_nodes * (score.max_parents + 1),
+            dtype=np.intc,
+        )
+        memory = self.family_memory = np.empty(capacity * sizeof(Family), dtype=np.uint8)
+        self.families = <Family*> &memory[0]
+        memory = self.change_memory = np.empty(self.max_changes * sizeof(Change), dtype=np.uint8)
+        self.change_store = <Change*> &memory[0]
+        self.families[RULED_OUT] = Family(0, 0, -INFINITY, NULL, NULL, 0, 0, 0)
+        self.n_families = 1
+
+    cdef void clear(self) noexcept nogil:
+        self.slots[:] = RULED_OUT
+        self.n_families, self.n_stored_parents, self.n_stored_changes = 1, 0, 0
+
+    cdef bint is_crowded(self) noexcept nogil:
+        return (
+            4 * self.n_families > 3 * self.max_families
+            or 4 * self.n_stored_changes > 3 * self.max_changes
+            or 4 * self.n_stored_parents > 3 * self.parent_store.shape[0]
+        )
+
+    cdef int find(self, int node, const int* parents, int n_parents) noexcept nogil:
+        """The family with these sorted parents. When memory is full, new ones are ruled out."""
+        cdef uint64_t key = self.keys[0, node], mask = self.slots.shape[0] - 1
+        cdef Py_ssize_t i
+        for i in range(n_parents):
+            key ^= self.keys[1, parents[i]]
+        cdef uint64_t slot = key & mask
+        while self.slots[slot] != RULED_OUT:
+            if self.families[self.slots[slot]].key == key:
+                return self.slots[slot]
+            slot = (slot + 1) & mask
+        if self.n_families == self.max_families or (  # `changed` needs room for one more set
+            self.n_stored_parents + n_parents + self.score.max_parents >= self.parent_store.shape[0]
+        ):
+            return RULED_OUT
+
+        cdef int* stored = &self.parent_store[self.n_stored_parents]
+        memmove(stored, parents, n_parents * sizeof(int))
+        cdef double score = self.score.log_likelihood(node, stored, n_parents)
+        score = score - self.score.penalty * n_parents if score > -1e12 else -1e12
+        self.families[self.n_families] = Family(key, 0, score, stored, NULL, node, n_parents, NONE)
+        self.slots[slot] = self.n_families
+        self.n_stored_parents += n_parents
+        self.n_families += 1
+        self.n_evaluations += 1
+        return self.slots[slot]
+
+    cdef int changed(self, int family, int joins, int leaves) noexcept nogil:
+        cdef const Family* old = &self.families[family]
+        cdef int* parents = &self.parent_store[self.n_stored_parents]
+        cdef int i, size = 0
+        for i in range(old.n_parents):
+            if NONE != joins < old.parents[i]:
+                parents[size], size, joins = joins, size + 1, NONE
+            if old.parents[i] != leaves:
+                parents[size], size = old.parents[i], size + 1
+        if joins != NONE:
+            parents[size], size = joins, size + 1
+        return self.find(old.node, parents, size)
+
+    cdef bint has_parent(self, int family, int node) noexcept nogil:
+        cdef int i
+        for i in range(self.families[family].n_parents):
+            if self.families[family].parents[i] == node:
+                return True
+        return False
+
+    cdef void shortlist(self, Family* family) noexcept nogil:
+        cdef int other, joins, leaves, node = family.node, passed = 0
+        family.changes, family.n_changes = self.change_store + self.n_stored_changes, 0
+        if self.n_stored_changes + self.score.n_nodes > self.max_changes:
+            return
+        self.score.screen(node, family.parents, family.n_parents)
+        for other in range(self.score.n_nodes):
+            if passed < family.n_parents and family.parents[passed] == other:
+                joins, leaves, passed = NONE, other, passed + 1
+            else:
+                joins, leaves = other, self.score.replaced[other]
+            if not (self.score.gains[other] > -self.score.slack and self.allowed[node, other]):
+                continue
+            if leaves != NONE and self.required[node, leaves]:
+                if joins == NONE:
+                    continue
+                leaves = NONE
+            if leaves == NONE and family.n_parents >= self.score.max_parents:
+                continue
+            family.changes[family.n_changes] = Change(joins, leaves, NONE, self.score.gains[other])
+            family.n_changes += 1
+            family.newcomers |= bit(other)
+        qsort(family.changes, family.n_changes, sizeof(Change), by_gain)
+        self.n_stored_changes += family.n_changes
+
+    cdef int refit(self, int family, Change* change) noexcept nogil:
+        """The changed family if it scores better, and otherwise the same one."""
+        if change.result == NONE:
+            change.result = self.changed(family, change.joins, change.leaves)
+        if self.families[change.result].score > self.families[family].score + TOLERANCE:
+            return change.result
+        return family
+
+    cdef int improve(self, int family, const int* rank) noexcept nogil:
+        """Grow and shrink, with parents of lower `rank`, while a best-ranked change helps."""
+        cdef Family* current
+        cdef Change* change
+        cdef int i, n_refits, better = family
+        while True:
+            current, n_refits = &self.families[family], 0
+            if current.n_changes == NONE:
+                self.shortlist(current)
+            for i in range(current.n_changes):
+                change = &current.changes[i]
+                if change.joins == NONE or rank[change.joins] < rank[current.node]:
+                    better = self.refit(family, change)
+                    n_refits += 1
+                    if better != family or n_refits == MAX_REFITS:
+                        break
+            if better == family:
+                return family
+            family = better
+
+    cdef int offer(self, int family, int newcomer, const int* rank) noexcept nogil:
+        """The family once `newcomer` may be a parent too."""
+        cdef Family* current = &self.families[family]
+        cdef int i, better
+        if current.n_changes == NONE:
+            self.shortlist(current)
+        if current.newcomers & bit(newcomer):
+            for i in range(current.n_changes):
+                if current.changes[i].joins == newcomer:
+                    better = self.refit(family, &current.changes[i])
+                    return family if better == family else self.improve(better, rank)
+        return family

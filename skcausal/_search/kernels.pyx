@@ -1,0 +1,6 @@
+"""The order search, and the family scores of linear models."""
+
+include "family_score.pxi"
+include "family_cache.pxi"
+include "order_search.pxi"
+include "linear_scores.pxi"

@@ -1,0 +1,259 @@
+# Family scores for linear effects, on variables of mean 0 and variance 1.
+
+from libc.math cimport INFINITY, M_PI, exp, log, sqrt
+from libc.string cimport memcpy
+
+from .._kernels.small_matrices cimport (
+    cholesky,
+    inverse_diagonal,
+    short_dot,
+    solve_lower,
+    solve_upper,
+)
+from .._kernels.vectors cimport (
+    LOG_SQRT_2PI,
+    vector_add_product,
+    vector_add_scaled,
+    vector_affine,
+    vector_dot,
+    vector_dot_rows,
+    vector_fill,
+    vector_multiply,
+    vector_sum_abs,
+    vector_weighted_dot,
+)
+
+import numpy as np
+
+
+# A smaller share of a variance is rounding error.
+cdef double NEGLIGIBLE = 1e-13
+
+
+cdef class GaussianScore(FamilyScore):
+    """Least squares on the correlation matrix. Its cost does not depend on the rows."""
+
+    def __init__(
+        self, const double[:, ::1] correlation, double n_samples, Py_ssize_t max_parents,
+        double penalty,
+    ):
+        n_nodes = correlation.shape[0]
+        FamilyScore.__init__(self, n_nodes, max_parents, penalty)
+        self.correlation, self.n_samples = correlation, n_samples
+        self.factor = np.zeros((max_parents + 1, max_parents + 1))
+        self.regressed = np.zeros((max_parents + 1, n_nodes))
+        self.coefficients, self.spreads, self.work = np.zeros((3, max_parents + 1))
+        self.unexplained, self.covariance, self.slopes = np.zeros((3, n_nodes))
+        self.everyone = np.arange(n_nodes, dtype=np.intc)
+
+    cdef bint regress(
+        self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
+    ) noexcept nogil:
+        """Set `coefficients` and `residual_variance`. False if the parents are collinear."""
+        cdef Py_ssize_t i, j, stride = self.factor.shape[1]
+        cdef double* beta = &self.coefficients[0]
+        for i in range(n_parents):
+            for j in range(i + 1):
+                self.factor[i, j] = self.correlation[parents[i], parents[j]]
+            beta[i] = self.correlation[node, parents[i]]
+        cdef bint unique = cholesky(n_parents, &self.factor[0, 0], stride)
+        solve_lower(n_parents, &self.factor[0, 0], stride, beta)
+        self.residual_variance = max(1 - short_dot(n_parents, beta, beta), NEGLIGIBLE)
+        solve_upper(n_parents, &self.factor[0, 0], stride, beta)
+        beta[n_parents] = 0
+        return unique
+
+    cdef double log_likelihood(
+        self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
+    ) noexcept nogil:
+        if not self.regress(node, parents, n_parents):
+            return -INFINITY
+        return -self.n_samples * (0.5 * log(self.residual_variance) + 0.5 + LOG_SQRT_2PI)
+
+    cdef void partial_out(
+        self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
+    ) noexcept nogil:
+        """Regress every variable on the parents.
+
+        `regressed` gets the coefficients, `unexplained` the residual variances, and
+        `covariance` the residuals' covariances with that of the node.
+        """
+        cdef Py_ssize_t i, j, p = self.n_nodes
+        cdef double* row
+        vector_fill(p, 1, &self.unexplained[0])
+        memcpy(&self.covariance[0], &self.correlation[node, 0], p * sizeof(double))
+        for i in range(n_parents):
+            row = &self.regressed[i, 0]
+            memcpy(row, &self.correlation[parents[i], 0], p * sizeof(double))
+            for j in range(i):
+                vector_add_scaled(p, -self.factor[i, j], &self.regressed[j, 0], row)
+            vector_affine(p, 1 / self.factor[i, i], row, 0, row)
+            vector_add_product(p, -1, row, row, &self.unexplained[0])
+            vector_add_scaled(p, -row[node], row, &self.covariance[0])
+        for i in range(n_parents - 1, -1, -1):
+            row = &self.regressed[i, 0]
+            vector_affine(p, 1 / self.factor[i, i], row, 0, row)
+            for j in range(i):
+                vector_add_scaled(p, -self.factor[i, j], row, &self.regressed[j, 0])
+
+    cdef void test_scores(
+        self, const double[:, ::1] variables, const double* psi, const int* parents,
+        Py_ssize_t n_parents,
+    ) noexcept nogil:
+        """After `partial_out`, raise `gains` to those of score tests on the derivatives `psi`."""
+        cdef Py_ssize_t i, j, n = variables.shape[1]
+        cdef double information = vector_dot(n, psi, psi), gain
+        vector_dot_rows(n, psi, &variables[0, 0], &self.everyone[0], self.n_nodes, &self.slopes[0])
+        for i in range(n_parents):
+            self.work[i] = self.slopes[parents[i]]
+        for i in range(n_parents):
+            vector_add_scaled(self.n_nodes, -self.work[i], &self.regressed[i, 0], &self.slopes[0])
+        for j in range(self.n_nodes):
+            if self.unexplained[j] >= 100 * NEGLIGIBLE:
+                gain = self.slopes[j] ** 2 / (2 * information * self.unexplained[j]) - self.penalty
+                if gain > self.gains[j]:
+                    self.gains[j], self.replaced[j] = gain, -1
+
+    cdef double gain(self, double new_variance) noexcept nogil:
+        return -0.5 * self.n_samples * log(max(new_variance, NEGLIGIBLE) / self.residual_variance)
+
+    cdef void screen(
+        self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
+    ) noexcept nogil:
+        """The exact changes of the Gaussian score, by rank-one formulas."""
+        cdef Py_ssize_t i, j
+        cdef double slope, added, least, swapped, loading, spread, gain
+        self.regress(node, parents, n_parents)
+        self.partial_out(node, parents, n_parents)
+        for i in range(n_parents):
+            self.spreads[i] = inverse_diagonal(
+                n_parents, &self.factor[0, 0], self.factor.shape[1], i, &self.work[0]
+            )
+        # A newcomer must explain this share to pay for itself, or to stand in for a parent.
+        cdef double needed = 1 - exp(-2 * max(self.penalty - self.slack, 0) / self.n_samples)
+        cdef double enough = (0.5 if n_parents else 1) * needed * self.residual_variance
+
+        for j in range(self.n_nodes):
+            self.gains[j], self.replaced[j] = -INFINITY, -1
+            spread = self.unexplained[j]
+            if self.covariance[j] ** 2 < enough * spread or spread < 100 * NEGLIGIBLE:
+                continue
+            slope = self.covariance[j] / spread
+            added, least = self.residual_variance - slope * self.covariance[j], INFINITY
+            for i in range(n_parents):
+                loading = self.regressed[i, j]
+                swapped = added + (self.coefficients[i] - loading * slope) ** 2 / (
+                    self.spreads[i] + loading * loading / spread
+                )
+                if swapped < least:
+                    least, self.replaced[j] = swapped, parents[i]
+            self.gains[j] = self.gain(added) - self.penalty
+            gain = self.gain(least) if least < 2 * self.residual_variance else -INFINITY
+            if gain > self.gains[j]:
+                self.gains[j] = gain
+            else:
+                self.replaced[j] = -1
+
+        for i in range(n_parents):
+            self.replaced[parents[i]] = -1
+            self.gains[parents[i]] = self.penalty + self.gain(
+                self.residual_variance + self.coefficients[i] ** 2 / self.spreads[i]
+            )
+
+
+cdef class AdaptiveScore(GaussianScore):
+    """The likelihood averaged over a library of noise shapes, light, skewed and heavy.
+
+    Coefficients start from least squares, and take up to `max_refinements` EM steps under
+    the best shape.
+    """
+
+    def __init__(
+        self, const double[:, ::1] variables, const double[:, ::1] correlation, tables,
+        Py_ssize_t max_parents, double penalty, Py_ssize_t max_refinements,
+    ):
+        GaussianScore.__init__(self, correlation, variables.shape[1], max_parents, penalty)
+        self.slack = 0.5 * penalty
+        self.variables, self.max_refinements = variables, max_refinements
+        self.law = MixtureLaw(tables)
+        self.solver = WeightedLeastSquares(variables, max_parents)
+        self.standardized, self.centre, self.precision, self.target = np.empty(
+            (4, variables.shape[1])
+        )
+
+    cdef double log_likelihood(
+        self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
+    ) noexcept nogil:
+        cdef Py_ssize_t n = self.variables.shape[1]
+        cdef double* z = &self.standardized[0]
+        cdef bint unique = self.regress(node, parents, n_parents)
+        cdef double value, refined
+        memcpy(z, &self.variables[node, 0], n * sizeof(double))
+        self.solver.subtract(parents, n_parents, &self.coefficients[0], z)
+        # Every shape has the mean absolute value of the standard normal.
+        self.scale = max(vector_sum_abs(n, z) / n * sqrt(M_PI / 2), sqrt(NEGLIGIBLE))
+        vector_affine(n, 1 / self.scale, z, 0, z)
+        value = self.law.rough_evidence(n, z) - n * log(self.scale)
+        self.shape = self.law.best_shape
+        if not unique:
+            return -INFINITY
+
+        for _ in range(self.max_refinements):
+            refined = self.refine(parents, n_parents)
+            if not refined > value + 0.5:
+                return max(value, refined)
+            value = refined
+        return value
+
+    cdef double refine(self, const int* parents, Py_ssize_t n_parents) noexcept nogil:
+        cdef Py_ssize_t i, n = self.variables.shape[1]
+        cdef double* z = &self.standardized[0]
+        cdef double* centre = &self.centre[0]
+        cdef double* precision = &self.precision[0]
+        self.law.expected_mixing(n, z, self.shape, centre, precision)
+        memcpy(&self.target[0], z, n * sizeof(double))
+        vector_add_scaled(n, -1, centre, &self.target[0])
+        if not self.solver.solve(parents, n_parents, precision, &self.target[0]):
+            return -INFINITY
+        self.solver.subtract(parents, n_parents, &self.solver.solution[0], z)
+        for i in range(n_parents + 1):
+            self.coefficients[i] += self.scale * self.solver.solution[i]
+
+        cdef double quadratic = vector_weighted_dot(n, precision, z, z)
+        cdef double linear = vector_weighted_dot(n, precision, z, centre)
+        cdef double ratio = (sqrt(linear * linear + 4 * n * quadratic) - linear) / (2 * n)
+        ratio = max(ratio, sqrt(NEGLIGIBLE) / self.scale)
+        self.scale *= ratio
+        vector_affine(n, 1 / ratio, z, 0, z)
+        cdef double value = self.law.rough_evidence(n, z) - n * log(self.scale)
+        self.shape = self.law.best_shape
+        return value
+
+    cdef void screen(
+        self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
+    ) noexcept nogil:
+        """The better of the Gaussian estimate and a score or Wald test under the best shape."""
+        cdef Py_ssize_t i, n = self.variables.shape[1]
+        cdef double* slope = &self.target[0]
+        cdef double gain
+        GaussianScore.screen(self, node, parents, n_parents)
+        if self.max_refinements == 0:
+            return
+        self.log_likelihood(node, parents, n_parents)
+        self.law.expected_mixing(
+            n, &self.standardized[0], self.shape, &self.centre[0], &self.precision[0]
+        )
+        vector_add_scaled(n, -1, &self.centre[0], &self.standardized[0])
+        vector_multiply(n, &self.precision[0], &self.standardized[0], slope)
+        self.test_scores(self.variables, slope, parents, n_parents)
+
+        if self.solver.solve(parents, n_parents, &self.precision[0], slope):
+            for i in range(n_parents):
+                gain = (self.coefficients[i] / self.scale) ** 2 / (2 * self.solver.variance(i))
+                self.gains[parents[i]] = max(self.gains[parents[i]], self.penalty - 0.5 * gain)
+
+    def fit(self, Py_ssize_t node, parents):
+        """Coefficients of the sorted parents, intercept, scale and best shape."""
+        self.evaluate(node, parents)
+        slopes = np.array(self.coefficients[:len(parents)])
+        return slopes, self.coefficients[len(parents)], self.scale, self.shape

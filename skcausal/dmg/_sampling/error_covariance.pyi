@@ -1,4 +1,0 @@
-from typing import Any
-
-class ErrorCovariance:
-    def __init__(self, system: Any, n_samples: float) -> None: ...

@@ -1,0 +1,62 @@
+cimport cython
+
+from ..._kernels.bartlett cimport Bartlett, Block
+from ..._kernels.draws cimport Stream
+from ..._mcmc.chain cimport Chain
+
+
+@cython.final
+cdef class ErrorCovariance:
+    cdef Py_ssize_t size, n_updates
+    cdef double n_samples
+    cdef double[:, ::1] covariance, inverse, scatter, work
+    cdef const double[:, ::1] prior_scale
+    cdef const unsigned char[:, ::1] free
+    cdef const unsigned char[::1] constrained
+    cdef const int[::1] starts
+    cdef const double[::1] exponent, variance_power
+    cdef Bartlett rows
+
+    cdef Block block(self, Py_ssize_t district) noexcept nogil
+    cdef void refresh(self) noexcept nogil
+    cdef void update(self, Stream stream) noexcept nogil
+    cdef void update_elements(self, Stream stream, Py_ssize_t district) noexcept nogil
+    cdef void update_element(
+        self, Stream stream, Py_ssize_t start, Py_ssize_t size, Py_ssize_t i, Py_ssize_t j
+    ) noexcept nogil
+    cdef double misfit(self, Py_ssize_t district) noexcept nogil
+    cdef double rescale(self, Py_ssize_t node, double stretch) noexcept nogil
+    cdef bint is_free(self, Py_ssize_t node) noexcept nogil
+
+
+cdef class StructuralChain(Chain):
+    cdef Py_ssize_t n_nodes, n_terms, n_free
+    cdef double n_samples
+    cdef ErrorCovariance errors
+    cdef double[:, ::1] equations, moments, product, information, factor, solved
+    cdef double[::1] coefficients, covariances, work
+    cdef const double[::1] prior_mean, prior_precision
+    cdef const int[::1] effects, causes, first_free, first_cyclic, intercept_of, movable
+    cdef const int[::1] used_terms, first_term
+    cdef const int[:, ::1] covariance_cells
+    cdef const unsigned char[::1] shiftable
+    cdef const unsigned char[:, ::1] enters  # whether a term is in the equations of a district
+    cdef int[::1] pivots
+
+    cdef void augment(self) noexcept nogil
+    cdef double move_hidden(self, Py_ssize_t node, double stretch) noexcept nogil
+    cdef void commit_move(self, Py_ssize_t node, double stretch, double shift) noexcept nogil
+    cdef void compute_information(self) noexcept nogil
+    cdef void multiply_moments(self, Py_ssize_t district) noexcept nogil
+    cdef void compute_scatter(self, Py_ssize_t district) noexcept nogil
+    cdef void set_coefficient(self, Py_ssize_t index, double value) noexcept nogil
+    cdef void update_coefficients(self, Py_ssize_t district) noexcept nogil
+    cdef double draw_in_cycle(self, Py_ssize_t index, double precision, double mean) noexcept nogil
+    cdef double misfit(self, Py_ssize_t node) noexcept nogil
+    cdef double rescale(self, Py_ssize_t node, double stretch) noexcept nogil
+    cdef void update_scale(self, Py_ssize_t node) noexcept nogil
+    cdef void update_location(self, Py_ssize_t node) noexcept nogil
+    cdef void blend(self, Py_ssize_t node, Py_ssize_t equation, double amount) noexcept nogil
+    cdef void commit_blend(self, Py_ssize_t node, Py_ssize_t equation, double amount) noexcept nogil
+    cdef void update_error(self, Py_ssize_t node) noexcept nogil
+    cdef void shift_node(self, Py_ssize_t node, double shift) noexcept nogil

@@ -1,0 +1,14 @@
+from typing import Any
+
+import numpy as np
+
+from ..._mcmc.chain import Chain
+
+class ErrorCovariance:
+    def __init__(self, system: Any, n_samples: float) -> None: ...
+
+class StructuralChain(Chain): ...
+
+class MomentChain(StructuralChain):
+    def __init__(self, system: Any, patterns: Any, rng: np.random.Generator) -> None: ...
+    def observe(self, patterns: Any) -> None: ...

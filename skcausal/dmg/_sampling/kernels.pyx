@@ -1,0 +1,5 @@
+"""The chains of a mixed graph."""
+
+include "error_covariance.pxi"
+include "structural_chain.pxi"
+include "moment_chain.pxi"

@@ -1,3 +1,0 @@
-from ..._mcmc.chain import Chain
-
-class StructuralChain(Chain): ...

@@ -1,0 +1,6 @@
+from .._core.typing import Floats
+
+def lasso_by_bic(
+    gram: Floats, cross: Floats, costs: Floats, penalty: float, max_terms: int
+) -> Floats: ...
+def dependence_on_residuals(residuals: Floats, slopes: Floats, start: int, stop: int) -> Floats: ...

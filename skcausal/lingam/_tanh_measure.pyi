@@ -1,3 +1,0 @@
-from .._core.typing import Floats
-
-def dependence_on_residuals(residuals: Floats, slopes: Floats, start: int, stop: int) -> Floats: ...

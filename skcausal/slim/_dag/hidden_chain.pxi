@@ -1,0 +1,84 @@
+# The DAG sampler with unobserved values: gaps in the data, and hidden common causes.
+#
+# A hidden cause is one more variable, with no parents, no intercept, scale 1 and a law of its own,
+# that is missing in every row. Given the Gaussian that each signal came from, a missing value is
+# normal, under its own equation and its children's.
+
+from libc.math cimport log, sqrt
+
+from ..._kernels.slab cimport slab_log_density
+from ..._kernels.vectors cimport vector_affine, vector_weighted_dot
+from ..._noise.laws cimport Law
+
+import numpy as np
+
+
+cdef class HiddenChain(OrderChain):
+    """The last `n_hidden` variables are the hidden causes. `missing` is shaped like `variables`,
+    which holds starting values there. The constraints must put hidden causes first."""
+
+    def __init__(self, variables, missing, Law law, Law hidden_law, Py_ssize_t n_hidden, *rest):
+        OrderChain.__init__(self, variables, law, *rest)
+        self.hidden_law, self.n_observed = hidden_law, self.n_nodes - n_hidden
+        self.gaps = np.ascontiguousarray(np.nonzero(missing)[1])
+        self.first_gap = np.cumsum([0, *missing.sum(axis=1)], dtype=np.intp)
+        self.pull, self.curvature = np.zeros((2, self.n_samples))
+
+    cdef void sweep(self) noexcept nogil:
+        cdef Py_ssize_t node
+        DagChain.sweep(self)
+        for node in range(self.n_observed, self.n_nodes):
+            self.update_signal(node, self.hidden_law)
+        for node in range(self.n_nodes):
+            if self.first_gap[node + 1] > self.first_gap[node]:
+                self.fill_gaps(node)
+        for node in range(self.n_observed, self.n_nodes):
+            self.rescale(node)
+        self.update_order()
+
+    cdef double response(self, Py_ssize_t equation, Py_ssize_t node) noexcept nogil:
+        """Of the equation's standardised signal, to the node's value."""
+        return ((equation == node) - self.weights[equation, node]) / self.scale[equation]
+
+    cdef void fill_gaps(self, Py_ssize_t node) noexcept nogil:
+        cdef Py_ssize_t equation, i, row, count = self.first_gap[node + 1] - self.first_gap[node]
+        cdef const Py_ssize_t* rows = &self.gaps[self.first_gap[node]]
+        cdef double* change = &self.target[0]
+        cdef double slope, weight
+        self.pull[:count] = 0
+        self.curvature[:count] = 0
+        for equation in range(self.n_nodes):
+            slope = self.response(equation, node)
+            for i in range(count if slope != 0 else 0):
+                row = rows[i]
+                weight = slope * self.precision[equation, row]
+                self.curvature[i] += weight * slope
+                self.pull[i] += weight * (
+                    self.centre[equation, row] - self.standardized[equation, row]
+                )
+        self.stream.fill_normal(count, change)
+        for i in range(count):
+            change[i] = (self.pull[i] + change[i] * sqrt(self.curvature[i])) / self.curvature[i]
+            self.design[node, rows[i]] += change[i]
+        for equation in range(self.n_nodes):
+            slope = self.response(equation, node)
+            for i in range(count if slope != 0 else 0):
+                self.standardized[equation, rows[i]] += slope * change[i]
+
+    cdef void rescale(self, Py_ssize_t node) noexcept nogil:
+        """Stretch a hidden cause and shrink its effects, which otherwise pin each other."""
+        cdef Py_ssize_t child, n = self.n_samples
+        cdef double* values = &self.design[node, 0]
+        cdef double stretch = self.stream.modified_half_normal(
+            n - 1, vector_weighted_dot(n, &self.precision[node, 0], values, values), 0
+        )
+        cdef double log_ratio = 0, weight
+        for child in range(self.n_observed):
+            weight = self.weights[child, node]
+            if weight != 0:
+                log_ratio += slab_log_density(weight / stretch) - slab_log_density(weight)
+                log_ratio -= log(stretch)
+        if self.stream.accept(log_ratio):
+            vector_affine(n, stretch, values, 0, values)
+            for child in range(self.n_observed):
+                self.weights[child, node] /= stretch

@@ -1,0 +1,35 @@
+from typing import Any
+
+import numpy as np
+
+from ..._core.typing import Booleans, Floats
+from ..._mcmc.chain import Chain
+from ..._noise.laws import Law
+
+class DagChain(Chain):
+    variables: Floats
+    def __init__(
+        self,
+        variables: Floats,
+        law: Law,
+        constraints: Any,
+        density: float | None,
+        scale_prior: tuple[float, float],
+        rng: np.random.Generator,
+    ) -> None: ...
+
+class OrderChain(DagChain): ...
+
+class HiddenChain(OrderChain):
+    def __init__(
+        self,
+        variables: Floats,
+        missing: Booleans,
+        law: Law,
+        hidden_law: Law,
+        n_hidden: int,
+        constraints: Any,
+        density: float | None,
+        scale_prior: tuple[float, float],
+        rng: np.random.Generator,
+    ) -> None: ...

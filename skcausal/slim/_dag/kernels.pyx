@@ -1,0 +1,5 @@
+"""The chains of the linear DAG."""
+
+include "dag_chain.pxi"
+include "order_chain.pxi"
+include "hidden_chain.pxi"

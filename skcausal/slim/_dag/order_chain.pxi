@@ -1,0 +1,170 @@
+# The DAG sampler with the order sampled too, under a uniform prior on valid orders.
+#
+# Neighbours in the order trade places. Without an edge between them only the prior changes.
+# An edge is reversed by proposing the one reversed model with the same means and covariances,
+# which is accepted when the shapes of the noise cannot tell the two directions apart.
+#
+# That model gives both ends every parent of either. So, as in reversible jump, a weight that
+# is absent first gets a stand-in about one standard error wide, and after the reversal any weight
+# that small may be dropped, becoming a stand-in itself.
+
+from libc.math cimport exp, log, sqrt
+from libc.string cimport memcpy
+
+from ..._kernels.slab cimport slab_log_density
+from ..._kernels.vectors cimport LOG_SQRT_2PI
+
+import numpy as np
+
+
+cdef Pair reversed_pair(Pair old) noexcept nogil:
+    cdef Pair new = old
+    new.scale[1] = sqrt((old.slope * old.scale[0]) ** 2 + old.scale[1] ** 2)
+    new.scale[0] = old.scale[0] * old.scale[1] / new.scale[1]
+    new.slope = old.slope * (old.scale[0] / new.scale[1]) ** 2
+    new.intercept[1] = old.intercept[1] + old.slope * old.intercept[0]
+    new.intercept[0] = old.intercept[0] - new.slope * new.intercept[1]
+    return new
+
+
+cdef class OrderChain(DagChain):
+    def __init__(self, variables, law, constraints, *rest):
+        DagChain.__init__(self, variables, law, constraints, *rest)
+        self.after = constraints.after.view(np.uint8)
+        self.order = np.zeros(self.n_nodes, dtype=np.intc)
+        self.new_weights = np.zeros((2, self.n_nodes))
+        self.new_signal = np.zeros((2, self.n_samples))
+
+    cdef void sweep(self) noexcept nogil:
+        DagChain.sweep(self)
+        self.update_order()
+
+    cdef void update_order(self) noexcept nogil:
+        cdef Py_ssize_t place, first, second, p = self.n_nodes
+        for first in range(p):
+            self.order[<Py_ssize_t> self.position[first]] = first
+        # Reversals are dear, so they are rationed, by a quantity that no move here changes.
+        cdef double attempt_rate = 0.4 / max(p * self.sparsity.density[0], 1)
+        cdef double stay, swap
+        cdef bint swapped
+
+        for _ in range(p):
+            for place in range(p - 1):
+                first, second = self.order[place], self.order[place + 1]
+                if self.after[second, first]:
+                    continue
+                if self.weights[second, first] == 0:
+                    stay, swap = self.absence(second, first), self.absence(first, second)
+                    swapped = self.stream.uniform() * (stay + swap) < swap
+                else:
+                    swapped = self.stream.uniform() < attempt_rate and self.reverse(first, second)
+                if swapped:
+                    self.order[place], self.order[place + 1] = second, first
+                    self.position[second], self.position[first] = place, place + 1
+
+    cdef double absence(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
+        """The prior probability of no edge, were the cause to come first."""
+        return 1 - self.sparsity.on[cause] if self.allowed[effect, cause] else 1
+
+    cdef bint reverse(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil:
+        if not self.allowed[cause, effect]:
+            return False
+        cdef Pair old, new
+        cdef Py_ssize_t side, node, n = self.n_samples
+        for side in range(2):
+            old.node[side] = node = effect if side else cause
+            old.intercept[side], old.scale[side] = self.intercept[node], self.scale[node]
+        old.slope = self.weights[effect, cause]
+        new = reversed_pair(old)
+
+        cdef double log_ratio = (
+            2 * log(old.scale[0] / new.scale[1])  # the Jacobian
+            + log(self.sparsity.on[effect] / self.sparsity.on[cause])
+            + self.log_prior(new) - self.log_prior(old)
+            + self.propose_weights(old, new)
+        )
+        # The product of the scales is unchanged, so they drop out of the likelihoods.
+        for side in range(2):
+            self.standardize(
+                old.node[side], &self.new_weights[side, 0], new.intercept[side], new.scale[side],
+                &self.new_signal[side, 0],
+            )
+            log_ratio += self.law.rough_evidence(n, &self.new_signal[side, 0])
+            log_ratio -= self.law.rough_evidence(n, &self.standardized[old.node[side], 0])
+        return self.stream.accept(log_ratio) and self.confirm(new)
+
+    cdef double log_prior(self, Pair pair) noexcept nogil:
+        """Of the slope, the intercepts and the log scales."""
+        cdef double total = slab_log_density(pair.slope)
+        cdef Py_ssize_t side
+        for side in range(2):
+            total += self.log_noise_prior(pair.intercept[side], pair.scale[side])
+        return total
+
+    cdef double propose_weights(self, Pair old, Pair new) noexcept nogil:
+        """Fill `new_weights`. Returns the log ratio of the other parents' priors and proposals."""
+        cdef double before[2]
+        cdef double odds[3]
+        cdef double log_ratio = 0
+        cdef Py_ssize_t other, side, dropped
+        for other in range(self.n_nodes):
+            self.new_weights[0, other] = self.new_weights[1, other] = 0
+            for side in range(2):
+                before[side] = self.weights[old.node[side], other]
+            if other == old.node[0] or before[0] == before[1] == 0:
+                continue
+            for side in range(2):
+                if before[side] == 0:
+                    before[side] = self.stream.normal() * old.scale[side] / sqrt(self.n_samples)
+            log_ratio -= log(self.pattern_odds(old, other, before[0], before[1], odds))
+            self.new_weights[1, other] = before[1] + old.slope * before[0]
+            self.new_weights[0, other] = before[0] - new.slope * self.new_weights[1, other]
+            log_ratio += log(self.pattern_odds(
+                new, other, self.new_weights[0, other], self.new_weights[1, other], odds
+            ))
+            dropped = self.stream.choice(3, odds)
+            if dropped < 2:
+                self.new_weights[dropped, other] = 0
+        self.new_weights[0, old.node[1]] = new.slope
+        return log_ratio
+
+    cdef double pattern_odds(
+        self, Pair pair, Py_ssize_t parent, double first, double second, double* odds
+    ) noexcept nogil:
+        """Densities that the first value, the second or neither is a stand-in, and their sum."""
+        cdef double real[2]
+        cdef double stand_in[2]
+        cdef double value, prior, spread
+        cdef Py_ssize_t side, node
+        for side in range(2):
+            node, value = pair.node[side], second if side else first
+            prior = 1 if self.required[node, parent] else 1 - self.absence(node, parent)
+            spread = pair.scale[side] / sqrt(self.n_samples)
+            real[side] = prior * exp(slab_log_density(value))
+            stand_in[side] = (1 - prior) * exp(-0.5 * (value / spread) ** 2 - LOG_SQRT_2PI) / spread
+        odds[0], odds[1], odds[2] = stand_in[0] * real[1], real[0] * stand_in[1], real[0] * real[1]
+        return odds[0] + odds[1] + odds[2]
+
+    cdef bint confirm(self, Pair new) noexcept nogil:
+        """Delayed acceptance: only now are shapes proposed and the rough likelihoods corrected."""
+        cdef Py_ssize_t side, node, n = self.n_samples
+        cdef Py_ssize_t shape[2]
+        cdef double log_ratio = 0
+        for side in range(2):
+            node = new.node[side]
+            self.law.rough_evidence(n, &self.new_signal[side, 0])
+            shape[side] = self.law.propose_shape(self.stream)
+            log_ratio += self.law.rough_error(n, &self.new_signal[side, 0], shape[side])
+            self.law.rough_evidence(n, &self.standardized[node, 0])
+            log_ratio -= self.law.rough_error(
+                n, &self.standardized[node, 0], <Py_ssize_t> self.shape[node]
+            )
+        if not self.stream.accept(log_ratio):
+            return False
+        for side in range(2):
+            node = new.node[side]
+            self.intercept[node], self.scale[node] = new.intercept[side], new.scale[side]
+            self.shape[node] = shape[side]
+            self.weights[node, :] = self.new_weights[side, :]
+            memcpy(&self.standardized[node, 0], &self.new_signal[side, 0], n * sizeof(double))
+        return True

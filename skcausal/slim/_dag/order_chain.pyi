@@ -1,3 +1,0 @@
-from .dag_chain import DagChain
-
-class OrderChain(DagChain): ...

@@ -1,0 +1,168 @@
+# The family score for additive non-linear effects.
+#
+# Each parent brings a block of features with N(0, 1) coefficients, the first of them linear. The
+# score is a Laplace approximation of the marginal likelihood: the noise library's evidence for the
+# residuals of a ridge regression, less the Occam factor. It is the best of three models: linear
+# effects, smooth effects, and smooth effects with a noise scale that depends on the parents too.
+
+from libc.math cimport M_PI, log, sqrt
+from libc.string cimport memcpy
+
+from ..._kernels.small_matrices cimport cholesky, short_dot, solve_cholesky
+from ..._kernels.vectors cimport (
+    vector_add_scaled,
+    vector_affine,
+    vector_dot,
+    vector_dot_rows,
+    vector_exp,
+    vector_multiply,
+    vector_sum,
+    vector_sum_abs,
+)
+from ..._noise.laws cimport MixtureLaw
+from ..._search.kernels cimport FamilyScore
+
+import numpy as np
+
+
+# Of abs(noise) around its mean, relative to the prior variance of a feature's effect on log scale.
+cdef double SPREAD_RIDGE = 4
+
+
+cdef class AdditiveScore(FamilyScore):
+    """`features` has `width` centred rows for each variable, and `gram` their products. Within a
+    variable they are orthogonal. `targets` are centred too."""
+
+    cdef const double[:, ::1] targets, features, gram
+    cdef Py_ssize_t width, size
+    cdef bint uneven_noise
+    cdef MixtureLaw law
+    cdef double[:, ::1] factor
+    cdef double[::1] coefficients, residual, standardized, log_spread, slopes, step
+    cdef int[::1] rows, every_row, others
+    cdef double variance
+
+    def __init__(self, targets, features, gram, tables, max_parents, penalty, bint uneven_noise):
+        FamilyScore.__init__(self, len(targets), max_parents, penalty)
+        self.targets, self.features, self.gram = targets, features, gram
+        self.width, self.uneven_noise = len(features) // len(targets), uneven_noise
+        self.law, self.slack = MixtureLaw(tables), 4
+        capacity = max(max_parents, 1) * self.width
+        self.factor = np.zeros((capacity, capacity))
+        self.coefficients, self.step = np.zeros((2, capacity))
+        self.residual, self.standardized, self.log_spread = np.zeros((3, targets.shape[1]))
+        self.rows, self.slopes = np.zeros(capacity, dtype=np.intc), np.zeros(len(features))
+        self.every_row = np.arange(len(features), dtype=np.intc)
+        self.others = np.zeros(capacity, dtype=np.intc)
+
+    cdef double factorize(self, double ridge) noexcept nogil:
+        """Of gram + ridge. Returns half the log determinant of I + gram / ridge."""
+        cdef Py_ssize_t i, j
+        cdef double total = -0.5 * self.size * log(ridge)
+        for i in range(self.size):
+            for j in range(i + 1):
+                self.factor[i, j] = self.gram[self.rows[i], self.rows[j]]
+            self.factor[i, i] += ridge
+        cholesky(self.size, &self.factor[0, 0], self.factor.shape[1])
+        for i in range(self.size):
+            total += log(self.factor[i, i])
+        return total
+
+    cdef void combine(self, double sign, const double* coefficients, double* out) noexcept nogil:
+        cdef Py_ssize_t i, n = self.residual.shape[0]
+        for i in range(self.size):
+            vector_add_scaled(n, sign * coefficients[i], &self.features[self.rows[i], 0], out)
+
+    cdef double evidence(self, double* z) noexcept nogil:
+        """Of residuals, which it standardises."""
+        cdef Py_ssize_t n = self.residual.shape[0]
+        vector_affine(n, 1, z, -vector_sum(n, z) / n, z)
+        cdef double scale = max(vector_sum_abs(n, z) / n * sqrt(M_PI / 2), 1e-6)
+        vector_affine(n, 1 / scale, z, 0, z)
+        return self.law.rough_evidence(n, z) - n * log(scale)
+
+    cdef double regress(
+        self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents, Py_ssize_t width
+    ) noexcept nogil:
+        """On the first `width` features of each parent. Returns the Occam cost."""
+        cdef Py_ssize_t i, n = self.residual.shape[0]
+        cdef double* residual = &self.residual[0]
+        cdef double* coefficients = &self.coefficients[0]
+        cdef double cost = 0
+        self.size, self.variance = n_parents * width, 0.2
+        for i in range(self.size):
+            self.rows[i] = parents[i // width] * self.width + i % width
+        vector_dot_rows(
+            n, &self.targets[node, 0], &self.features[0, 0], &self.rows[0], self.size, &self.step[0]
+        )
+        for _ in range(2):
+            cost = self.factorize(self.variance)
+            memcpy(coefficients, &self.step[0], self.size * sizeof(double))
+            solve_cholesky(self.size, &self.factor[0, 0], self.factor.shape[1], coefficients)
+            memcpy(residual, &self.targets[node, 0], n * sizeof(double))
+            self.combine(-1, coefficients, residual)
+            self.variance = max(vector_dot(n, residual, residual) / n, 1e-10)
+        return cost + 0.5 * short_dot(self.size, coefficients, coefficients)
+
+    cdef double uneven_evidence(self) noexcept nogil:
+        """Fit the log scale by Fisher scoring on the absolute residuals."""
+        cdef Py_ssize_t i, n = self.residual.shape[0]
+        cdef double* z = &self.standardized[0]
+        cdef double* log_spread = &self.log_spread[0]
+        cdef double cost = self.factorize(SPREAD_RIDGE), size
+        self.log_spread[:] = 0
+        self.coefficients[:] = 0
+        memcpy(z, &self.residual[0], n * sizeof(double))
+        for _ in range(4):
+            size = vector_sum_abs(n, z) / n + 1e-12
+            for i in range(n):
+                z[i] = min(abs(z[i]) / size, 8) - 1
+            vector_dot_rows(n, z, &self.features[0, 0], &self.rows[0], self.size, &self.step[0])
+            vector_add_scaled(self.size, -SPREAD_RIDGE, &self.coefficients[0], &self.step[0])
+            solve_cholesky(self.size, &self.factor[0, 0], self.factor.shape[1], &self.step[0])
+            vector_add_scaled(self.size, 1, &self.step[0], &self.coefficients[0])
+            self.combine(-1, &self.step[0], log_spread)
+            vector_exp(n, log_spread, 0, z)
+            vector_multiply(n, z, &self.residual[0], z)
+        # Features are centred, so the log scales sum to zero.
+        cost += SPREAD_RIDGE * short_dot(self.size, &self.coefficients[0], &self.coefficients[0])
+        return self.evidence(z) - cost
+
+    cdef double log_likelihood(
+        self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
+    ) noexcept nogil:
+        cdef Py_ssize_t size = self.residual.shape[0] * sizeof(double)
+        cdef double cost = self.regress(node, parents, n_parents, 1)
+        cdef double best = self.evidence(&self.residual[0]) - cost
+        if n_parents == 0:
+            return best
+        cost = self.regress(node, parents, n_parents, self.width)
+        memcpy(&self.standardized[0], &self.residual[0], size)
+        best = max(best, self.evidence(&self.standardized[0]) - cost)
+        return max(best, self.uneven_evidence() - cost) if self.uneven_noise else best
+
+    cdef void screen(
+        self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
+    ) noexcept nogil:
+        """Regress the residuals on each variable's features alone. Parents are refitted."""
+        cdef Py_ssize_t j, k, row, n = self.residual.shape[0]
+        cdef double gain, precision, whole = self.log_likelihood(node, parents, n_parents)
+        self.regress(node, parents, n_parents, self.width)
+        vector_dot_rows(
+            n, &self.residual[0], &self.features[0, 0], &self.every_row[0], self.slopes.shape[0],
+            &self.slopes[0],
+        )
+        for j in range(self.n_nodes):
+            gain, self.gains[j] = -self.penalty, -1e300
+            for k in range(self.width):
+                row = j * self.width + k
+                precision = 1 + self.gram[row, row] / self.variance
+                # Generous, since parents hide part of a newcomer's effect.
+                gain += (self.slopes[row] / self.variance) ** 2 / precision - 0.5 * log(precision)
+                self.gains[j] = max(self.gains[j], gain)
+        for j in range(n_parents):
+            for k in range(n_parents - 1):
+                self.others[k] = parents[k + (k >= j)]
+            self.gains[parents[j]] = (
+                self.log_likelihood(node, &self.others[0], n_parents - 1) - whole + self.penalty
+            )

@@ -1,0 +1,369 @@
+# Gibbs sampler of an additive non-linear DAG in a given order (SNIM).
+#
+#     x_i = intercept_i + sum_j f_ij(x_j) + sum_k c_ik h_k + scale_i z_i
+#
+# A function is a combination of `functions.features`, whose coefficients have the variances of one
+# of several kinds of prior. An edge is switched, and its kind changed, with all its coefficients
+# integrated out. Between observed variables, `weights` holds each function's standard deviation.
+
+from libc.math cimport INFINITY, log, sqrt
+from libc.string cimport memcpy
+
+from ..._kernels.slab cimport WeightedSlabRegression
+from ..._kernels.small_matrices cimport cholesky, short_dot, solve_lower, solve_upper
+from ..._kernels.vectors cimport (
+    vector_add_product,
+    vector_add_scaled,
+    vector_affine,
+    vector_dot,
+    vector_dot_rows,
+    vector_fill,
+    vector_multiply,
+    vector_sum,
+    vector_weighted_dot,
+)
+from .._dag.kernels cimport HiddenChain
+
+import numpy as np
+
+
+# Absent edges are most of the work. They get a quick look at this rate, and unless that shows
+# promise, a full one at this share of it.
+cdef double LOOK_RATE = 0.3, UNPROMISING_SHARE = 0.1
+cdef double PAIR_RATE = 0.3  # how often an equation has two of its functions drawn together
+
+
+cdef class FunctionChain(HiddenChain):
+    """`priors` has the features' `centres`, and each kind's `variances` and `probability`.
+
+    The other arguments are those of `HiddenChain`, whose constraints must fix the order.
+    """
+
+    cdef double[:, :, ::1] basis, coefficients
+    cdef double[:, ::1] kinds, regressors
+    cdef const double[:, ::1] centres, variances
+    cdef const double[::1] kind_prior
+    cdef double[::1] weighted, values
+    cdef int[::1] every_feature
+    cdef double gram[N_FEATURES][N_FEATURES]
+    cdef double factor[N_FEATURES][N_FEATURES]
+    cdef double cross[N_FEATURES]
+    cdef double whitened[N_FEATURES]
+
+    def __init__(self, priors, variables, missing, law, hidden_law, n_hidden, *rest):
+        p = len(variables) - n_hidden
+        layout = {"coefficients": (p, p, N_FEATURES), "kinds": (p, p)}
+        HiddenChain.__init__(self, variables, missing, law, hidden_law, n_hidden, *rest, layout)
+        self.coefficients, self.kinds = self.state["coefficients"], self.state["kinds"]
+        self.centres, self.variances = priors.centres, priors.variances
+        self.kind_prior = priors.probability
+        self.weighted, self.values = np.zeros((2, self.n_samples))
+        self.every_feature = np.arange(N_FEATURES, dtype=np.intc)
+        self.regressors = np.array(self.design)
+        self.regression = WeightedSlabRegression(self.regressors)
+        self.refresh()
+
+    def refresh(self):
+        """After `variables` were written to."""
+        self.basis = features(self.variables[:self.n_observed]) - np.expand_dims(self.centres, 2)
+
+    cdef void update_order(self) noexcept nogil:
+        pass
+
+    cdef void add_function(
+        self, double sign, Py_ssize_t cause, const double* coefficients, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(N_FEATURES):
+            vector_add_scaled(self.n_samples, sign * coefficients[k], &self.basis[cause, k, 0], out)
+
+    cdef void standardize(
+        self, Py_ssize_t node, const double* weights, double intercept, double scale, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t cause, n = self.n_samples
+        vector_affine(n, 1 / scale, &self.design[node, 0], -intercept / scale, out)
+        for cause in range(self.n_nodes):
+            if weights[cause] != 0 and cause < self.n_observed:
+                self.add_function(-1 / scale, cause, &self.coefficients[node, cause, 0], out)
+            elif weights[cause] != 0:
+                vector_add_scaled(n, -weights[cause] / scale, &self.design[cause, 0], out)
+
+    cdef void observe(self, Py_ssize_t cause) noexcept nogil:
+        """Products for regressing `target` on the cause's features, under `sample_weight`."""
+        cdef Py_ssize_t k, n = self.n_samples
+        cdef double* weighted = &self.weighted[0]
+        for k in range(N_FEATURES):
+            vector_multiply(n, &self.sample_weight[0], &self.basis[cause, k, 0], weighted)
+            vector_dot_rows(
+                n, weighted, &self.basis[cause, 0, 0], &self.every_feature[0], k + 1, self.gram[k]
+            )
+            self.cross[k] = vector_dot(n, weighted, &self.target[0])
+
+    cdef double weigh(self, Py_ssize_t kind) noexcept nogil:
+        """The log Bayes factor of a function of this kind, against none."""
+        cdef Py_ssize_t k
+        cdef double determinant = 0
+        memcpy(self.factor, self.gram, sizeof(self.gram))
+        for k in range(N_FEATURES):
+            self.factor[k][k] += 1 / self.variances[kind, k]
+            self.whitened[k] = self.cross[k]
+        cholesky(N_FEATURES, &self.factor[0][0], N_FEATURES)
+        solve_lower(N_FEATURES, &self.factor[0][0], N_FEATURES, self.whitened)
+        for k in range(N_FEATURES):
+            determinant += log(self.factor[k][k] ** 2 * self.variances[kind, k])
+        return 0.5 * (short_dot(N_FEATURES, self.whitened, self.whitened) - determinant)
+
+    cdef Py_ssize_t update_kind(self, Py_ssize_t kind, double current) noexcept nogil:
+        """Propose from the prior. Leaves the result weighed."""
+        cdef Py_ssize_t proposal = self.stream.choice(self.kind_prior.shape[0], &self.kind_prior[0])
+        if proposal == kind or self.stream.accept(self.weigh(proposal) - current):
+            return proposal
+        self.weigh(kind)
+        return kind
+
+    cdef void draw_function(self, double* coefficients) noexcept nogil:
+        """From what was last weighed."""
+        cdef Py_ssize_t k
+        for k in range(N_FEATURES):
+            coefficients[k] = self.whitened[k] + self.stream.normal()
+        solve_upper(N_FEATURES, &self.factor[0][0], N_FEATURES, coefficients)
+
+    cdef void evaluate(self, Py_ssize_t cause, const double* coefficients) noexcept nogil:
+        """A function's values at the rows go to `values`."""
+        vector_fill(self.n_samples, 0, &self.values[0])
+        self.add_function(1, cause, coefficients, &self.values[0])
+
+    cdef double spread(self, const double* values) noexcept nogil:
+        cdef Py_ssize_t n = self.n_samples
+        cdef double variance = vector_dot(n, values, values) / n - (vector_sum(n, values) / n) ** 2
+        return sqrt(max(variance, 1e-30))
+
+    cdef void start_equation(self, Py_ssize_t node) noexcept nogil:
+        """`target` becomes the residual around each sample's own Gaussian."""
+        cdef Py_ssize_t n = self.n_samples
+        cdef double scale = self.scale[node]
+        vector_affine(n, scale, &self.standardized[node, 0], 0, &self.target[0])
+        vector_add_scaled(n, -scale, &self.centre[node, 0], &self.target[0])
+        vector_affine(n, 1 / scale**2, &self.precision[node, 0], 0, &self.sample_weight[0])
+
+    cdef void update_weights(self, Py_ssize_t node) noexcept nogil:
+        cdef Py_ssize_t cause
+        self.start_equation(node)
+        for cause in range(self.n_observed):
+            if self.allowed[node, cause]:
+                self.update_edge(node, cause)
+        if self.stream.uniform() < PAIR_RATE:
+            self.update_pair(node)
+        self.update_linear(node, &self.weights[node, 0], self.n_observed)
+        self.compute_residual(node)
+
+    cdef bint is_promising(self, Py_ssize_t cause) noexcept nogil:
+        """Whether the line, or a sine of middling length, stands out in `target`.
+
+        `target` leaves out the edge's own function, so a switch and its reverse get one answer.
+        """
+        cdef Py_ssize_t k, n = self.n_samples
+        cdef const double* weight = &self.sample_weight[0]
+        cdef const double* feature
+        cdef double pull
+        for k in range(7):
+            feature = &self.basis[cause, k + 2 if k else 0, 0]
+            pull = vector_weighted_dot(n, weight, feature, &self.target[0])
+            if pull * pull > 5 * vector_weighted_dot(n, weight, feature, feature):
+                return True
+        return False
+
+    cdef void update_edge(self, Py_ssize_t node, Py_ssize_t cause) noexcept nogil:
+        cdef double* coefficients = &self.coefficients[node, cause, 0]
+        cdef bint present = self.weights[node, cause] != 0
+        cdef Py_ssize_t kind = <Py_ssize_t> self.kinds[node, cause]
+        if present:
+            self.add_function(1, cause, coefficients, &self.target[0])
+        elif self.stream.uniform() >= LOOK_RATE:
+            return
+        cdef double share = 1 if self.is_promising(cause) else UNPROMISING_SHARE
+        if not present:
+            if self.stream.uniform() >= share:
+                return
+            kind = self.stream.choice(self.kind_prior.shape[0], &self.kind_prior[0])
+        self.observe(cause)
+        cdef double evidence = self.weigh(kind)
+        cdef double log_odds = evidence + self.sparsity.log_odds[cause] - log(LOOK_RATE * share)
+        if self.required[node, cause] or self.stream.coin(log_odds):
+            self.kinds[node, cause] = self.update_kind(kind, evidence)
+            self.draw_function(coefficients)
+            self.remove_function(node, cause)
+        else:
+            self.weights[node, cause] = self.kinds[node, cause] = 0
+            vector_fill(N_FEATURES, 0, coefficients)
+
+    cdef void update_pair(self, Py_ssize_t node) noexcept nogil:
+        """When one parent is a function of another, each one's function pins the other's."""
+        cdef Py_ssize_t cause, side, k, count = 0, n = self.n_samples, size = 2 * N_FEATURES
+        cdef Py_ssize_t pair[2]
+        cdef int rows[2 * N_FEATURES]
+        cdef double drawn[2 * N_FEATURES]
+        cdef double factor[2 * N_FEATURES][2 * N_FEATURES]
+        cdef const double* basis = &self.basis[0, 0, 0]
+        for cause in range(self.n_observed):  # reservoir sampling
+            if self.weights[node, cause] != 0:
+                side = count if count < 2 else self.stream.integer(count + 1)
+                count += 1
+                if side < 2:
+                    pair[side] = cause
+        if count < 2:
+            return
+        for side in range(2):
+            cause = pair[side]
+            self.add_function(1, cause, &self.coefficients[node, cause, 0], &self.target[0])
+        for k in range(size):
+            cause = pair[k // N_FEATURES]
+            rows[k] = cause * N_FEATURES + k % N_FEATURES
+            vector_multiply(n, &self.sample_weight[0], basis + n * rows[k], &self.weighted[0])
+            vector_dot_rows(n, &self.weighted[0], basis, rows, k + 1, factor[k])
+            factor[k][k] += 1 / self.variances[<Py_ssize_t> self.kinds[node, cause], k % N_FEATURES]
+            drawn[k] = vector_dot(n, &self.weighted[0], &self.target[0])
+        cholesky(size, &factor[0][0], size)
+        solve_lower(size, &factor[0][0], size, drawn)
+        for k in range(size):
+            drawn[k] += self.stream.normal()
+        solve_upper(size, &factor[0][0], size, drawn)
+        for side in range(2):
+            cause = pair[side]
+            for k in range(N_FEATURES):
+                self.coefficients[node, cause, k] = drawn[side * N_FEATURES + k]
+            self.remove_function(node, cause)
+
+    cdef void remove_function(self, Py_ssize_t node, Py_ssize_t cause) noexcept nogil:
+        """Take a newly drawn function out of `target`, and record its size."""
+        self.evaluate(cause, &self.coefficients[node, cause, 0])
+        vector_add_scaled(self.n_samples, -1, &self.values[0], &self.target[0])
+        self.weights[node, cause] = self.spread(&self.values[0])
+
+    cdef void update_linear(self, Py_ssize_t node, double* slopes, Py_ssize_t first) noexcept nogil:
+        """The intercept, and the slopes on the `regressors` from `first` on."""
+        cdef Py_ssize_t cause, term = 0, n = self.n_samples
+        vector_affine(n, 1, &self.target[0], self.intercept[node], &self.target[0])
+        for cause in range(first, self.n_nodes):
+            if cause >= self.n_observed:
+                self.regressors[cause, :] = self.design[cause, :]
+            if self.allowed[node, cause]:
+                vector_add_scaled(n, slopes[cause], &self.regressors[cause, 0], &self.target[0])
+                self.regression.rows[term] = cause
+                self.regression.set_slab(
+                    self.stream, term, slopes[cause],
+                    INFINITY if self.required[node, cause] else self.sparsity.log_odds[cause],
+                )
+                term += 1
+        self.draw_regression(node, term, slopes)
+
+    cdef void fill_gaps(self, Py_ssize_t node) noexcept nogil:
+        """A gap is proposed from the variable's own equation, and judged by its children."""
+        if node >= self.n_observed:
+            HiddenChain.fill_gaps(self, node)
+            return
+        cdef Py_ssize_t gap, row, child, k
+        cdef double change[N_FEATURES]
+        cdef double signal, value, log_ratio, step, offset
+        for gap in range(self.first_gap[node], self.first_gap[node + 1]):
+            row, log_ratio = self.gaps[gap], 0
+            signal = self.centre[node, row] + self.stream.normal() / sqrt(self.precision[node, row])
+            value = self.design[node, row]
+            value += self.scale[node] * (signal - self.standardized[node, row])
+            expand(value, change, 1)
+            for k in range(N_FEATURES):
+                change[k] -= self.centres[node, k] + self.basis[node, k, row]
+            for child in range(self.n_observed):
+                if self.weights[child, node] != 0:
+                    step = short_dot(N_FEATURES, change, &self.coefficients[child, node, 0])
+                    step /= self.scale[child]
+                    offset = self.standardized[child, row] - self.centre[child, row]
+                    log_ratio += self.precision[child, row] * step * (offset - 0.5 * step)
+            if not self.stream.accept(log_ratio):
+                continue
+            self.design[node, row], self.standardized[node, row] = value, signal
+            for k in range(N_FEATURES):
+                self.basis[node, k, row] += change[k]
+            for child in range(self.n_observed):
+                self.standardized[child, row] -= short_dot(
+                    N_FEATURES, change, &self.coefficients[child, node, 0]
+                ) / self.scale[child]
+
+
+cdef class SharedFunctionChain(FunctionChain):
+    """The paper's model: f_ij = slopes_ij * g_j, with one function g_j for each parent.
+
+    The caller sets `slopes`, `functions` and `function_kinds` beside the state.
+    """
+
+    cdef double[:, ::1] own_slopes, own_functions
+    cdef double[::1] own_kinds
+    cdef readonly object slopes, functions, function_kinds
+
+    def __init__(self, *arguments):
+        FunctionChain.__init__(self, *arguments)
+        self.own_slopes = self.slopes = np.zeros((self.n_nodes, self.n_nodes))
+        self.own_functions = self.functions = np.zeros((self.n_observed, N_FEATURES))
+        self.own_kinds = self.function_kinds = np.zeros(self.n_observed)
+
+    cdef void update_weights(self, Py_ssize_t node) noexcept nogil:
+        cdef Py_ssize_t cause
+        for cause in range(self.n_nodes):
+            if cause >= self.n_observed:
+                self.own_slopes[node, cause] = self.weights[node, cause]
+            elif self.allowed[node, cause]:
+                vector_fill(self.n_samples, 0, &self.regressors[cause, 0])
+                self.add_function(
+                    1, cause, &self.own_functions[cause, 0], &self.regressors[cause, 0]
+                )
+        self.start_equation(node)
+        self.update_linear(node, &self.own_slopes[node, 0], 0)
+        for cause in range(self.n_nodes):
+            if cause >= self.n_observed:
+                self.weights[node, cause] = self.own_slopes[node, cause]
+            else:
+                self.show(node, cause, self.spread(&self.regressors[cause, 0]))
+        self.compute_residual(node)
+
+    cdef void show(self, Py_ssize_t node, Py_ssize_t cause, double spread) noexcept nogil:
+        """Record an edge as a function of its own."""
+        cdef double slope = self.own_slopes[node, cause]
+        vector_affine(
+            N_FEATURES, slope, &self.own_functions[cause, 0], 0, &self.coefficients[node, cause, 0]
+        )
+        self.weights[node, cause] = abs(slope) * spread
+        self.kinds[node, cause] = self.own_kinds[cause]
+
+    cdef void update_order(self) noexcept nogil:
+        """This place in the sweep, after all signals, serves for the functions."""
+        cdef Py_ssize_t cause
+        for cause in range(self.n_observed):
+            self.update_function(cause)
+
+    cdef void update_function(self, Py_ssize_t cause) noexcept nogil:
+        """The children's residuals pool into one weighted observation of the function."""
+        cdef Py_ssize_t child, i, kind = <Py_ssize_t> self.own_kinds[cause], n = self.n_samples
+        cdef double* target = &self.target[0]
+        cdef double* weight = &self.sample_weight[0]
+        cdef const double* precision
+        cdef double slope
+        vector_fill(n, 0, target)
+        vector_fill(n, 1e-200, weight)
+        for child in range(self.n_observed):
+            slope = self.own_slopes[child, cause] / self.scale[child]
+            precision = &self.precision[child, 0]
+            if slope != 0:
+                vector_add_scaled(n, slope * slope, precision, weight)
+                vector_add_product(n, slope, precision, &self.standardized[child, 0], target)
+                vector_add_product(n, -slope, precision, &self.centre[child, 0], target)
+        for i in range(n):
+            target[i] /= weight[i]
+        self.add_function(1, cause, &self.own_functions[cause, 0], target)
+        self.observe(cause)
+        self.own_kinds[cause] = self.update_kind(kind, self.weigh(kind))
+        self.draw_function(&self.own_functions[cause, 0])
+        self.evaluate(cause, &self.own_functions[cause, 0])
+        for child in range(self.n_observed):
+            if self.own_slopes[child, cause] != 0:
+                self.show(child, cause, self.spread(&self.values[0]))
+                self.compute_residual(child)

@@ -1,0 +1,38 @@
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._core.typing import Floats
+from ..._mcmc.chain import Chain
+from ..._search.kernels import FamilyScore
+from .._dag.kernels import HiddenChain
+
+def features(variables: Floats) -> Floats: ...
+def feature_variances(length: float, amplitude: float) -> Floats: ...
+
+class FunctionChain(HiddenChain):
+    def __init__(self, priors: Any, *arguments: Any) -> None: ...
+    def refresh(self) -> None: ...
+
+class SharedFunctionChain(FunctionChain):
+    slopes: Floats
+    functions: Floats
+    function_kinds: Floats
+
+class AdditiveScore(FamilyScore):
+    def __init__(
+        self,
+        targets: Floats,
+        features: Floats,
+        gram: Floats,
+        tables: tuple[Any, ...],
+        max_parents: int,
+        penalty: float,
+        uneven_noise: bool,
+    ) -> None: ...
+
+class BlendChain(Chain):
+    def __init__(
+        self, chains: Sequence[Chain], weights: Floats, rng: np.random.Generator
+    ) -> None: ...

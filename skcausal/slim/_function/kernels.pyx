@@ -1,0 +1,6 @@
+"""The basis, the chains and the family score of the additive DAG."""
+
+include "functions.pxi"
+include "function_chain.pxi"
+include "additive_score.pxi"
+include "blend_chain.pxi"

@@ -1,0 +1,62 @@
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._core.typing import Booleans, Floats, Integers
+from ..._mcmc.chain import Chain
+from ..._search.kernels import FamilyScore
+from .._factor.kernels import LoadingsChain
+
+N_BUMPS: int
+
+class Smoother:
+    n_bases: int
+    capacity: int
+    def __init__(self, bases: Sequence[Any], places: Integers) -> None: ...
+    def generalized_gram(
+        self, index: int, ratio: float, variables: Floats
+    ) -> tuple[Floats, float]: ...
+    def posterior_draw(
+        self, index: int, precision: float, y: Floats, rng: np.random.Generator
+    ) -> Floats: ...
+
+class Shear:
+    def __init__(self, capacity: int) -> None: ...
+    def draws(
+        self, mean: float, precision: float, rows: Floats, n: int, rng: np.random.Generator
+    ) -> Floats: ...
+
+class ProcessChain(LoadingsChain):
+    def __init__(
+        self,
+        variables: Floats,
+        smoother: Smoother,
+        pattern: Integers,
+        density: float | None,
+        noise_prior: tuple[float, Floats],
+        rng: np.random.Generator,
+    ) -> None: ...
+
+class GramScore(FamilyScore):
+    def __init__(
+        self,
+        grams: Floats,
+        log_determinants: Floats,
+        n_samples: float,
+        max_parents: int,
+        penalty: float,
+    ) -> None: ...
+
+class GramDagChain(Chain):
+    def __init__(
+        self,
+        grams: Floats,
+        log_determinants: Floats,
+        n_samples: float,
+        possible: Booleans,
+        required: Booleans,
+        density: float | None,
+        variance_prior: tuple[float, float],
+        rng: np.random.Generator,
+    ) -> None: ...

@@ -1,3 +1,0 @@
-from .._core.typing import Floats
-
-def log_integrals(level: Floats, log_weight: Floats, shifts: Floats) -> Floats: ...
