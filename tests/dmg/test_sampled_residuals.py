@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skcausal import GaussianDMG, ProbitDMG
-from skcausal.dmg import _rectangles
+from skcausal.dmg._ordinal import rectangles
 
 pytestmark = QUIET
 
@@ -55,7 +55,7 @@ def test_drawn_errors_have_the_joint_distribution(true_model, share_missing):
 
 
 def test_a_chain_that_stops_early_is_caught(true_model, monkeypatch):
-    monkeypatch.setattr(_rectangles, "_SWEEPS", (1, 1))
+    monkeypatch.setattr(rectangles, "_SWEEPS", (1, 1))
     assert largest_z(true_model, 0.3) > LIMIT
 
 
