@@ -1,6 +1,9 @@
 """What every estimator promises."""
 
+import ast
+import inspect
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -11,6 +14,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from skcausal import LatentConnectivity
 from skcausal._core import base
+from skcausal._core.shared_docs import SHARED
 
 pytestmark = QUIET
 
@@ -73,3 +77,13 @@ def test_pickles_are_migrated_and_newer_ones_refused(estimator, frame, monkeypat
         assert not hasattr(pickle.loads(new), "migrated_")
     with pytest.raises(ValueError, match="newer skcausal"):
         pickle.loads(new)
+
+
+def test_help_documents_every_parameter_with_its_default(estimator):
+    text, parameters = inspect.getdoc(estimator), inspect.signature(type(estimator)).parameters
+    documented = re.findall(r"^(\w+) : .*, default=(.*)$", text, re.MULTILINE)
+    assert [(name, ast.literal_eval(default)) for name, default in documented] == [
+        (name, parameter.default) for name, parameter in parameters.items()
+    ]
+    assert SHARED["n_jobs"].split("\n")[1] in text
+    assert not re.search(r"^ *\{\w+\}$", text, re.MULTILINE)

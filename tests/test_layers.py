@@ -11,7 +11,7 @@ FAMILIES = {"slim", "dmg", "lingam", "connectivity", "stable"}
 LAYERS = [
     {"_kernels"},
     {"_core", "_table", "_version", "exceptions"},
-    {"_search", "_mcmc", "_noise", "_linear", "graph"},
+    {"_search", "_mcmc", "_noise", "_linear", "_checks", "graph"},
     FAMILIES,
     {"datasets", "metrics", "plotting", "inspection", "distributions"},
 ]
@@ -33,3 +33,13 @@ def test_imports_follow_the_layers():
     found = imports_between_parts("py", "pyx", "pxd", "pxi")
     assert {(user, used) for user, used in found if LAYER[used] > LAYER[user]} == set()
     assert {pair for pair in found if set(pair) <= FAMILIES} == {("connectivity", "lingam")}
+
+
+def test_inspection_and_plotting_know_no_estimator():
+    """But for the diagnostics of the stable paper, which are about that law."""
+    found = imports_between_parts("py")
+    tools = {(user, used) for user, used in found if user in ("inspection", "plotting")}
+    assert {pair for pair in tools if pair[1] in FAMILIES} == {("inspection", "stable")}
+    estimators = "|".join(name for name in skcausal.__all__ if name[0].isupper())
+    for path in *ROOT.glob("inspection/*.py"), *ROOT.glob("plotting/*.py"):
+        assert not re.search(rf"isinstance\(.*({estimators})", path.read_text("utf-8")), path

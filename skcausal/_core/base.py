@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._table.validation import check_new_table, default_names, row_labels
 from .parallel import Workers
 from .seeds import as_generator
+from .shared_docs import fill_docstring
 from .typing import Floats, Seed, Table
 
 # Fitted state holds arrays, plain containers and public classes only. To change its layout,
@@ -36,6 +37,10 @@ class BaseModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     n_jobs: int | None
     verbose: int
     variable_names_: list[str]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        fill_docstring(cls)
 
     def fit(self, X: Table, y: Any = None) -> Self:
         """Fit the model. A failed or interrupted call leaves the estimator as it was.

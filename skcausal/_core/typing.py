@@ -10,4 +10,5 @@ Integers: TypeAlias = NDArray[np.integer[Any]]
 Booleans: TypeAlias = NDArray[np.bool_]
 Table: TypeAlias = Any  # whatever scikit-learn takes as X: arrays, frames, nested lists
 Column: TypeAlias = str | int  # a name or a position
+Effects: TypeAlias = dict[tuple[Any, ...], float]  # by (cause, effect, ...)
 Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None

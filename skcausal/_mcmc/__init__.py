@@ -2,12 +2,13 @@
 
 from .diagnostics import warn_if_chains_disagree
 from .driver import Draws, Schedule, run_chains
-from .mixin import SamplerMixin, spread_draws
+from .mixin import SamplerMixin, pooled_draws, spread_draws
 
 __all__ = [
     "Draws",
     "SamplerMixin",
     "Schedule",
+    "pooled_draws",
     "run_chains",
     "spread_draws",
     "warn_if_chains_disagree",

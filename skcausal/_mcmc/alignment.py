@@ -38,6 +38,15 @@ def match(loadings: Floats, pivot: Floats, pattern: Floats) -> tuple[Integers, F
     return order, np.where(np.take_along_axis(overlaps, order[..., None], 2)[..., 0] < 0, -1.0, 1.0)
 
 
+def match_components(
+    components: Floats, pivot: Floats, pattern: Floats | None = None
+) -> tuple[Integers, Floats]:
+    """`match` for one fit's latents, which are in rows here."""
+    pattern = np.full(pivot.T.shape, np.nan) if pattern is None else pattern
+    order, signs = match(components.T[None], pivot.T, pattern)
+    return order[0], signs[0]
+
+
 def apply_alignment(
     order: Integers, signs: Floats, signed: Sequence[Floats], unsigned: Sequence[Floats] = ()
 ) -> None:

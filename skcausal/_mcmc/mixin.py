@@ -88,3 +88,8 @@ def spread_draws(posterior: Mapping[str, Any], limit: int) -> Iterator[dict[str,
     count = min(limit, n_chains * n_draws)
     for index in (np.arange(count) + 0.5) * (n_chains * n_draws / count):
         yield {name: draws[divmod(int(index), n_draws)] for name, draws in posterior.items()}
+
+
+def pooled_draws(draws: Floats) -> Floats:
+    """Of all chains, along one axis."""
+    return draws.reshape(-1, *draws.shape[2:])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.typing import Floats
+from .._core.typing import Floats, Integers
 from .validation import column_position, frame_as_floats
 
 
@@ -37,3 +37,13 @@ def _numbers(column: pd.Series) -> Floats:
     if not pd.api.types.infer_dtype(column).startswith("timedelta"):
         column = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
     return pd.to_timedelta(column).dt.total_seconds().to_numpy(float, na_value=np.nan)
+
+
+def compact_blocks(points: Floats, rows: Integers, count: int) -> list[Integers]:
+    """Split these rows into equal stretches of time or patches of space, by repeated halving."""
+    if count == 1:
+        return [rows]
+    rows = rows[np.argsort(points[rows, np.ptp(points[rows], axis=0).argmax()], kind="stable")]
+    half = count // 2
+    first, second = np.split(rows, [len(rows) * half // count])
+    return compact_blocks(points, first, half) + compact_blocks(points, second, count - half)

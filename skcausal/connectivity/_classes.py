@@ -8,15 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.typing import Floats, Integers
-
-
-def check_labels(y: Any, n_samples: int) -> pd.Series:
-    labels = y if isinstance(y, list | pd.Series) else np.asarray(y)
-    if isinstance(labels, np.ndarray) and labels.shape == (n_samples, 1):
-        labels = labels[:, 0]
-    if getattr(labels, "ndim", 1) != 1 or len(labels) != n_samples:
-        raise ValueError(f"y must give one class label for each of the {n_samples} rows of X.")
-    return pd.Series(labels)
+from .._table.labels import check_labels
 
 
 def find_classes(y: Any, n_samples: int) -> tuple[Integers, np.ndarray]:

@@ -13,9 +13,11 @@ from .._core.parallel import Progress, Workers
 from .._core.parameters import check_choice, check_flag, check_integer, check_real
 from .._core.seeds import as_generator
 from .._core.typing import Floats, Integers, Seed, Table
+from .._table.labels import check_labels
 from .._table.validation import check_training_table, latent_names
 from ..lingam import HighDimLiNGAM
-from ._classes import Covariances, check_labels, find_classes
+from ._capabilities import ModuleCapabilities
+from ._classes import Covariances, find_classes
 from ._densities import blend, choose_blend, log_density, modular_factor, sample_factors
 from ._fit import SOLVERS, fit_loadings
 from ._modular import profile
@@ -24,7 +26,7 @@ from ._starts import count_modules
 _SCALE_RATIO = 10
 
 
-class LatentConnectivity(BaseModel):
+class LatentConnectivity(ModuleCapabilities, BaseModel):
     """Modules of variables shared by all classes, with connections that differ between them.
 
     In class c, rows are Gaussian with covariance ``W @ G[c] @ W.T + v[c] * I``. The loadings W are
@@ -50,12 +52,9 @@ class LatentConnectivity(BaseModel):
         Iterations of each restart.
     tol : float, default=1e-4
         A restart ends when its criterion, for each row, gains less.
-    random_state : int, RandomState or Generator, default=None
-        Seed of the starts.
-    n_jobs : int, default=None
-        Restarts to run at once. The result does not depend on it.
-    verbose : int, default=0
-        Show a progress bar if positive.
+    {random_state}
+    {n_jobs}
+    {verbose}
 
     Attributes
     ----------
@@ -83,12 +82,9 @@ class LatentConnectivity(BaseModel):
         Iterations of the best restart.
     latent_names_ : list of str
         Names of the modules.
-    variable_names_ : list of str
-        Column labels as text, or x0, x1, ...
-    n_features_in_ : int
-        Number of columns.
-    feature_names_in_ : ndarray of str
-        Column labels, if all were text.
+    {variable_names_}
+    {n_features_in_}
+    {feature_names_in_}
 
     References
     ----------

@@ -1,7 +1,7 @@
 """What the Gaussian and the probit mixed graph share."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +10,14 @@ import pandas as pd
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._checks.advice import Advice
+from .._checks.disturbances import Disturbances
 from .._core.base import BaseModel
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer
 from .._core.seeds import as_generator
 from .._core.typing import Column, Floats, Integers, Seed, Table
-from .._mcmc import SamplerMixin, spread_draws, warn_if_chains_disagree
+from .._mcmc import SamplerMixin, pooled_draws, spread_draws, warn_if_chains_disagree
 from .._mcmc.diagnostics import interval_levels
 from .._table.missing import pairwise_correlation, unexplained_share
 from .._table.validation import (
@@ -32,6 +34,7 @@ from ..graph._mixin import GraphMixin
 from ..graph._ordering import topological_order
 from ._learning.search import FEW_VARIABLES, GraphScore, learn_graph
 from ._model.districts import has_loop
+from ._model.disturbances import ADVICE, of_mixed_graph
 from ._model.identification import warn_if_unidentified
 from ._model.layout import Layout, lay_out
 from ._model.priors import coefficient_priors, published_prior, weak_prior
@@ -214,6 +217,20 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
         limit = limit or int(np.clip(200_000 / self._layout.n_nodes**2, 50, 500))
         values = [draw["parameters"] for draw in spread_draws(self.posterior_, limit)]
         return self._layout.to_standard(np.array(values))
+
+    def _weight_draws(self) -> Iterator[Floats]:
+        layout = self._layout
+        effects, causes = layout.rows[layout.is_weight], layout.causes[layout.is_weight]
+        for draw in pooled_draws(self.posterior_["parameters"]):
+            weights = np.zeros((layout.n_nodes, layout.n_nodes))
+            weights[effects, causes] = draw[layout.is_weight]
+            yield weights
+
+    def _disturbances(self, X: Table, y: Any, rng: np.random.Generator) -> list[Disturbances]:
+        return [of_mixed_graph(self, X, rng)]
+
+    def _advice(self) -> Advice:
+        return ADVICE
 
     def _expect(self, X: Table) -> Expectations:
         rows = self._rows(X)

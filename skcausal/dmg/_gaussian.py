@@ -36,32 +36,18 @@ class GaussianDMG(MixedGraphModel):
     inference : {"gibbs", "variational"}, default="gibbs"
         The variational posterior is for acyclic models. It always uses the G-Inverse Wishart
         prior, and understates uncertainty.
-    criterion : {"auto", "marginal_likelihood", "bic"}, default="auto"
-        Score of a learned graph. "auto" is the marginal likelihood up to 20 columns, then BIC.
-    weight_scale : float, default=5.0
-        Prior standard deviation of standardised weights.
-    weight_priors : dict, default=None
-        Normal priors in the units of X, such as ``{"y ~ x": (0.5, 0.1)}``. Labels work as keys.
-    prior_degrees_of_freedom : float, default=None
-        delta of the paper's G-Inverse Wishart prior on the errors' covariance. If this and
-        `prior_scale` are None, a prior that is weak on any graph is used in its place.
-    prior_scale : float or dict, default=None
-        U of that prior: a multiple of the variances, or elements in the units of X, such as
-        ``{"x": 2.0, ("x", "y"): 1.0}``. None means the variances.
-    n_chains : int, default=4
-        Markov chains.
-    n_draws : int, default=2000
-        Draws of each chain after warm-up.
-    n_warmup : int, default=300
-        Draws of each chain that are discarded first.
-    max_memory : float, default=200.0
-        Megabytes for the stored draws, which are thinned to fit.
-    random_state : int, RandomState or Generator, default=None
-        Seed of the search and the chains.
-    n_jobs : int, default=None
-        Chains or candidate graphs to run at once. The result does not depend on it.
-    verbose : int, default=0
-        Show a progress bar if positive.
+    {criterion}
+    {weight_scale}
+    {weight_priors}
+    {prior_degrees_of_freedom}
+    {prior_scale}
+    {n_chains}
+    {n_draws}
+    {n_warmup}
+    {max_memory}
+    {random_state}
+    {n_jobs}
+    {verbose}
 
     Attributes
     ----------
@@ -79,14 +65,11 @@ class GaussianDMG(MixedGraphModel):
         ``parameters``, shaped (chain, draw, row of `summary`), and ``defined`` if there are any.
     latent_names_ : list of str
         The latent variables.
-    variable_names_ : list of str
-        The modelled columns.
+    {variable_names_}
     scale_ : ndarray of shape (n_modelled,)
         Their standard deviations.
-    n_features_in_ : int
-        Number of columns, modelled or not.
-    feature_names_in_ : ndarray of str
-        Column labels, if all were text.
+    {n_features_in_}
+    {feature_names_in_}
 
     References
     ----------

@@ -45,30 +45,18 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
     parents : {"observed", "underlying"}, default="observed"
         What the children of a discrete column depend on: its level's code 0, 1, ... (the paper's
         Type II), or its underlying variable (Type I).
-    criterion : {"auto", "marginal_likelihood", "bic"}, default="auto"
-        Score of a learned graph, as in :class:`GaussianDMG`.
-    weight_scale : float, default=2.5
-        Prior standard deviation of standardised weights.
-    weight_priors : dict, default=None
-        Normal priors, such as ``{"y ~ x": (0.5, 0.1)}``.
-    prior_degrees_of_freedom : float, default=None
-        As in :class:`GaussianDMG`.
-    prior_scale : float or dict, default=None
-        As in :class:`GaussianDMG`.
-    n_chains : int, default=4
-        Markov chains.
-    n_draws : int, default=2500
-        Draws of each chain after warm-up.
-    n_warmup : int, default=300
-        Draws of each chain that are discarded first.
-    max_memory : float, default=200.0
-        Megabytes for the stored draws, which are thinned to fit.
-    random_state : int, RandomState or Generator, default=None
-        Seed of the search and the chains.
-    n_jobs : int, default=None
-        Chains or candidate graphs to run at once. The result does not depend on it.
-    verbose : int, default=0
-        Show a progress bar if positive.
+    {criterion}
+    {weight_scale}
+    {weight_priors}
+    {prior_degrees_of_freedom}
+    {prior_scale}
+    {n_chains}
+    {n_draws}
+    {n_warmup}
+    {max_memory}
+    {random_state}
+    {n_jobs}
+    {verbose}
 
     Attributes
     ----------
@@ -90,14 +78,11 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         ``parameters``, and ``defined`` and ``thresholds`` if there are any.
     latent_names_ : list of str
         The latent variables.
-    variable_names_ : list of str
-        The modelled columns.
+    {variable_names_}
     scale_ : ndarray of shape (n_modelled,)
         Standard deviations of their values or codes.
-    n_features_in_ : int
-        Number of columns, modelled or not.
-    feature_names_in_ : ndarray of str
-        Column labels, if all were text.
+    {n_features_in_}
+    {feature_names_in_}
 
     Examples
     --------
@@ -210,6 +195,11 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
 
     def _settable_levels(self, name: str) -> list[Any]:
         return self.levels_.get(name, []) if self.parents == "observed" else []
+
+    def _refit_parameters(self, *, same_input: bool) -> dict[str, Any]:
+        # An earlier step, once refitted, may give the levels other values.
+        levels = self.levels_ if same_input else self.column_types or {}
+        return {"column_types": self.column_types_ | levels}
 
     def _discrete_column(self, key: Column, argument: str) -> int:
         check_is_fitted(self)

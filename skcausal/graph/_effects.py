@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._core.typing import Floats, Integers
+from .._core.typing import Effects, Floats, Integers
 from .._table.validation import column_position
 from ._ordering import ranks
 
@@ -23,6 +23,10 @@ def total_effects(adjacency: Floats, order: Sequence[int] | Integers) -> Floats:
 def standardized_effects(effects: Floats, scale: Floats) -> Floats:
     """Standard deviations of the effect for one standard deviation of the cause."""
     return effects * scale / scale[:, None]
+
+
+def named_effects(matrix: Floats, effects: list[str], causes: list[str], *tags: Any) -> Effects:
+    return {(causes[j], effects[i], *tags): matrix[i, j] for j, i in np.argwhere(matrix.T)}
 
 
 def propagate(

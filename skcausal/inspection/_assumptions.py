@@ -5,18 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._checks.advice import Advice
+from .._checks.disturbances import MIN_ROWS, Disturbances, of_graph
+from .._checks.residual_tests import heavy_tail_p_values
+from .._core.capabilities import GivesAdvice, HasDisturbances
 from .._core.parameters import check_real
 from .._core.seeds import as_generator
 from .._core.typing import Booleans, Seed, Table
 from .._table.validation import listing
-from ..connectivity import LatentConnectivity
-from ..dmg import GaussianDMG, ProbitDMG
-from ..slim import CSLIM, SNIM
-from ..stable import StableGraphical
-from ._disturbances import Disturbances, find_disturbances
 from ._fitted_effects import has_total_effects
-from ._models import final_input, final_step, is_fitted, is_graph, seeded_clone
-from ._residual_tests import heavy_tail_p_values
+from ._models import final_input, final_step, is_fitted, seeded_clone
 
 
 class _Row(NamedTuple):
@@ -71,21 +69,30 @@ def check_assumptions(
     if not is_fitted(estimator):
         estimator = seeded_clone(estimator, int(rng.integers(2**32)), keep_own=True).fit(X, y)
     model = final_step(estimator)
-    sets = find_disturbances(model, final_input(estimator, X), y, rng)
+    sets = _disturbances(model, final_input(estimator, X), y, rng)
+    advice = model._advice() if isinstance(model, GivesAdvice) else Advice()
     rows = {
         # Half the level, halved again: in simulations the test erred at up to twice its level.
-        "dependence": _dependence(model, sets, significance / 4),
-        "gaussian": _gaussian(model, sets),
-        "heavy tails": _heavy_tails(model, sets[0], significance / 2),
+        "dependence": _dependence(advice, sets, significance / 4),
+        "gaussian": _gaussian(advice, sets, has_total_effects(model)),
+        "heavy tails": _heavy_tails(advice, sets[0], significance / 2),
     }
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="check"))
+
+
+def _disturbances(model: Any, X: Table, y: Any, rng: np.random.Generator) -> list[Disturbances]:
+    if len(X) < MIN_ROWS:
+        raise ValueError(f"X has {len(X)} rows, and the checks need {MIN_ROWS}. Pass more.")
+    if isinstance(model, HasDisturbances):
+        return model._disturbances(X, y, rng)
+    return [of_graph(model, X)]
 
 
 def _pairs(own: Disturbances, mask: Booleans) -> list[tuple[str, str]]:
     return [(own.names[j], own.names[i]) for i, j in np.argwhere(mask)]
 
 
-def _dependence(model: Any, sets: list[Disturbances], significance: float) -> _Row:
+def _dependence(advice: Advice, sets: list[Disturbances], significance: float) -> _Row:
     masks = [np.tril(own.independent, -1) for own in sets]
     if not (n_pairs := sum(int(mask.sum()) for mask in masks)):
         return _Row(False, [], "Not tested: the model has no pair of independent disturbances.")
@@ -101,44 +108,16 @@ def _dependence(model: Any, sets: list[Disturbances], significance: float) -> _R
         f"{found[0][0]!r} and {found[0][1]!r}. A hidden cause, a non-linear effect or a wrong "
         "edge does this, and the edges near these pairs may be wrong."
     )
-    return _Row(True, found, finding, _remedy_for_dependence(model))
+    return _Row(True, found, finding, advice.dependence)
 
 
-def _remedy_for_dependence(model: Any) -> str:
-    if isinstance(model, SNIM):
-        return "For a hidden cause, raise n_latents. Causes that interact fit no estimator here."
-    if isinstance(model, LatentConnectivity):
-        return (
-            "Raise n_components. If columns belong to several modules, try SLIM with "
-            "structure='factor'; to predict, covariance_type='shrunk'. Rows that are close in time "
-            "also raise this flag: check again on every few rows."
-        )
-    if isinstance(model, GaussianDMG | ProbitDMG):
-        return (
-            "Join the pair by an edge or a latent variable. If it is joined already, the effect "
-            "may be non-linear, so try SNIM, or the noise not Gaussian, so try SLIM."
-        )
-    if not is_graph(model):
-        return (
-            "Raise n_components. If columns cause each other, set structure='dag' or, for "
-            "non-linear effects, try SNIM. For correlated factors, try GaussianDMG."
-        )
-    if isinstance(model, CSLIM):
-        return "For a hidden cause, set structure='factor'. For a non-linear effect, try SNIM."
-    return (
-        "For a non-linear effect, try SNIM. For a hidden cause, try SLIM with more n_latents, "
-        "or a bi-directed edge in GaussianDMG."
-    )
-
-
-def _gaussian(model: Any, sets: list[Disturbances]) -> _Row:
-    if isinstance(model, SNIM):
+def _gaussian(advice: Advice, sets: list[Disturbances], has_edges: bool) -> _Row:
+    if not advice.needs_unlike_signals:
         return _Row(False, [], "Not tested: a curved effect shows its direction under any noise.")
     if not (count := sum(int(own.inferred.sum()) for own in sets)):
         return _Row(False, [], "Not tested: this fit inferred no direction and no rotation.")
     found = [pair for own in sets for pair in _pairs(own, own.inferred & own.alike)]
-    alike = "equally smooth" if isinstance(model, CSLIM) else "Gaussian"
-    has_edges = has_total_effects(model)
+    alike = advice.alike
     if not found:
         where = "edge joins two disturbances" if has_edges else "column has two factors"
         return _Row(False, [], f"No {where} that look {alike}.")
@@ -147,26 +126,20 @@ def _gaussian(model: Any, sets: list[Disturbances]) -> _Row:
             f"Both factors look {alike} in {len(found)} of {count} pairs that share a column, such "
             f"as {found[0][0]!r} and {found[0][1]!r}. Only sparsity tells them from their mixtures."
         )
-        advice = (
+        remedy = (
             "Lower n_components, fix known zeros with loading_pattern, or write the factors out "
             "for GaussianDMG."
         )
-        return _Row(True, found, finding, advice)
+        return _Row(True, found, finding, remedy)
     finding = (
         f"Both disturbances look {alike} on {len(found)} of {count} edges, such as "
         f"{found[0][0]!r} -> {found[0][1]!r}. The data may not tell the direction of such an edge."
     )
-    advice = (
-        "Read such edges as undirected, as with directed=False."
-        if isinstance(model, LatentConnectivity)
-        else "Settle directions with prior_knowledge, read the doubt in SLIM's "
-        "edge_probabilities_, or use GaussianDMG, which infers none."
-    )
-    return _Row(True, found, finding, advice)
+    return _Row(True, found, finding, advice.directions)
 
 
-def _heavy_tails(model: Any, own: Disturbances, significance: float) -> _Row:
-    if isinstance(model, StableGraphical):
+def _heavy_tails(advice: Advice, own: Disturbances, significance: float) -> _Row:
+    if advice.allows_heavy_tails:
         return _Row(False, [], "Not tested: this model allows very heavy tails.")
     names = own.names
     heavy = np.flatnonzero(heavy_tail_p_values(own.values) * len(names) < significance)
@@ -176,5 +149,5 @@ def _heavy_tails(model: Any, own: Disturbances, significance: float) -> _Row:
         f"The disturbances of {listing(names, heavy)} have tails as heavy as those of a law "
         "without a variance, so a few rows may decide the fit."
     )
-    advice = "Look for errors in the extreme rows. If they are real, use StableGraphical."
-    return _Row(True, [names[position] for position in heavy], finding, advice)
+    remedy = "Look for errors in the extreme rows. If they are real, use StableGraphical."
+    return _Row(True, [names[position] for position in heavy], finding, remedy)

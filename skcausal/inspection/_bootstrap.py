@@ -11,10 +11,9 @@ from sklearn.utils import _safe_indexing, check_consistent_length
 from .._core.parallel import Progress, Workers
 from .._core.parameters import check_integer
 from .._core.seeds import as_generator, spawn_seeds, task_generator
-from .._core.typing import Seed, Table
+from .._core.typing import Effects, Seed, Table
 from ._bootstrap_result import BootstrapResult
 from ._fitted_effects import (
-    Effects,
     default_contrasts,
     edge_weights,
     fitted_total_effects,

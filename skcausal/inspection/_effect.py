@@ -1,19 +1,17 @@
 """The effect of one variable on another, with an interval."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph, csr_array
 
+from .._core.capabilities import DrawsWeights, HasClassEffects, SimulatesContrasts
 from .._core.parallel import Workers
 from .._core.seeds import as_generator
 from .._core.typing import Column, Floats, Seed, Table
-from .._mcmc import SamplerMixin
 from .._mcmc.diagnostics import interval_levels
-from ..connectivity import LatentConnectivity
-from ..graph._contrasts import ContrastMixin, read_contrast
+from ..graph._contrasts import read_contrast
 from ..graph._effects import node_name, node_names
 from ._bootstrap import bootstrap_fit, check_resampling
 from ._bootstrap_result import BootstrapResult
@@ -95,7 +93,7 @@ def estimate_effect(
     """
     limits, model, rng = interval_levels(level), final_step(estimator), as_generator(random_state)
     check_resampling(n_resamples, n_blocks)
-    workers, is_sampler = Workers(n_jobs, verbose), isinstance(model, SamplerMixin)
+    workers, is_sampler = Workers(n_jobs, verbose), isinstance(model, DrawsWeights)
     if X is None and not (is_sampler and is_fitted(estimator)):
         need = "is not fitted" if is_sampler else "gets its intervals by refitting"
         raise ValueError(f"X is needed, because this {type(model).__name__} {need}. Pass the data.")
@@ -104,7 +102,7 @@ def estimate_effect(
     model = final_step(estimator)
     ends, classes = _ends(model, cause, effect), _class_key(model, label)
 
-    if isinstance(model, ContrastMixin):
+    if isinstance(model, SimulatesContrasts):
         changes = model.simulate_contrast(ends[0], contrast)
         draws = np.array([changes.total[ends[1]], changes.direct[ends[1]]])
         estimates, factor = draws.mean(axis=1), 1 / changes.distance if contrast is None else 1
@@ -131,12 +129,8 @@ def _ends(model: Any, cause: Column, effect: Column) -> tuple[str, str]:
     if ends[0] == ends[1]:
         raise ValueError(f"cause and effect are both {ends[0]!r}. Name two different variables.")
     latents = getattr(model, "latent_names_", [])
-    if isinstance(model, LatentConnectivity):
-        if not has_total_effects(model) or not set(ends) <= set(latents):
-            raise ValueError(
-                f"LatentConnectivity has effects only among its modules {latents}, and with "
-                "directed=True. For intervals on loadings and covariances, use bootstrap."
-            )
+    if isinstance(model, HasClassEffects):
+        model._check_effect(*ends)
     elif not has_total_effects(model) and ends[0] not in latents:
         raise ValueError(
             f"In a factor model no column causes another. Name one of {latents} as the cause, or "
@@ -146,7 +140,7 @@ def _ends(model: Any, cause: Column, effect: Column) -> tuple[str, str]:
 
 
 def _class_key(model: Any, label: Any) -> tuple[Any, ...]:
-    labels = model.classes_.tolist() if isinstance(model, LatentConnectivity) else []
+    labels = model.classes_.tolist() if hasattr(model, "classes_") else []
     if label is None and len(labels) < 2:
         return tuple(labels)
     if not labels:
@@ -174,28 +168,7 @@ def _posterior_effects(model: Any, cause: str, effect: str) -> Floats:
     """Total effects in the first row and direct ones in the second."""
     nodes = node_names(model)
     j, i = nodes.index(cause), nodes.index(effect)
-    return np.transpose([(_total(draw, j, i), draw[i, j]) for draw in _weight_draws(model, nodes)])
-
-
-def _weight_draws(model: Any, nodes: list[str]) -> Iterator[Floats]:
-    posterior, size = model.posterior_, len(model.variable_names_)
-    if "parameters" not in posterior:
-        for index in np.ndindex(posterior["intercept"].shape[:2]):
-            weights = np.zeros((len(nodes), len(nodes)))
-            for field, causes in ("weights", slice(size)), ("loadings", slice(size, None)):
-                weights[:size, causes] = posterior[field][index] if field in posterior else 0
-            yield weights
-        return
-    parameters = model.posterior_["parameters"]
-    labels = model.summary()[: parameters.shape[2]]
-    lhs, rhs = (pd.Index(nodes).get_indexer(labels[side]) for side in ("lhs", "rhs"))
-    is_loading = (labels["op"] == "=~").to_numpy()
-    is_edge = is_loading | (labels["op"] == "~").to_numpy()
-    effects, causes = np.where(is_loading, [rhs, lhs], [lhs, rhs])[:, is_edge]
-    for draw in parameters.reshape(-1, parameters.shape[2]):
-        weights = np.zeros((len(nodes), len(nodes)))
-        weights[effects, causes] = draw[is_edge]
-        yield weights
+    return np.transpose([(_total(draw, j, i), draw[i, j]) for draw in model._weight_draws()])
 
 
 def _total(weights: Floats, cause: int, effect: int) -> float:

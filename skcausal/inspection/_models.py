@@ -2,14 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from .._core.base import BaseModel
-from .._core.typing import Integers, Table
-from ..connectivity._classes import check_labels
+from .._core.typing import Table
 
 
 def final_step(estimator: Any) -> Any:
@@ -49,16 +46,3 @@ def seeded_clone(estimator: Any, seed: int, *, keep_own: bool) -> Any:
         if name.split("__")[-1] == "random_state" and (value is None or not keep_own)
     }
     return copy.set_params(**seeds)
-
-
-def class_codes(model: Any, y: Any, n_samples: int) -> Integers:
-    """Each row's place among the fitted classes; 0 if the model has none."""
-    if len(getattr(model, "classes_", ())) < 2:
-        return np.zeros(n_samples, dtype=int)
-    codes = pd.Index(model.classes_, tupleize_cols=False).get_indexer(check_labels(y, n_samples))
-    if (codes < 0).any():
-        raise ValueError(
-            "y holds labels that were not fitted. Pass an unfitted estimator, or only rows of the "
-            "classes in classes_."
-        )
-    return codes

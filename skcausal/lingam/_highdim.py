@@ -31,8 +31,7 @@ class HighDimLiNGAM(LinearDagModel):
     penalty : float, default=1.0
         Multiplies the log-likelihood that an edge must earn, ``0.5 log(n_samples) +
         0.8 log(n_features)``. Higher values give sparser graphs.
-    prior_knowledge : PriorKnowledge, default=None
-        Required and forbidden edges, and tiers.
+    {prior_knowledge}
     n_restarts : int, default=2
         Independent searches, of which the best is kept.
     n_perturbations : int, default=None
@@ -40,19 +39,15 @@ class HighDimLiNGAM(LinearDagModel):
         tall data to 500 on wide.
     ridge : float, default=0.01
         Ridge parameter of the direct method, the paper's tau.
-    random_state : int, RandomState or Generator, default=None
-        Seed of the search.
-    n_jobs : int, default=None
-        Restarts or regressions to run at once. The result does not depend on it.
-    verbose : int, default=0
-        Show progress bars if positive.
+    {random_state}
+    {n_jobs}
+    {verbose}
 
     Attributes
     ----------
     adjacency_matrix_ : ndarray of shape (n_features, n_features)
         At [i, j] the direct effect of column j on column i.
-    causal_order_ : ndarray of shape (n_features,)
-        Column positions, causes first.
+    {causal_order_}
     total_effects_ : ndarray of shape (n_features, n_features)
         At [i, j] the total effect of j on i: a sum over paths or, for the direct method, a
         regression that adjusts for the parents of j.
@@ -60,12 +55,9 @@ class HighDimLiNGAM(LinearDagModel):
         The constant of each equation.
     scale_ : ndarray of shape (n_features,)
         Standard deviations of the columns.
-    variable_names_ : list of str
-        Column labels as text, or x0, x1, ...
-    n_features_in_ : int
-        Number of columns.
-    feature_names_in_ : ndarray of str
-        Column labels, if all were text.
+    {variable_names_}
+    {n_features_in_}
+    {feature_names_in_}
 
     References
     ----------

@@ -10,10 +10,12 @@ from sklearn.base import clone
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
+from .._checks.advice import Advice
+from .._checks.disturbances import Disturbances
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_real
 from .._core.seeds import as_generator
-from .._core.typing import Column, Floats, Seed, Table
+from .._core.typing import Column, Floats, Integers, Seed, Table
 from .._mcmc.diagnostics import interval_levels
 from .._noise import Signals
 from .._table.times import coordinates, time_columns
@@ -30,11 +32,13 @@ from ..graph import PriorKnowledge
 from ..graph._constraints import resolve_knowledge
 from ..graph._effects import total_effects
 from ..graph._mixin import LinearGraphMixin
+from ._factor.disturbances import FACTOR_REMEDY
 from ._factor.pattern import read_pattern
 from ._problem import Problem
 from ._process.bases import Sites
 from ._process.predictive import ProcessPredictive
 from ._process.sampler import ProcessDag, sample_process_factors
+from ._process.series import of_series, of_smooth_factors, with_row_numbers
 from ._sparse_model import SparseModel
 
 
@@ -46,36 +50,24 @@ class CSLIM(SparseModel, LinearGraphMixin):
 
     Parameters
     ----------
-    n_components : int, default=None
-        Factors. None means those of `loading_pattern`, or one for each column, up to 20.
+    {n_components}
     time : str, int or list, default=None
         The column of X that holds times, or the columns that hold coordinates. It is conditioned
         on, not scored. None takes the rows as even steps, and new rows as unrelated to them.
     structure : {"factor", "dag"}, default="factor"
         Shared factors, or a causal graph in which each column has its own signal.
-    loading_pattern : array-like or DataFrame of shape (n_components, n_modelled), default=None
-        0 where a loading is absent, NaN where it is unknown, and any other number where it is
-        present. A DataFrame is matched by column name, and its index names the factors.
+    {loading_pattern}
     order : list of str or int, default=None
         All modelled columns of a DAG, causes first. None searches for the order.
-    prior_knowledge : PriorKnowledge, default=None
-        Edges and tiers that hold in every draw of a DAG.
-    edge_density : float, default=None
-        Prior mean rate of loadings or edges, in (0, 1). None learns it.
-    n_chains : int, default=4
-        Markov chains.
-    n_draws : int, default=500
-        Draws of each chain after warm-up.
-    n_warmup : int, default=200
-        Draws of each chain that are discarded first.
-    max_memory : float, default=200.0
-        Megabytes for `posterior_`, which is thinned to fit.
-    random_state : int, RandomState or Generator, default=None
-        Seed of the chains.
-    n_jobs : int, default=None
-        Chains to run at once. The result does not depend on it.
-    verbose : int, default=0
-        Show progress bars if positive.
+    {prior_knowledge}
+    {edge_density}
+    {n_chains}
+    {n_draws}
+    {n_warmup}
+    {max_memory}
+    {random_state}
+    {n_jobs}
+    {verbose}
 
     Attributes
     ----------
@@ -95,14 +87,11 @@ class CSLIM(SparseModel, LinearGraphMixin):
         Draws shaped (chain, draw, ...), in the units of X.
     latent_names_ : list of str
         The factors.
-    variable_names_ : list of str
-        The modelled columns: all but those of `time`.
+    {variable_names_}
     scale_ : ndarray of shape (n_modelled,)
         Their standard deviations.
-    n_features_in_ : int
-        Number of columns.
-    feature_names_in_ : ndarray of str
-        Column labels, if all were text.
+    {n_features_in_}
+    {feature_names_in_}
 
     Examples
     --------
@@ -224,6 +213,25 @@ class CSLIM(SparseModel, LinearGraphMixin):
         log_density, nodes = ProcessPredictive(self._states_, self._points_).expect(values, times)
         expected, sources = np.split(nodes, [values.shape[1]], axis=1)
         return log_density, np.where(np.isnan(values), expected, values), sources
+
+    def _row_coordinates(self, X: Table) -> Floats:
+        if not self._time_columns_:
+            return np.arange(len(X), dtype=float)[:, None]
+        return coordinates(as_frame(clone(self), X, reset=True).iloc[:, self._time_columns_])
+
+    def _for_rows(self, rows: Integers, names: list[str]) -> Any:
+        """Without `time`, rows are even steps, so it must be told which are left out."""
+        return with_row_numbers(self, rows, names) if self.time is None else self
+
+    def _disturbances(self, X: Table, y: Any, rng: np.random.Generator) -> list[Disturbances]:
+        points = self._row_coordinates(X)
+        if self.latent_names_:
+            return [of_smooth_factors(self, X, points, rng)]
+        return [of_series(self, X, points)]
+
+    def _advice(self) -> Advice:
+        remedy = "For a hidden cause, set structure='factor'. For a non-linear effect, try SNIM."
+        return Advice(FACTOR_REMEDY if self.latent_names_ else remedy, alike="equally smooth")
 
     def score_samples(self, X: Table) -> Floats:
         """Log predictive density of the observed values in each row, in the units of X.

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.metaestimators import available_if
 
+from .._checks.advice import Advice
+from .._checks.disturbances import Disturbances, of_graph
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer
 from .._core.seeds import as_generator
@@ -26,6 +28,7 @@ from ._comparison import choose_structure, compare_structures
 from ._dag.candidates import ORDER_SEARCHES, allot_chains, candidate_records, frequent_orders
 from ._dag.predictive import DagPredictive
 from ._dag.sampler import DagSampler, in_bulk_units, with_hidden_causes
+from ._factor.disturbances import FACTOR_REMEDY, of_independent_factors
 from ._factor.pattern import read_pattern
 from ._factor.predictive import FactorPredictive
 from ._factor.sampler import sample_factors
@@ -46,43 +49,28 @@ class SLIM(SparseModel, LinearGraphMixin):
         held-out rows better. "auto" has no `transform`, whose meaning would depend on the data.
     n_latents : int, default=0
         Hidden common causes in the DAG, told from the columns' own signals by heavier tails.
-    latent_degrees_of_freedom : float, default=None
-        Of their Student t law; 1 is the paper's Cauchy. None learns 1, 1.5, 2 or 3 for each.
-    n_components : int, default=None
-        Factors. None means those of `loading_pattern`, or one for each column, up to 20.
-    loading_pattern : array-like or DataFrame of shape (n_components, n_features), default=None
-        0 where a loading is absent, NaN where it is unknown, and any other number where it is
-        present. A DataFrame is matched by column name, and its index names the factors.
+    {latent_degrees_of_freedom}
+    {n_components}
+    {loading_pattern}
     order : list of str or int, default=None
         All columns, causes first. None searches for the order and samples it.
-    prior_knowledge : PriorKnowledge, default=None
-        Edges and tiers that hold in every draw of a DAG.
-    signal : {"adaptive", "laplace", "student_t"}, default="adaptive"
-        Law of the driving signals or factors. "adaptive" learns a shape for each: Gaussian,
-        heavy-tailed, skewed, light-tailed or bimodal.
-    degrees_of_freedom : float, default=4.0
-        Of ``signal="student_t"``.
-    edge_density : float, default=None
-        Prior mean rate of edges or loadings, in (0, 1): the paper's beta_m. None learns it.
+    {prior_knowledge}
+    {signal}
+    {degrees_of_freedom}
+    {edge_density}
     order_search : {"likelihood", "factor", "both"}, default="likelihood"
         Source of candidate orders: a search on the likelihood, or the paper's
         Metropolis-Hastings search on a factor model.
     n_candidates : int, default=4
-        Restarts of the likelihood search, and orders taken from the factor model.
-    n_chains : int, default=4
-        Markov chains. For a DAG they start from candidates, in proportion to exp(score).
-    n_draws : int, default=500
-        Draws of each chain after warm-up.
-    n_warmup : int, default=200
-        Draws of each chain that are discarded first.
-    max_memory : float, default=200.0
-        Megabytes for `posterior_`, which is thinned to fit.
-    random_state : int, RandomState or Generator, default=None
-        Seed of the search and the chains.
-    n_jobs : int, default=None
-        Restarts and chains to run at once. The result does not depend on it.
-    verbose : int, default=0
-        Show progress bars if positive.
+        Restarts of the likelihood search, and orders taken from the factor model. The chains
+        start from these candidates, in proportion to exp(score).
+    {n_chains}
+    {n_draws}
+    {n_warmup}
+    {max_memory}
+    {random_state}
+    {n_jobs}
+    {verbose}
 
     Attributes
     ----------
@@ -92,8 +80,7 @@ class SLIM(SparseModel, LinearGraphMixin):
         One DAG: at [i, j] the mean effect of column j on column i, given that the edge is there.
     edge_probabilities_ : ndarray of shape (n_features, n_features)
         At [i, j] the posterior probability of j -> i, over all orders.
-    causal_order_ : ndarray of shape (n_features,)
-        Column positions, causes first.
+    {causal_order_}
     total_effects_ : ndarray of shape (n_features, n_features)
         At [i, j] the total effect of j on i in `adjacency_matrix_`.
     candidates_ : DataFrame
@@ -115,12 +102,9 @@ class SLIM(SparseModel, LinearGraphMixin):
         Draws shaped (chain, draw, ...), in the units of X.
     scale_ : ndarray of shape (n_features,)
         Standard deviations of the columns.
-    variable_names_ : list of str
-        Column labels as text, or x0, x1, ...
-    n_features_in_ : int
-        Number of columns.
-    feature_names_in_ : ndarray of str
-        Column labels, if all were text.
+    {variable_names_}
+    {n_features_in_}
+    {feature_names_in_}
 
     References
     ----------
@@ -260,6 +244,13 @@ class SLIM(SparseModel, LinearGraphMixin):
         if self.structure_ == "factor":
             return FactorPredictive(self.posterior_, signals)
         return DagPredictive(self.posterior_, signals, Signals("student_t", self._hidden_dofs_))
+
+    def _disturbances(self, X: Table, y: Any, rng: np.random.Generator) -> list[Disturbances]:
+        is_dag = self.structure_ == "dag"
+        return [of_graph(self, X) if is_dag else of_independent_factors(self, X, rng)]
+
+    def _advice(self) -> Advice:
+        return Advice() if self.structure_ == "dag" else Advice(FACTOR_REMEDY)
 
     def score_samples(self, X: Table) -> Floats:
         """Log of the posterior predictive density of each row, in the units of X.

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
+from .._checks.advice import Advice
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer
 from .._core.seeds import as_generator
@@ -43,35 +44,23 @@ class SNIM(ContrastMixin, SparseModel):
         All columns, causes first. None weighs every order of up to 5 columns, and searches beyond.
     n_latents : int, default=0
         Hidden common causes, which are heavy-tailed and act linearly.
-    latent_degrees_of_freedom : float, default=None
-        Of their Student t law; 1 is the paper's Cauchy. None learns 1, 1.5, 2 or 3 for each.
-    prior_knowledge : PriorKnowledge, default=None
-        Edges and tiers that hold in every draw.
+    {latent_degrees_of_freedom}
+    {prior_knowledge}
     functions : {"per_edge", "per_parent"}, default="per_edge"
         A function for each edge or, as in the paper, one for each parent, which its children share
         up to a factor.
-    signal : {"adaptive", "laplace", "student_t"}, default="adaptive"
-        Law of the disturbances, as in :class:`SLIM`.
-    degrees_of_freedom : float, default=4.0
-        Of ``signal="student_t"``.
-    edge_density : float, default=None
-        Prior mean rate of edges, in (0, 1). None learns it.
+    {signal}
+    {degrees_of_freedom}
+    {edge_density}
     n_candidates : int, default=12
         The most probable orders, with different graphs, that the chains mix over.
-    n_chains : int, default=4
-        Markov chains.
-    n_draws : int, default=300
-        Draws of each chain after warm-up.
-    n_warmup : int, default=100
-        Draws of each chain that are discarded first.
-    max_memory : float, default=200.0
-        Megabytes for the stored draws, which are thinned to fit.
-    random_state : int, RandomState or Generator, default=None
-        Seed of the search and the chains.
-    n_jobs : int, default=None
-        Restarts and chains to run at once. The result does not depend on it.
-    verbose : int, default=0
-        Show progress bars if positive.
+    {n_chains}
+    {n_draws}
+    {n_warmup}
+    {max_memory}
+    {random_state}
+    {n_jobs}
+    {verbose}
 
     Attributes
     ----------
@@ -80,8 +69,7 @@ class SNIM(ContrastMixin, SparseModel):
         units of i, given that the edge is there.
     edge_probabilities_ : ndarray of shape (n_features, n_features)
         At [i, j] the posterior probability of j -> i, over the candidate orders.
-    causal_order_ : ndarray of shape (n_features,)
-        Column positions, causes first.
+    {causal_order_}
     candidates_ : DataFrame
         The candidates' `order`, `score`, `n_edges` and `probability`.
     components_, component_probabilities_ : ndarray of shape (n_latents, n_features)
@@ -94,12 +82,9 @@ class SNIM(ContrastMixin, SparseModel):
         The hidden causes.
     scale_ : ndarray of shape (n_features,)
         Standard deviations of the columns.
-    variable_names_ : list of str
-        Column labels as text, or x0, x1, ...
-    n_features_in_ : int
-        Number of columns.
-    feature_names_in_ : ndarray of str
-        Column labels, if all were text.
+    {variable_names_}
+    {n_features_in_}
+    {feature_names_in_}
 
     Examples
     --------
@@ -209,6 +194,10 @@ class SNIM(ContrastMixin, SparseModel):
 
     def _contrast(self, node: int, values: Floats, n_draws: int) -> Floats:
         return self._predictive().contrast(node, values, n_draws)
+
+    def _advice(self) -> Advice:
+        remedy = "For a hidden cause, raise n_latents. Causes that interact fit no estimator here."
+        return Advice(remedy, needs_unlike_signals=False)
 
     def _strength_units(self) -> Floats:
         return 1 / self.scale_[:, None]

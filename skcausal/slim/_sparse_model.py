@@ -1,5 +1,6 @@
 """What SLIM, CSLIM and SNIM share: edges with probabilities, and tables of them."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.base import BaseModel
 from .._core.parameters import check_integer, check_real
-from .._core.typing import Floats
+from .._core.typing import Floats, Integers
 from .._mcmc import SamplerMixin, warn_if_chains_disagree
+from .._mcmc.alignment import match_components
 from ..graph._consensus import consensus_dag
 from ..graph._constraints import Constraints
 from ..graph._effects import by_name, resolve_interventions, table_names
 from ..graph._mixin import GraphMixin
 from ..graph._ordering import topological_order
 from . import _links
+from ._factor.pattern import read_pattern
 
 
 class SparseModel(SamplerMixin, GraphMixin, BaseModel):
@@ -99,6 +102,24 @@ class SparseModel(SamplerMixin, GraphMixin, BaseModel):
                 )
             )
         return found
+
+    def _weight_draws(self) -> Iterator[Floats]:
+        size = len(self.variable_names_)
+        for index in np.ndindex(self.posterior_["intercept"].shape[:2]):
+            weights = np.zeros((size + len(self.latent_names_),) * 2)
+            for field, causes in ("weights", slice(size)), ("loadings", slice(size, None)):
+                if field in self.posterior_:
+                    weights[:size, causes] = self.posterior_[field][index]
+            yield weights
+
+    def _refit_parameters(self, *, same_input: bool) -> dict[str, Any]:
+        return {} if "weights" in self.posterior_ else {"n_components": len(self.components_)}
+
+    def _match_latents(self, refit: Any) -> tuple[Integers, Floats]:
+        known, names = getattr(self, "loading_pattern", None), self.variable_names_
+        pattern = read_pattern(known, len(self.components_), names, len(names))[0]
+        own, other = self.components_ / self.scale_, refit.components_ / self.scale_
+        return match_components(other, own, pattern)
 
     def _check_convergence(self) -> None:
         """On the edges of a DAG that are in question, or else on the clear loadings."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks.advice import Advice
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer, check_real
 from .._core.typing import Floats, Seed, Table
@@ -39,19 +40,15 @@ class StableGraphical(LinearDagModel):
     penalty : float, default=1.0
         Multiplies the cost of an edge: ``0.5 log(n_samples * n_features)`` for the likelihood,
         and BIC's for the dispersion. Higher values give sparser graphs.
-    prior_knowledge : PriorKnowledge, default=None
-        Required and forbidden edges, and tiers.
+    {prior_knowledge}
     order_search : {"auto", "insertion", "swap"}, default="auto"
         Move a variable to its best place, or swap neighbours and choose parents by K2, as the
         paper does. "auto" swaps for the dispersion criterion only.
     n_restarts : int, default=None
         Independent searches, of which the best is kept. None means 10 for swaps, or else 2.
-    random_state : int, RandomState or Generator, default=None
-        Seed of the search and of the pairing of rows.
-    n_jobs : int, default=None
-        Restarts to run at once. The result does not depend on it.
-    verbose : int, default=0
-        Show progress bars if positive.
+    {random_state}
+    {n_jobs}
+    {verbose}
 
     Attributes
     ----------
@@ -67,18 +64,14 @@ class StableGraphical(LinearDagModel):
         The same as `location_`: what `residuals` subtracts.
     adjacency_matrix_ : ndarray of shape (n_features, n_features)
         At [i, j] the direct effect of column j on column i.
-    causal_order_ : ndarray of shape (n_features,)
-        Column positions, causes first.
+    {causal_order_}
     total_effects_ : ndarray of shape (n_features, n_features)
         At [i, j] the total effect of j on i.
     scale_ : ndarray of shape (n_features,)
         Median absolute deviations of the columns, which stand in for standard deviations.
-    variable_names_ : list of str
-        Column labels as text, or x0, x1, ...
-    n_features_in_ : int
-        Number of columns.
-    feature_names_in_ : ndarray of str
-        Column labels, if all were text.
+    {variable_names_}
+    {n_features_in_}
+    {feature_names_in_}
 
     References
     ----------
@@ -153,6 +146,9 @@ class StableGraphical(LinearDagModel):
                 IdentifiabilityWarning,
                 stacklevel=2,
             )
+
+    def _advice(self) -> Advice:
+        return Advice(allows_heavy_tails=True)
 
     def _log_densities(self, residuals: Floats) -> Floats:
         laws = zip(residuals.T, self.skew_, self.dispersion_ ** (1 / self.alpha_), strict=True)

@@ -16,6 +16,14 @@ import skcausal
 from skcausal._core.base import _current_format
 
 STORED = Path(__file__).with_name("stored")
+# A pickle names the module that defines its class, so none of these may stop being importable.
+RELEASED_PATHS = """
+    slim._slim.SLIM slim._cslim.CSLIM slim._snim.SNIM lingam._highdim.HighDimLiNGAM
+    dmg._gaussian.GaussianDMG dmg._probit.ProbitDMG stable._stable.StableGraphical
+    connectivity._connectivity.LatentConnectivity graph._knowledge.PriorKnowledge
+    dmg._giw.GInverseWishart inspection._bootstrap_result.BootstrapResult
+    exceptions.CollinearityWarning exceptions.IdentifiabilityWarning
+""".split()  # noqa: SIM905
 pytestmark = [
     QUIET,
     pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning"),
@@ -42,6 +50,14 @@ def test_stored_knowledge_still_constrains_a_fit(version):
     with gzip.open(STORED / f"format{version}" / "knowledge.pickle.gz") as file:
         model = pickle.load(file)
     assert model.fit(small_table()).causal_order_.tolist() == [3, 2, 1, 0]
+
+
+@pytest.mark.parametrize("path", RELEASED_PATHS)
+def test_the_paths_that_released_pickles_name_still_load(path):
+    module, name = f"skcausal.{path}".rsplit(".", 1)
+    public = skcausal, skcausal.distributions, skcausal.exceptions, skcausal.inspection
+    found = pickle.Unpickler(io.BytesIO()).find_class(module, name)
+    assert any(found is getattr(place, name, None) for place in public)
 
 
 def test_pickles_hold_only_arrays_containers_and_public_classes(estimator, frame):

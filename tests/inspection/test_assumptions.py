@@ -30,20 +30,20 @@ from skcausal import (
     LatentConnectivity,
     ProbitDMG,
 )
-from skcausal.datasets import load_twins, make_modular
-from skcausal.inspection import check_assumptions
-from skcausal.inspection._residual_tests import (
+from skcausal._checks.residual_tests import (
     correlation_p_values,
     dependence_p_values,
     heavy_tail_p_values,
 )
-from skcausal.inspection._series import innovations
-from skcausal.inspection._unmixing import (
+from skcausal._checks.unmixing import (
     decorrelate_errors,
     draw_noise,
     least_squares_factors,
     refit_noise,
 )
+from skcausal.datasets import load_twins, make_modular
+from skcausal.inspection import check_assumptions
+from skcausal.slim._process.series import innovations
 
 pytestmark = QUIET
 

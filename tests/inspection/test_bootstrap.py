@@ -31,11 +31,11 @@ from skcausal import (
     LatentConnectivity,
     ProbitDMG,
 )
+from skcausal._table.times import compact_blocks
 from skcausal.datasets import make_modular
 from skcausal.inspection import bootstrap, check_assumptions, estimate_effect
 from skcausal.inspection._fitted_effects import edge_weights, fitted_total_effects
 from skcausal.inspection._resampling import keep_row_numbers, make_resampler
-from skcausal.inspection._series import compact_blocks
 
 pytestmark = QUIET
 

@@ -1,39 +1,52 @@
-"""The times of CSLIM's rows, and what its signals' smoothness means for the tools."""
+"""What the smoothness of CSLIM's signals means for its checks and its refits."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
-from .._core.typing import Booleans, Floats, Integers, Table
-from .._table.times import coordinates, time_columns
-from .._table.validation import as_frame
-from ..graph._effects import table_names
+from ..._checks.disturbances import Disturbances, complete_rows, of_dag
+from ..._core.typing import Booleans, Floats, Integers, Table
+from ..._mcmc import pooled_draws
+from ..._table.times import compact_blocks
+from .._factor.disturbances import of_factors
 
 _ROWS_AT_ONCE = 500
 _N_LAGS = 10
 _ALIKE_LEVEL = 0.01
 
 
-def row_coordinates(model: Any, X: Table) -> Floats:
-    """When or where each row was taken: the model's `time` columns, or else its number."""
-    if columns := time_columns(getattr(model, "time", None), table_names(model)):
-        return coordinates(as_frame(clone(model), X, reset=True).iloc[:, columns])
-    return np.arange(len(X), dtype=float)[:, None]
+def of_series(model: Any, X: Table, points: Floats) -> Disturbances:
+    """The whitened signals of a DAG."""
+    rows = complete_rows(model, X)
+    signal, noise, lengths = (
+        pooled_draws(model.posterior_[f"{part}_scale"]) for part in ("signal", "noise", "length")
+    )
+    residuals, ratios = np.asarray(model.residuals(X))[rows], np.square(signal / noise)
+    white = innovations(residuals, points[rows], model.length_scales_, np.median(ratios, axis=0))
+    alike = equally_smooth(lengths, ratios / (1 + ratios), points[rows])
+    return replace(of_dag(white, model.variable_names_, model.adjacency_matrix_), alike=alike)
 
 
-def compact_blocks(points: Floats, rows: Integers, count: int) -> list[Integers]:
-    """Split these rows into equal stretches of time or patches of space, by repeated halving."""
-    if count == 1:
-        return [rows]
-    rows = rows[np.argsort(points[rows, np.ptp(points[rows], axis=0).argmax()], kind="stable")]
-    half = count // 2
-    first, second = np.split(rows, [len(rows) * half // count])
-    return compact_blocks(points, first, half) + compact_blocks(points, second, count - half)
+def of_smooth_factors(
+    model: Any, X: Table, points: Floats, rng: np.random.Generator
+) -> Disturbances:
+    active = model.components_.any(axis=1)
+    lengths = pooled_draws(model.posterior_["length_scale"])[:, active]
+    found = of_factors(
+        model, X, active, lambda _: equally_smooth(lengths, np.ones_like(lengths), points), rng
+    )
+    # Two smooth series correlate by chance far more than the test allows.
+    is_factor = np.isin(found.names, model.latent_names_)
+    return replace(found, independent=found.independent & ~np.outer(is_factor, is_factor))
 
 
 def innovations(residuals: Floats, points: Floats, lengths: Floats, ratios: Floats) -> Floats:
@@ -78,3 +91,15 @@ def equally_smooth(lengths: Floats, shares: Floats, points: Floats) -> Booleans:
         for signal, own in enumerate(correlation.T):
             differ[signal] |= (own[:, None] > correlation + 1e-4).mean(axis=0) > 1 - _ALIKE_LEVEL
     return ~(differ | differ.T)
+
+
+def with_row_numbers(model: Any, rows: Integers, names: list[str]) -> Any:
+    """A pipeline that gives the model these numbers as its `time`."""
+    append = FunctionTransformer(partial(_with_column, rows, names))
+    return make_pipeline(append, model.set_params(time=len(names)))
+
+
+def _with_column(column: Integers, names: list[str], X: Table) -> pd.DataFrame:
+    frame = X if isinstance(X, pd.DataFrame) else pd.DataFrame(np.asarray(X))
+    unused_name = max(names, key=len) + "_"
+    return frame.set_axis(names, axis=1).assign(**{unused_name: column})

@@ -1,0 +1,76 @@
+"""What the tools may ask of a fitted estimator, beyond its public results.
+
+A tool asks whether the estimator has a capability, never what class it is. Without one, it reads
+the estimator as a linear graph of independent rows.
+"""
+
+from collections.abc import Iterator
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from .typing import Column, Effects, Floats, Integers, Table
+
+
+@runtime_checkable
+class HasDisturbances(Protocol):
+    def _disturbances(self, X: Table, y: Any, rng: np.random.Generator) -> list[Any]:
+        """Sets of `Disturbances`, the first of them for all rows."""
+
+
+@runtime_checkable
+class GivesAdvice(Protocol):
+    def _advice(self) -> Any:
+        """An `Advice`: what to try when an assumption fails."""
+
+
+@runtime_checkable
+class HasOrderedRows(Protocol):
+    def _row_coordinates(self, X: Table) -> Floats:
+        """When or where each row was taken."""
+
+    def _for_rows(self, rows: Integers, names: list[str]) -> Any:
+        """Of an unfitted estimator: one to fit to only these rows of a table of these variables."""
+
+
+@runtime_checkable
+class PinsRefits(Protocol):
+    def _refit_parameters(self, *, same_input: bool) -> dict[str, Any]:
+        """What a refit must be told to mean the same. An earlier step may change the input."""
+
+
+@runtime_checkable
+class MatchesLatents(Protocol):
+    def _match_latents(self, refit: Any) -> tuple[Integers, Floats]:
+        """Which of the refit's latents takes the place of each of these, and with what sign."""
+
+
+@runtime_checkable
+class HasClassEffects(MatchesLatents, Protocol):
+    """Effects among latents, which differ between `classes_`."""
+
+    classes_: np.ndarray
+
+    def _class_effects(self, order: Integers, *, total: bool) -> Effects:
+        """By (cause, effect, kind unless `total`, class), with the latents in this order."""
+
+    def _check_effect(self, cause: str, effect: str) -> None:
+        """Refuse a pair that can have no effect."""
+
+
+@runtime_checkable
+class DrawsWeights(Protocol):
+    def _weight_draws(self) -> Iterator[Floats]:
+        """Posterior draws of the direct effects among the columns and then the latents."""
+
+
+@runtime_checkable
+class SimulatesContrasts(Protocol):
+    variable_names_: list[str]
+
+    def simulate_contrast(self, cause: Column, contrast: Any = None, n_draws: int = 500) -> Bunch:
+        """See `ContrastMixin`."""
+
+    def _settable_levels(self, name: str) -> list[Any]:
+        """Empty for a cause that is set to a number."""

@@ -1,0 +1,78 @@
+"""The parameters and attributes that several estimators have, each documented once.
+
+In an estimator's docstring, a line that holds only ``{name}`` stands for the entry of that name.
+"""
+
+import inspect
+import re
+import textwrap
+
+_ENTRIES = """
+random_state : int, RandomState or Generator
+    Seed of everything that is random in a fit.
+n_jobs : int
+    Restarts, chains or other tasks to run at once. The result does not depend on it.
+verbose : int
+    Show progress bars if positive.
+prior_knowledge : PriorKnowledge
+    Required and forbidden edges, and tiers. They hold in every graph that is tried or drawn.
+n_chains : int
+    Markov chains.
+n_draws : int
+    Draws of each chain after warm-up.
+n_warmup : int
+    Draws of each chain that are discarded first.
+max_memory : float
+    Megabytes for the stored draws, which are thinned to fit.
+edge_density : float
+    Prior mean rate of edges or loadings, in (0, 1): the paper's beta_m. None learns it.
+signal : {"adaptive", "laplace", "student_t"}
+    Law of the driving signals or factors. "adaptive" learns a shape for each: Gaussian,
+    heavy-tailed, skewed, light-tailed or bimodal.
+degrees_of_freedom : float
+    Of ``signal="student_t"``.
+latent_degrees_of_freedom : float
+    Of the hidden causes' Student t law; 1 is the paper's Cauchy. None learns 1, 1.5, 2 or 3
+    for each.
+n_components : int
+    Factors. None means those of `loading_pattern`, or one for each column, up to 20.
+loading_pattern : array-like or DataFrame of shape (n_components, n_modelled)
+    0 where a loading is absent, NaN where it is unknown, and any other number where it is
+    present. A DataFrame is matched by column name, and its index names the factors.
+criterion : {"auto", "marginal_likelihood", "bic"}
+    Score of a learned graph. "auto" is the marginal likelihood up to 20 columns, then BIC.
+weight_scale : float
+    Prior standard deviation of standardised weights.
+weight_priors : dict
+    Normal priors in the units of X, such as ``{"y ~ x": (0.5, 0.1)}``. Labels work as keys.
+prior_degrees_of_freedom : float
+    delta of the paper's G-Inverse Wishart prior on the errors' covariance. If this and
+    `prior_scale` are None, a prior that is weak on any graph is used in its place.
+prior_scale : float or dict
+    U of that prior: a multiple of the variances, or elements in the units of X, such as
+    ``{"x": 2.0, ("x", "y"): 1.0}``. None means the variances.
+causal_order_ : ndarray of shape (n_features,)
+    Column positions, causes first.
+variable_names_ : list of str
+    The modelled columns: their labels as text, or x0, x1, ...
+n_features_in_ : int
+    Number of columns, modelled or not.
+feature_names_in_ : ndarray of str
+    Column labels, if all were text.
+"""
+SHARED = {entry.split(" ")[0]: entry for entry in re.split(r"\n(?=\w)", _ENTRIES.strip())}
+
+
+def fill_docstring(estimator: type) -> None:
+    """Write the shared entries into the class's docstring, with the class's own defaults."""
+
+    def entry(line: re.Match[str]) -> str:
+        heading, text = SHARED[line[2]].split("\n", 1)
+        if not line[2].endswith("_"):
+            default = inspect.signature(estimator).parameters[line[2]].default
+            heading += f", default={default!r}".replace("'", '"')
+        return textwrap.indent(f"{heading}\n{text}", line[1])
+
+    if estimator.__doc__:
+        pattern = rf"^( *)\{{({'|'.join(SHARED)})\}}$"
+        estimator.__doc__ = re.sub(pattern, entry, estimator.__doc__, flags=re.MULTILINE)
