@@ -4,14 +4,17 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
+from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
+
+from .alerts import is_silenced, silenced
 
 Result = TypeVar("Result")
 _BLOCK_SECONDS = 0.05
@@ -94,8 +97,23 @@ def _one_blas_thread() -> Iterator[None]:
         _LIMITING_BLAS.release()
 
 
-def _run(function: Callable[[Any, Progress], Result], task: Any, progress: Progress) -> Result:
-    with progress.running(), _one_blas_thread():
+@dataclass(frozen=True)
+class _Settings:
+    """The caller's, which neither a new thread nor another process inherits."""
+
+    config: dict[str, Any] = field(default_factory=get_config)
+    silent: bool = field(default_factory=is_silenced)
+
+    @contextmanager
+    def applied(self) -> Iterator[None]:
+        with config_context(**self.config), silenced(self.silent):
+            yield
+
+
+def _run(
+    function: Callable[[Any, Progress], Result], task: Any, progress: Progress, settings: _Settings
+) -> Result:
+    with progress.running(), settings.applied(), _one_blas_thread():
         return function(task, progress)
 
 
@@ -128,9 +146,9 @@ class Workers:
         """Call `function(task, progress)` for each task; both must be picklable."""
         total = len(tasks) * steps_per_task
         bar = tqdm(total=total, desc=label) if self.verbose else None
-        progress = Progress(bar)
+        progress, settings = Progress(bar), _Settings()
         try:
-            calls = (delayed(_run)(function, task, progress) for task in tasks)
+            calls = (delayed(_run)(function, task, progress, settings) for task in tasks)
             with _one_blas_thread():
                 results = Parallel(self.n_jobs, prefer="threads")(calls)
             if bar is not None:

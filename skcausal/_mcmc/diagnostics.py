@@ -1,6 +1,5 @@
 """Summaries of draws shaped (quantity, chain, draw), and the convergence warning."""
 
-import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from sklearn.exceptions import ConvergenceWarning
 
+from .._core.alerts import warn
 from .._core.parameters import check_real
 from .._core.typing import Floats
 
@@ -37,11 +37,10 @@ def summarize(draws: Floats, level: float) -> pd.DataFrame:
 def warn_if_chains_disagree(draws: Floats, labels: Sequence[str], remedy: str) -> None:
     r_hat = _diagnose(array_stats.rhat, draws, "split", 1)
     if (r_hat > R_HAT_LIMIT).any():
-        warnings.warn(
+        warn(
             f"The chains disagree on {np.sum(r_hat > R_HAT_LIMIT)} of {len(r_hat)} quantities, "
             f"most on {labels[int(r_hat.argmax())]} (R-hat {r_hat.max():.3g}). {remedy}",
             ConvergenceWarning,
-            stacklevel=2,
         )
 
 

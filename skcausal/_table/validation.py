@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from numbers import Integral
@@ -14,6 +13,7 @@ from scipy import linalg
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
+from .._core.alerts import warn
 from .._core.memory import refuse_oversized
 from .._core.typing import Floats, Integers, Table
 from ..exceptions import CollinearityWarning
@@ -278,11 +278,10 @@ def check_distinct_columns(variables: Floats, names: list[str]) -> None:
                 "sign, so no direction between them exists. Drop one."
             )
     if n_rows > n_variables > 2 and len(dependent := _collinear_columns(variables)):
-        warnings.warn(
+        warn(
             f"Columns {listing(names, dependent)} are collinear: one is an exact linear function "
             "of others, so the edges among them are arbitrary. Drop the derived column.",
             CollinearityWarning,
-            stacklevel=2,
         )
 
 

@@ -1,12 +1,12 @@
 """Class labels, and each class's rows as a covariance operator."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._core.alerts import warn
 from .._core.typing import Floats, Integers
 from .._table.labels import check_labels
 
@@ -21,11 +21,10 @@ def find_classes(y: Any, n_samples: int) -> tuple[Integers, np.ndarray]:
         fractional = classes.dtype.kind == "f" and (classes != np.round(classes)).any()
         if not fractional and 2 * len(classes) <= n_samples:
             return codes, np.asarray(classes)
-        warnings.warn(
+        warn(
             "y looks like a regression target, not class labels, so all rows are fitted as one "
             "class. Set per_class=False to ignore y without this warning.",
             UserWarning,
-            stacklevel=2,
         )
     return np.zeros(n_samples, dtype=np.intp), np.array([0])
 

@@ -1,6 +1,5 @@
 """The LatentConnectivity estimator."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 from sklearn.utils.validation import check_array, check_is_fitted
 
+from .._core.alerts import warn
 from .._core.base import BaseModel
 from .._core.parallel import Progress, Workers
 from .._core.parameters import check_choice, check_flag, check_integer, check_real
@@ -189,11 +189,10 @@ class LatentConnectivity(ModuleCapabilities, BaseModel):
         if not varied.any():
             raise ValueError("The rows of X vary only between classes. Set per_class=False.")
         if not varied.all():
-            warnings.warn(
+            warn(
                 f"Classes {self.classes_[~varied].tolist()} have one row, or only equal ones, so "
                 "they get the average covariance of the others.",
                 UserWarning,
-                stacklevel=2,
             )
         return varied
 
@@ -201,11 +200,10 @@ class LatentConnectivity(ModuleCapabilities, BaseModel):
         spread = np.sqrt(covariances.degrees @ covariances.variances)
         if spread.max() > _SCALE_RATIO * spread.min():
             names = [self.variable_names_[j] for j in (spread.argmax(), spread.argmin())]
-            warnings.warn(
+            warn(
                 f"Column {names[0]!r} varies over {_SCALE_RATIO} times as much as {names[1]!r}, "
                 "but the model has one noise level for all columns. Standardise them first.",
                 UserWarning,
-                stacklevel=2,
             )
 
     def _fit_directions(self, activities: list[Floats], rng: np.random.Generator) -> None:

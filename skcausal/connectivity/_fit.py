@@ -1,11 +1,11 @@
 """From rows in classes to loadings."""
 
-import warnings
 from functools import partial
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._core.alerts import warn
 from .._core.parallel import Progress, Workers
 from .._core.typing import Floats
 from ._classes import Covariances
@@ -45,11 +45,10 @@ def fit_loadings(
     if rough is not covariances:
         best = _solve(criterion, covariances, max_iter, tol, best.loadings, Progress())
     if not best.converged:
-        warnings.warn(
+        warn(
             f"The loadings were still changing after max_iter={max_iter} iterations. Raise "
             "max_iter or tol, or lower n_components.",
             ConvergenceWarning,
-            stacklevel=2,
         )
     return best
 

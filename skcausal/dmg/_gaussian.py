@@ -1,7 +1,6 @@
 """The GaussianDMG estimator."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch
 
+from .._core.alerts import warn
 from .._core.parallel import Workers
 from .._core.parameters import check_choice
 from .._core.seeds import as_generator
@@ -160,11 +160,10 @@ class GaussianDMG(MixedGraphModel):
         system = self._published_system(start)
         fit = Variational(system, Patterns(rows, system.terms), rng)
         if not fit.fit():
-            warnings.warn(
+            warn(
                 "The variational bound is still rising, so it is looser than it could be. "
                 "Check that the model is well identified.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
         return fit
 

@@ -1,10 +1,10 @@
 """The HighDimLiNGAM estimator."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
+from .._core.alerts import warn
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer, check_real
 from .._core.typing import Floats, Seed, Table
@@ -145,10 +145,9 @@ def _warn_if_gaussian(gaussian: Floats, learned: Any, names: list[str]) -> None:
     weak = learned & looks_gaussian & looks_gaussian[:, None]
     if weak.any() and weak.sum() >= learned.sum() / 3:
         columns = listing(names, np.flatnonzero(weak.any(axis=0) | weak.any(axis=1)))
-        warnings.warn(
+        warn(
             f"The disturbances of {columns} look Gaussian, so the directions of {weak.sum()} of "
             f"{learned.sum()} edges are weakly identified. Add rows or prior_knowledge, or use "
             "SLIM for the probability of each direction.",
             IdentifiabilityWarning,
-            stacklevel=2,
         )

@@ -1,12 +1,12 @@
 """Choose between a DAG and a factor model on held-out rows (Henao and Winther, Section 4)."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from .._core.alerts import silenced
 from .._core.typing import Floats
 
 _HELD_OUT = 0.3
@@ -30,8 +30,7 @@ def compare_structures(
     shared = {"random_state": rng, "n_draws": max(model.n_draws // 2, 4)}
 
     def fitted(**options: Any) -> Any:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the final fit warns of whatever matters
+        with silenced():  # the final fit warns of whatever matters
             return clone(model).set_params(**shared, **options).fit(train)
 
     dag = fitted(structure="dag", loading_pattern=None)

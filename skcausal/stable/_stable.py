@@ -1,11 +1,11 @@
 """The StableGraphical estimator."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from .._checks.advice import Advice
+from .._core.alerts import warn
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer, check_real
 from .._core.typing import Floats, Seed, Table
@@ -139,12 +139,11 @@ class StableGraphical(LinearDagModel):
         self.location_ = fit.location * self.scale_ + centre - self.adjacency_matrix_ @ centre
         self.intercept_ = self.location_
         if fit.alpha > _NEARLY_GAUSSIAN and ((fit.weights != 0) & ~constraints.after).any():
-            warnings.warn(
+            warn(
                 f"alpha is {fit.alpha:.2f}, so the disturbances are close to Gaussian and the "
                 "directions of edges are weakly identified. Add prior_knowledge, or use SLIM, "
                 "which also reads light tails and gives the probability of each direction.",
                 IdentifiabilityWarning,
-                stacklevel=2,
             )
 
     def _advice(self) -> Advice:

@@ -1,10 +1,9 @@
 """Whether the means and covariances of the data determine a model's parameters, locally."""
 
-import warnings
-
 import numpy as np
 from scipy import linalg
 
+from ..._core.alerts import warn
 from ..._core.typing import Floats
 from ..._table.validation import listing
 from ...exceptions import IdentifiabilityWarning
@@ -27,12 +26,11 @@ def warn_if_unidentified(layout: Layout, labels: list[str]) -> None:
     blind = vectors[: len(free), spectrum < 1e-12]
     involved = free[np.linalg.norm(blind, axis=1) > 1e-4]
     if len(involved):
-        warnings.warn(
+        warn(
             f"The model is not identified: {listing(labels, involved)} can change together "
             "without changing the distribution of the data, so their estimates reflect the prior. "
             f"Fix or drop at least {blind.shape[1]} of them, or add indicators or instruments.",
             IdentifiabilityWarning,
-            stacklevel=2,
         )
 
 

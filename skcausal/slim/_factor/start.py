@@ -1,16 +1,18 @@
-"""Starting points for factor models, from standardised variables, one a row."""
+"""Starting points for factor models, from standardised variables, one a row.
 
-import warnings
+Rough fits are enough here. scikit-learn's FactorAnalysis and FastICA warn of those, and a task
+cannot filter warnings, so their two short loops are written out.
+"""
 
 import numpy as np
 from scipy import linalg, stats
-from sklearn.decomposition import FactorAnalysis, FastICA
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.extmath import randomized_svd
 
 from ..._core.typing import Booleans, Floats
 from ..._table.missing import unexplained_share
 
 _LEVEL = 0.001
+_MOST_FACTOR_STEPS, _MOST_TURNS = 200, 100
 
 
 def unexplained_variance(variables: Floats) -> Floats:
@@ -72,19 +74,45 @@ def _factors_suffice(variables: Floats, count: int, n_samples: float) -> bool:
     spectrum, vectors = linalg.eigh(variables @ variables.T / variables.shape[1])
     if degrees <= 0 or spectrum[0] < 1e-8:
         return False
-    root = (vectors * np.sqrt(size * spectrum)).T  # 2 * size rows with that covariance
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # a poor fit only fails the test
-        rows = np.vstack([root, -root])
-        model = FactorAnalysis(count, tol=size / n_samples / 10, max_iter=200).fit(rows)
-    saturated = -0.5 * (np.log(2 * np.pi * spectrum).sum() + size)
+    root = (vectors * np.sqrt(spectrum)).T
+    implied = _factor_covariance(root, count, tolerance=0.1 / n_samples)
+    misfit = np.linalg.slogdet(implied)[1] + np.linalg.solve(implied, root.T @ root).trace()
     effective = n_samples - (2 * size + 4 * count + 11) / 6
-    return bool(stats.chi2.sf(2 * effective * (saturated - model.score(rows)), degrees) > _LEVEL)
+    statistic = effective * (misfit - np.log(spectrum).sum() - size)
+    return bool(stats.chi2.sf(statistic, degrees) > _LEVEL)
+
+
+def _factor_covariance(root: Floats, count: int, tolerance: float) -> Floats:
+    """The factor model's fit to root.T @ root: loadings by SVD and noise variances, in turn."""
+    rows, variances = np.vstack([root, -root]) / np.sqrt(2), np.square(root).sum(axis=0)
+    noise, previous, random = np.ones(len(root)), np.inf, np.random.RandomState(0)
+    for _ in range(_MOST_FACTOR_STEPS):
+        whitened = rows / np.sqrt(noise)
+        _, singular, axes = randomized_svd(whitened, count, n_iter=3, random_state=random)
+        strengths = singular**2
+        loadings = np.sqrt(np.maximum(strengths - 1, 0))[:, None] * axes * np.sqrt(noise)
+        misfit = (np.log(strengths) - strengths).sum() + (variances / noise + np.log(noise)).sum()
+        if previous - misfit < tolerance:
+            break
+        previous, noise = misfit, np.maximum(variances - np.square(loadings).sum(axis=0), 1e-12)
+    return loadings.T @ loadings + np.diag(noise)
 
 
 def turn_to_independence(sources: Floats, rng: np.random.Generator) -> Floats:
-    """FastICA from a random rotation."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # a rough start is enough
-        ica = FastICA(whiten=False, max_iter=100, random_state=rng.integers(2**31))
-        return ica.fit_transform(sources.T).T
+    """Symmetric FastICA with tanh, from a random rotation."""
+    count, n_samples = sources.shape
+    turn = _orthogonal(np.random.RandomState(rng.integers(2**31)).normal(size=(count, count)))
+    for _ in range(_MOST_TURNS):
+        squashed = np.tanh(turn @ sources)
+        slopes = (1 - squashed**2).mean(axis=1, keepdims=True)
+        previous, turn = turn, _orthogonal(squashed @ sources.T / n_samples - slopes * turn)
+        if abs(abs(np.einsum("ij,ij->i", turn, previous)) - 1).max() < 1e-4:
+            break
+    return turn @ sources
+
+
+def _orthogonal(matrix: Floats) -> Floats:
+    """The nearest orthogonal matrix."""
+    spectrum, vectors = linalg.eigh(matrix @ matrix.T)
+    inverse_roots = 1 / np.sqrt(np.maximum(spectrum, np.finfo(float).tiny))
+    return (vectors * inverse_roots) @ (vectors.T @ matrix)
