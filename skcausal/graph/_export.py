@@ -51,7 +51,8 @@ def to_dot(edges: pd.DataFrame, names: Sequence[str], latents: Sequence[str] = (
 
 def _dot_node(name: str, shape: str) -> str:
     attributes = [f"shape={shape}"] if shape else []
-    if "&" in name:  # Graphviz would read "&lt;" and the like in a label as entities
+    # Graphviz reads "&lt;" and the like as entities, and renames a node that starts with "%".
+    if "&" in name or name.startswith("%"):
         attributes.append(f"label={_quoted(name.replace('&', '&amp;'))}")
     return _quoted(name) + _bracketed(attributes)
 

@@ -55,6 +55,6 @@ def draw_matrix(table: pd.DataFrame, label: str, ax: Any, **colors: Any) -> Any:
         shown = np.arange(0, len(labels), 1 + len(labels) // 70)
         text = [str(name) for name in labels[shown]]
         axis.set_ticks(shown, text, rotation=turn, fontsize=8, parse_math=False)
-        axis.set_label_text(labels.name or "")
-    ax.figure.colorbar(image, ax=ax, label=label)
+        axis.set_label_text(labels.name or "", parse_math=False)
+    ax.figure.colorbar(image, ax=ax).set_label(label, parse_math=False)
     return ax

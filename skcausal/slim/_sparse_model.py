@@ -170,18 +170,16 @@ class SparseModel(SamplerMixin, GraphMixin, BaseModel):
     def _axes(self) -> tuple[dict[str, list[str]], dict[str, Any]]:
         names, is_dag = self.variable_names_, "weights" in self.posterior_
         dims = {
-            field: ["variable"]
-            for field in ("intercept", "noise_scale", "signal_scale", "position")
+            field: ["column"] for field in ("intercept", "noise_scale", "signal_scale", "position")
         }
         dims |= {
-            field: ["variable" if is_dag else "latent"]
-            for field in ("signal_shape", "length_scale")
+            field: ["column" if is_dag else "latent"] for field in ("signal_shape", "length_scale")
         }
         dims |= {
             "weights": ["effect", "cause"],
-            "loadings": ["variable", "latent"],
+            "loadings": ["column", "latent"],
             "latent_shape": ["latent"],
         }
-        coords = {"variable": names, "effect": names, "cause": names, "latent": self.latent_names_}
+        coords = {"column": names, "effect": names, "cause": names, "latent": self.latent_names_}
         used = {axis for field in self.posterior_ for axis in dims.get(field, ())}
         return dims, {axis: labels for axis, labels in coords.items() if axis in used}

@@ -1,4 +1,7 @@
+import shutil
+import subprocess
 import sys
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -73,3 +76,14 @@ def test_dot_lists_every_variable_and_edge():
 )
 def test_dot_keeps_names_as_text(name, statement):
     assert statement in to_dot(edge_table(np.zeros((1, 1), bool), [name], [0]), [name])
+
+
+@pytest.mark.skipif(not shutil.which("dot"), reason="needs Graphviz")
+def test_graphviz_draws_any_name_as_it_is():
+    names = ["%fat", "% change", "%3", "%", "a%", "$a_$", "a&lt;", r"\N", "end\\", '"', "<b>x</b>"]
+    names += ["node", "a:b", "{a|b}", "é -> ß", "#1", "//", r"a\nb", "_x"]
+    chain = np.eye(len(names), k=-1, dtype=bool)
+    source = to_dot(edge_table(chain, names, range(len(names))), names)
+    drawn = subprocess.run(["dot", "-Tsvg"], input=source.encode(), capture_output=True, check=True)
+    texts = ElementTree.fromstring(drawn.stdout).iterfind(".//{*}text")
+    assert sorted(text.text for text in texts) == sorted(names)
