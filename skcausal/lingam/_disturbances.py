@@ -23,7 +23,8 @@ def unseen_residuals(variables: Floats, effect: int, weights: Floats, n_rivals: 
     n_samples, parents = variables.shape[1], np.flatnonzero(weights)
     design = variables[parents]
     residuals = variables[effect] - weights[parents] @ design
-    inverse = linalg.pinvh(design @ design.T)
+    gram = design @ design.T
+    inverse = linalg.pinvh(gram) if len(parents) else gram  # scipy 1.13 refuses an empty matrix
     leverage = 1 / n_samples + np.einsum("in,in->n", design, inverse @ design)
     left_out = residuals / np.maximum(1 - leverage, 0.1)
 

@@ -46,6 +46,8 @@ class SparseRegression:
         return kept
 
     def ridge_coefficients(self, target: int, terms: Integers) -> Floats:
+        if len(terms) == 0:  # scipy 1.13 refuses an empty matrix
+            return np.zeros(0)
         gram = self.correlation[np.ix_(terms, terms)]
         gram += self.ridge / self.n_samples * np.eye(len(terms))
         return linalg.cho_solve(linalg.cho_factor(gram), self.correlation[terms, target])
