@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache
 from numbers import Integral
@@ -24,11 +25,23 @@ class _CancelledError(Exception):
     """Ends a task whose caller has given up."""
 
 
+_TASK: ContextVar["Progress | None"] = ContextVar("task", default=None)
+
+
+def checkpoint() -> None:
+    """Stop here if the running task is cancelled. The main thread answers Ctrl-C here."""
+    if (progress := _TASK.get()) is not None:
+        progress.advance(0)
+
+
 class Progress:
-    """A task's line to its caller. Sent to another process, it is silent."""
+    """A task's line to its caller. Sent to another process, it is silent.
+
+    One that is made inside a task, as by a bootstrap's refit, is cancelled with that task.
+    """
 
     def __init__(self, bar: tqdm | None = None) -> None:
-        self._bar = bar
+        self._bar, self._outer = bar, _TASK.get()
         self._changed = threading.Condition()
         self._n_running = 0
         self._cancelled = False
@@ -38,6 +51,8 @@ class Progress:
 
     def advance(self, n_steps: int = 1) -> None:
         """Report finished steps. This is also where a cancelled task stops."""
+        if self._outer is not None:
+            self._outer.advance(0)
         with self._changed:
             if self._cancelled:
                 raise _CancelledError
@@ -58,16 +73,18 @@ class Progress:
 
     def workers(self) -> "Workers":
         """For the parts of a task: one after another, and stopped with it."""
-        return _Inline(self)
+        return _Inline()
 
     @contextmanager
     def running(self) -> Iterator[None]:
         with self._changed:
             self.advance(0)
             self._n_running += 1
+        token = _TASK.set(self)
         try:
             yield
         finally:
+            _TASK.reset(token)
             with self._changed:
                 self._n_running -= 1
                 self._changed.notify_all()
@@ -161,10 +178,6 @@ class Workers:
 
 
 class _Inline(Workers):
-    def __init__(self, outer: Progress) -> None:
-        super().__init__()
-        self.progress = _Silent(outer)
-
     def map(
         self,
         function: Callable[[Any, Progress], Result],
@@ -173,13 +186,4 @@ class _Inline(Workers):
         label: str,
         steps_per_task: int = 1,
     ) -> list[Result]:
-        return [function(task, self.progress) for task in tasks]
-
-
-class _Silent(Progress):
-    def __init__(self, outer: Progress) -> None:
-        super().__init__()
-        self._outer = outer
-
-    def advance(self, n_steps: int = 1) -> None:
-        self._outer.advance(0)
+        return [function(task, Progress()) for task in tasks]

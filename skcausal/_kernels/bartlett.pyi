@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 import numpy as np
 
 from .._core.typing import Booleans, Floats
@@ -12,6 +14,7 @@ def gibbs_draws(
     state: Floats,
     n_draws: int,
     rng: np.random.Generator,
+    checkpoint: Callable[[], None] | None = None,
 ) -> Floats: ...
 def extend_particles(
     particles: Floats,
@@ -21,7 +24,12 @@ def extend_particles(
     exponent: float,
     node: int,
     rng: np.random.Generator,
+    checkpoint: Callable[[], None] | None = None,
 ) -> Floats: ...
 def fit_conditionally(
-    sample: Floats, graph: Booleans, tolerance: float, max_sweeps: int
+    sample: Floats,
+    graph: Booleans,
+    tolerance: float,
+    max_sweeps: int,
+    checkpoint: Callable[[], None] | None = None,
 ) -> tuple[Floats, Floats]: ...

@@ -19,6 +19,7 @@ cimport cython
 from libc.math cimport log, sqrt
 from scipy.special.cython_special cimport gammaln
 
+from .pace cimport pace
 from .small_matrices cimport cholesky, invert, short_dot, solve_lower, solve_upper
 from .vectors cimport LOG_SQRT_2PI, add_scaled, dot
 
@@ -146,9 +147,13 @@ cdef Block whole(
     return Block(covariance, inverse, &scatter[0, 0], scatter.shape[0], scatter.shape[0])
 
 
+cdef inline double row_work(double size, double n_spouses) noexcept nogil:
+    return size * size * (2 + 2 * n_spouses)
+
+
 def gibbs_draws(
     const double[:, ::1] scatter, graph, double exponent, double[:, ::1] state,
-    Py_ssize_t n_draws, rng,
+    Py_ssize_t n_draws, rng, checkpoint=None,
 ):
     """One draw after each sweep over the rows. `state` is the start, and ends as the last."""
     cdef Py_ssize_t draw, node, size = scatter.shape[0]
@@ -157,18 +162,20 @@ def gibbs_draws(
     cdef Bartlett rows = Bartlett(size)
     cdef Stream stream = Stream(rng)
     cdef Block block = whole(&state[0, 0], &work[0, 0, 0], scatter)
+    cdef double done = 0
     with nogil:
         for draw in range(n_draws):
             invert(size, block.covariance, size, block.inverse, &work[1, 0, 0])
             for node in range(size):
                 rows.update_row(stream, block, node, &adjacent[node, 0], exponent, 0)
+                done = pace(done + row_work(size, rows.n_spouses), checkpoint)
             draws[draw, :, :] = state
     return draws.base
 
 
 def extend_particles(
     double[:, :, :, ::1] particles, double[:, ::1] variances, const double[:, ::1] scatter, graph,
-    double exponent, Py_ssize_t node, rng,
+    double exponent, Py_ssize_t node, rng, checkpoint=None,
 ):
     """Draw the next row of each particle (a covariance and its inverse); return log weights.
 
@@ -183,7 +190,7 @@ def extend_particles(
     cdef Block block
     cdef double n_earlier = graph[node, :node].sum(), n_later = graph[node, node + 1:].sum()
     cdef double shape = 0.5 * (exponent - 2 - n_earlier) - n_later
-    cdef double constant = gammaln(shape) + n_earlier * LOG_SQRT_2PI, total
+    cdef double constant = gammaln(shape) + n_earlier * LOG_SQRT_2PI, total, done = 0
     with nogil:
         for particle in range(particles.shape[0]):
             block = whole(&particles[particle, 0, 0, 0], &particles[particle, 1, 0, 0], scatter)
@@ -198,17 +205,20 @@ def extend_particles(
             )
             rows.draw_values(stream, variances[particle, node])
             rows.attach(block, node, variances[particle, node])
+            done = pace(done + row_work(block.size, rows.n_spouses), checkpoint)
     return log_weights.base
 
 
-def fit_conditionally(const double[:, ::1] sample, graph, double tolerance, int max_sweeps):
+def fit_conditionally(
+    const double[:, ::1] sample, graph, double tolerance, int max_sweeps, checkpoint=None
+):
     """The maximum-likelihood covariance with the graph's zeros, and its inverse."""
     cdef Py_ssize_t node, size = sample.shape[0]
     cdef const unsigned char[:, ::1] adjacent = graph.view(np.uint8)
     cdef double[:, ::1] covariance = np.diag(np.diag(sample)), inverse = np.linalg.inv(covariance)
     cdef Bartlett rows = Bartlett(size)
     cdef Block block = whole(&covariance[0, 0], &inverse[0, 0], sample)
-    cdef double gain, old
+    cdef double gain, old, done = 0
     with nogil:
         for _ in range(max_sweeps):
             gain = 0
@@ -219,6 +229,7 @@ def fit_conditionally(const double[:, ::1] sample, graph, double tolerance, int 
                 rows.draw_values(None, 0)
                 rows.attach(block, node, rows.residual_scatter)
                 gain += abs(log(old / rows.residual_scatter))
+                done = pace(done + row_work(size, rows.n_spouses), checkpoint)
             if gain < tolerance:
                 break
     return covariance.base, inverse.base

@@ -37,7 +37,8 @@ def order_posterior(
         return _merge(found, np.exp(scores - scores.max()))
     best = search_orders([Stage(make_score, size)], constraints, _N_RESTARTS, rng, workers)[0]
     search, found = start_search(cache, constraints, best, rng, fixed=True), []
-    search.advance(size + 1, 0)
+    for n_steps in Progress().blocks(size + 1):
+        search.advance(n_steps, 0)
     for count in Progress().blocks(_N_SAMPLES):
         found += [Candidate(*search.sample()) for _ in range(count)]
     return _merge(found, np.ones(len(found)))
@@ -52,7 +53,8 @@ def _every_order(
             search = start_search(
                 cache, constraints, Candidate(0, order, required), rng, fixed=True
             )
-            search.advance(len(order) + 1, 0)
+            for n_steps in Progress().blocks(len(order) + 1):
+                search.advance(n_steps, 0)
             yield Candidate(*search.result())
 
 

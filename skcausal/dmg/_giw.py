@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
-from .._core.parallel import Progress
+from .._core.parallel import checkpoint
 from .._core.parameters import check_integer, check_real
 from .._core.seeds import as_generator
 from .._core.typing import Booleans, Floats, Seed
@@ -99,11 +99,8 @@ class GInverseWishart:
         draws = np.zeros((n_draws, *self.graph.shape))
         for cells, scale, graph in self._blocks():
             state = np.diag(scale.diagonal() / self._exponent)
-            blocks = [
-                gibbs_draws(scale, graph, self._exponent, state, size, rng)
-                for size in Progress().blocks(n_sweeps)
-            ]
-            draws[:, cells[0], cells[1]] = np.concatenate(blocks)[n_warmup:]
+            block = gibbs_draws(scale, graph, self._exponent, state, n_sweeps, rng, checkpoint)
+            draws[:, cells[0], cells[1]] = block[n_warmup:]
         return draws
 
     def importance_sample(self, n_draws: int, random_state: Seed = None) -> tuple[Floats, Floats]:

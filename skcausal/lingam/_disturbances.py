@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import linalg
 
+from .._core.parallel import checkpoint
 from .._core.typing import Floats
 from .._noise import default_shapes
 from .._noise.laws import MixtureLaw
@@ -39,6 +40,7 @@ def fit_disturbances(variables: Floats, weights: Floats) -> tuple[Floats, Floats
     shapes, (n_variables, n_samples) = default_shapes(), variables.shape
     law, mixtures, gaussian = MixtureLaw(shapes.tables), [], np.empty(n_variables)
     for effect, row in enumerate(weights):
+        checkpoint()
         residuals = unseen_residuals(variables, effect, row, n_variables // 2)
         scale = max(abs(residuals).mean() * np.sqrt(np.pi / 2), 1e-7)
         posterior = law.shape_posterior(residuals / scale)[0]

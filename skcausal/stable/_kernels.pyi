@@ -1,4 +1,4 @@
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 from .._core.typing import Floats
@@ -33,4 +33,6 @@ class StableScore(HeavyTailedScore):
     ) -> None: ...
     def fit(self, node: int, parents: Collection[int]) -> Floats: ...
 
-def log_integrals(level: Floats, log_weight: Floats, shifts: Floats) -> Floats: ...
+def log_integrals(
+    level: Floats, log_weight: Floats, shifts: Floats, checkpoint: Callable[[], None] | None = None
+) -> Floats: ...

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.parallel import checkpoint
 from .._core.typing import Floats
 from .._search import Candidate
 from ._density import SMALLEST_ALPHA
@@ -47,6 +48,7 @@ def fit_by_likelihood(
         score = scorer(alpha, 0.005)()
         fits: list[Floats] = []
         for node, parents in enumerate(graph.parents):
+            checkpoint()
             near = score.fit(node, parents)
             fits.append(_vertex_weights(near[:, 0]) @ near)
         return fits

@@ -11,6 +11,7 @@ positive, so tails keep their relative accuracy, however light they are.
 
 import numpy as np
 
+from .._core.parallel import checkpoint
 from .._core.typing import Floats
 from ._kernels import log_integrals
 
@@ -69,7 +70,9 @@ class _HalfLine:
         if self.span <= 0:
             return np.full(len(distance), -np.inf)
         log_distance = np.log(np.maximum(distance, _NEAREST))
-        integrals = log_integrals(self.levels, self.log_weights, self.exponent * log_distance)
+        integrals = log_integrals(
+            self.levels, self.log_weights, self.exponent * log_distance, checkpoint
+        )
         return integrals - log_distance
 
 

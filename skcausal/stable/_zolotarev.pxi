@@ -1,5 +1,7 @@
 # The sum at the heart of the stable density, for many points on one quadrature grid.
 
+from .._kernels.pace cimport pace
+
 import numpy as np
 
 
@@ -9,7 +11,10 @@ cdef extern from "_stable_loops.h" nogil:
     )
 
 
-def log_integrals(const double[::1] level, const double[::1] log_weight, const double[::1] shifts):
+def log_integrals(
+    const double[::1] level, const double[::1] log_weight, const double[::1] shifts,
+    checkpoint=None,
+):
     """For each shift, log sum(exp(log_weight) * g * exp(-g)) where log g = shift + level.
 
     Levels must ascend. Only those are summed at which g is neither negligible nor huge.
@@ -19,10 +24,12 @@ def log_integrals(const double[::1] level, const double[::1] log_weight, const d
     cdef const Py_ssize_t[::1] start = np.searchsorted(level, peaks - 80)
     cdef const Py_ssize_t[::1] stop = np.searchsorted(level, peaks + 6, "right")
     cdef Py_ssize_t i
+    cdef double done = 0
     with nogil:
         for i in range(shifts.shape[0]):
             out[i] = log_zolotarev_sum(
                 max(stop[i] - start[i], 1), &level[start[i]], &log_weight[start[i]], shifts[i],
                 &work[0],
             )
+            done = pace(done + 10 * (stop[i] - start[i] + 1), checkpoint)
     return out.base

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, stats
 
+from ..._core.parallel import checkpoint
 from ..._core.typing import Floats
 from ..._kernels.bartlett import fit_conditionally, gibbs_draws
 from .._giw import GInverseWishart
@@ -69,6 +70,7 @@ class Variational:
         previous = -np.inf
         for _ in range(max_rounds):
             for step in range(50):
+                checkpoint()
                 self._update_hidden()
                 self._update_coefficients()
                 value = self._update_covariance(recalibrate=step == 0)
@@ -110,14 +112,14 @@ class Variational:
         for nodes in districts(system.free_covariance):
             cells = np.ix_(nodes, nodes)
             scale, graph = (self.scatter + system.prior_scale)[cells], system.free_covariance[cells]
-            peak, inverse = fit_conditionally(scale / exponent, graph, 1e-9, 200)
+            peak, inverse = fit_conditionally(scale / exponent, graph, 1e-9, 200, checkpoint)
             value -= 0.5 * exponent * np.linalg.slogdet(peak)[1]
             root = linalg.cholesky(inverse, lower=True)
             if graph.all():
                 self.correction[cells] = np.eye(len(nodes)) * (1 - (len(nodes) + 1) / exponent)
             elif recalibrate:  # on the same random numbers each time, so that ascent settles
                 rng = np.random.default_rng(self.seed)
-                draws = gibbs_draws(scale, graph, exponent, peak, _N_SWEEPS, rng)
+                draws = gibbs_draws(scale, graph, exponent, peak, _N_SWEEPS, rng, checkpoint)
                 self.correction[cells] = np.linalg.inv(root.T @ draws @ root).mean(axis=0)
             self.precision[cells] = root @ self.correction[cells] @ root.T
         return value

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._core.parallel import checkpoint
 from ..._core.typing import Booleans, Floats
 from ..._kernels.bartlett import extend_particles
 from .._model.districts import independent_sets_first
@@ -30,13 +31,16 @@ def weighted_draws(
     particles, variances = np.zeros((n_particles, 2, size, size)), np.zeros((n_particles, size))
     log_weights = np.zeros(n_particles)
     for node in range(size):
+        checkpoint()
         if resample and effective_size(log_weights) < n_particles / 2:
             shares = np.exp(log_weights - log_weights.max()).cumsum()
             marks = (np.arange(n_particles) + rng.random()) * (shares[-1] / n_particles)
             kept = np.searchsorted(shares[:-1], marks)
             particles, variances = particles[kept], variances[kept]
             log_weights[:] = log_mean_exp(log_weights)
-        log_weights += extend_particles(particles, variances, scatter, graph, exponent, node, rng)
+        log_weights += extend_particles(
+            particles, variances, scatter, graph, exponent, node, rng, checkpoint
+        )
         log_weights[np.isnan(log_weights)] = -np.inf  # a particle lost to rounding
     back = np.argsort(order)
     return particles[:, 0][:, back[:, None], back], log_weights

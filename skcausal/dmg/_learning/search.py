@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import stats
 
-from ..._core.parallel import Progress, Workers
+from ..._core.parallel import Progress, Workers, checkpoint
 from ..._core.typing import Booleans, Floats
 from ..._kernels.bartlett import fit_conditionally
 from .._model.districts import districts
@@ -51,7 +51,7 @@ class GraphScore:
     def _district(self, cells: tuple[np.ndarray, ...], graph: Booleans) -> float:
         sample, n = self.correlation[cells], self.n_samples
         if self.by_bic:
-            covariance, inverse = fit_conditionally(sample, graph, 0.01 / n, 50)
+            covariance, inverse = fit_conditionally(sample, graph, 0.01 / n, 50, checkpoint)
             return -0.5 * n * (np.linalg.slogdet(covariance)[1] + np.vdot(inverse, sample))
         exponent = self.degrees_of_freedom + 2 * len(self.correlation)
         rng, scale = np.random.default_rng(self.seed), self.prior_scale[cells]
@@ -116,7 +116,7 @@ def _rough_gains(score: GraphScore, graph: Booleans) -> Floats:
     for nodes in districts(graph):
         cells = np.ix_(nodes, nodes)
         covariance[cells], inverse[cells] = fit_conditionally(
-            sample[cells], graph[cells], 0.1 / n, 20
+            sample[cells], graph[cells], 0.1 / n, 20, checkpoint
         )
 
     def statistic(value: Floats, matrix: Floats) -> Floats:

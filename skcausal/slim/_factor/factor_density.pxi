@@ -9,6 +9,7 @@ cimport cython
 from libc.math cimport INFINITY, isnan, log
 from libc.string cimport memcpy
 
+from ..._kernels.pace cimport pace
 from ..._kernels.small_matrices cimport cholesky, short_dot, solve_cholesky
 from ..._kernels.vectors cimport LOG_SQRT_2PI, vector_exp, vector_log, vector_sum
 
@@ -45,7 +46,7 @@ cdef class FactorDensity:
         self.precision, self.shift, self.odds = np.zeros((3, weight.shape[1]))
         self.column = np.zeros(self.n_factors)
 
-    def evaluate(self, const double[:, ::1] rows, const double[:, ::1] uniforms):
+    def evaluate(self, const double[:, ::1] rows, const double[:, ::1] uniforms, checkpoint=None):
         """Log-densities and expected sources of centred rows, in which NaN is unobserved.
 
         `uniforms` has a row for each particle and a column for each factor.
@@ -53,7 +54,8 @@ cdef class FactorDensity:
         cdef Py_ssize_t row, particle, j, k = self.n_factors, n_particles = uniforms.shape[0]
         cdef double[:, ::1] log_weights = np.empty((rows.shape[0], n_particles))
         cdef double[:, :, ::1] means = np.empty((rows.shape[0], n_particles, k))
-        cdef double start, total
+        cdef double start, total, done = 0
+        cdef double row_work = (k * k + 100.0) * (self.n_variables + k * (3.0 + n_particles))
         with nogil:
             for row in range(rows.shape[0]):
                 start = self.condition(&rows[row, 0])
@@ -68,6 +70,7 @@ cdef class FactorDensity:
                         total += self.draw_component(j, uniforms[particle, j])
                     log_weights[row, particle] = total
                     memcpy(&means[row, particle, 0], &self.belief[k, 0], k * sizeof(double))
+                done = pace(done + row_work, checkpoint)
         largest = log_weights.base.max(axis=1)
         weights = np.exp(log_weights.base - largest[:, None])
         sources = np.einsum("rp,rpk->rk", weights, means.base) / weights.sum(axis=1)[:, None]

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._core.typing import Booleans, Floats, Integers
@@ -25,4 +27,6 @@ class TriangularChain(FactorChain):
 
 class FactorDensity:
     def __init__(self, loadings: Floats, noise_variance: Floats, components: Floats) -> None: ...
-    def evaluate(self, rows: Floats, uniforms: Floats) -> tuple[Floats, Floats]: ...
+    def evaluate(
+        self, rows: Floats, uniforms: Floats, checkpoint: Callable[[], None] | None = None
+    ) -> tuple[Floats, Floats]: ...

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.parallel import checkpoint
 from ..._core.typing import Floats
 from ..._mcmc import spread_draws
 from ..._noise import Signals
@@ -44,7 +45,9 @@ class FactorPredictive:
         for mean, loadings, noise, laws in self._as_factors():
             strata = rng.permuted(np.tile(np.arange(_N_PARTICLES)[:, None], len(laws)), axis=0)
             log_density, expected = FactorDensity(loadings, noise**2, laws).evaluate(
-                np.ascontiguousarray(X - mean), (strata + rng.random(strata.shape)) / _N_PARTICLES
+                np.ascontiguousarray(X - mean),
+                (strata + rng.random(strata.shape)) / _N_PARTICLES,
+                checkpoint,
             )
             total, count = np.logaddexp(total, log_density), count + 1
             sources, fitted = sources + expected, fitted + mean + expected @ loadings.T

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, stats
 from sklearn.utils.extmath import randomized_svd
 
+from ..._core.parallel import checkpoint
 from ..._core.typing import Booleans, Floats
 from ..._table.missing import unexplained_share
 
@@ -87,6 +88,7 @@ def _factor_covariance(root: Floats, count: int, tolerance: float) -> Floats:
     rows, variances = np.vstack([root, -root]) / np.sqrt(2), np.square(root).sum(axis=0)
     noise, previous, random = np.ones(len(root)), np.inf, np.random.RandomState(0)
     for _ in range(_MOST_FACTOR_STEPS):
+        checkpoint()
         whitened = rows / np.sqrt(noise)
         _, singular, axes = randomized_svd(whitened, count, n_iter=3, random_state=random)
         strengths = singular**2
@@ -103,6 +105,7 @@ def turn_to_independence(sources: Floats, rng: np.random.Generator) -> Floats:
     count, n_samples = sources.shape
     turn = _orthogonal(np.random.RandomState(rng.integers(2**31)).normal(size=(count, count)))
     for _ in range(_MOST_TURNS):
+        checkpoint()
         squashed = np.tanh(turn @ sources)
         slopes = (1 - squashed**2).mean(axis=1, keepdims=True)
         previous, turn = turn, _orthogonal(squashed @ sources.T / n_samples - slopes * turn)

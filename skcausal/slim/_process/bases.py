@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree
 
+from ..._core.parallel import checkpoint
 from ..._core.typing import Floats, Integers
 from .kernels import N_BUMPS, Smoother
 
@@ -29,6 +30,7 @@ def _banded(starts: Integers, values: Floats, counts: Integers) -> Basis:
     size, width = starts.max() + values.shape[1], values.shape[1]
     gram = np.zeros((size, width))
     for i in range(width):
+        checkpoint()
         for j in range(i + 1):
             products = counts * values[:, i] * values[:, j]
             gram[:, width - 1 - i + j] += np.bincount(starts + i, products, size)
@@ -48,6 +50,7 @@ def leading_functions(points: Floats, counts: Integers, length: float, max_rank:
     """For points in space: a pivoted Cholesky factor, turned so that its gram is diagonal."""
     factor, left = np.zeros((max_rank, len(points))), np.ones(len(points))
     for rank in range(1, max_rank + 1):
+        checkpoint()
         pivot = left.argmax()
         column = np.exp(-np.square((points - points[pivot]) / length).sum(axis=1))
         factor[rank - 1] = (column - factor[: rank - 1, pivot] @ factor[: rank - 1]) / np.sqrt(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree
 
-from ..._core.parallel import Progress, Workers
+from ..._core.parallel import Progress, Workers, checkpoint
 from ..._core.typing import Floats
 from ..._mcmc import Draws, run_chains, spread_draws
 from ..._mcmc.alignment import align_draws, apply_alignment, match
@@ -29,6 +29,7 @@ _RATIOS = np.geomspace(0.1, 3000, 14)
 
 def turn_to_smoothness(sites: Sites, sources: Floats) -> Floats:
     """Sources of different length scales differ in their covariance with nearby rows."""
+    checkpoint()
     rows = sites.points[sites.places]
     neighbours = KDTree(rows).query(rows, min(13, len(rows)))[1][:, 1:]
     lagged = sources @ sources[:, neighbours].mean(axis=2).T
@@ -128,6 +129,7 @@ class ProcessDag:
         draws, smoother = list(spread_draws(posterior, N_SNAPSHOTS)), self.sites.smoother()
         rows = self.design[:-1].T * self.problem.scale + self.problem.mean
         for draw in draws:
+            checkpoint()
             noisy = (rows - rows @ draw["weights"].T - draw["intercept"]) / draw["signal_scale"]
             bases = np.searchsorted(self.sites.lengths, draw["length_scale"])
             precisions = (draw["signal_scale"] / draw["noise_scale"]) ** 2
