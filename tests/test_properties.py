@@ -62,7 +62,7 @@ def test_prior_knowledge_holds_in_every_draw(name, seed, columns):
 
 @pytest.mark.parametrize("name", SAMPLERS)
 def test_thinning_keeps_some_of_the_same_draws(name):
-    memory = {"SNIM": 0.05, "CSLIM": 0.004}.get(name, 0.008)
+    memory = {"SNIM": 0.05, "CSLIM": 0.012}.get(name, 0.008)
     full, thin = (quick(name, n_draws=60, max_memory=m).fit(small_table()) for m in (200, memory))
     field = "parameters" if name.endswith("DMG") else "edge_density"
     assert thin.posterior_[field].size < full.posterior_[field].size

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._table.validation import check_new_table, default_names, row_labels
+from .memory import Footprint
 from .parallel import Workers
 from .seeds import as_generator
 from .shared_docs import fill_docstring
@@ -30,8 +31,6 @@ class BaseModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
 
     # With metadata routing on, Pipeline.score always routes sample_weight.
     __metadata_request__score: ClassVar = {"sample_weight": None}
-
-    _footprint: ClassVar[tuple[float, float]] = 1.25, 12  # see refuse_oversized
 
     random_state: Seed
     n_jobs: int | None
@@ -71,6 +70,10 @@ class BaseModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     @abstractmethod
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         """Validate, solve and store. Every stored name ends in an underscore."""
+
+    def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
+        """Asked when the training table is checked, to refuse a fit that is too large."""
+        return Footprint(1.25 * n_rows * n_columns, 12 * n_columns**2)
 
     @abstractmethod
     def score_samples(self, X: Table) -> Floats:

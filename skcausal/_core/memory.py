@@ -1,10 +1,31 @@
 """Refuse a fit that cannot fit in memory, before it starts."""
 
 import os
+import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+from joblib import effective_n_jobs
 
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+_MAPPED_PAGES = Path("/proc/self/statm")
+
+
+class Footprint(NamedTuple):
+    """How many 8-byte numbers a fit allocates at its peak. The constants in these are measured."""
+
+    rows: float  # what grows with the rows
+    columns: float  # what else it works in, most of which is freed before the draws pile up
+    draws: float = 0  # what `max_memory` bounds, with its temporary copies
+
+    @property
+    def bytes(self) -> float:
+        return 8 * (self.rows + max(self.columns, self.draws))
+
+
+def side_by_side(n_jobs: int | None, n_tasks: int) -> int:
+    """How many tasks hold a workspace at once."""
+    return min(effective_n_jobs(n_jobs), n_tasks)
 
 
 def machine_bytes() -> float:
@@ -18,14 +39,28 @@ def machine_bytes() -> float:
     return min(limits)
 
 
+def address_space_left() -> float:
+    """Under RLIMIT_AS, which libraries and the table itself already draw on."""
+    if sys.platform == "win32":
+        return float("inf")
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if limit == resource.RLIM_INFINITY:
+        return float("inf")
+    n_pages = int(_MAPPED_PAGES.read_text().split()[0]) if os.access(_MAPPED_PAGES, os.R_OK) else 0
+    return max(limit - n_pages * resource.getpagesize(), 0)
+
+
 def refuse_oversized(estimator: Any, n_rows: int, n_columns: int) -> None:
-    """`_footprint` counts the copies of the table, and the square matrices, that a fit holds."""
-    tables, squares = getattr(estimator, "_footprint", (1, 0))
-    needed, available = 8 * n_columns * (tables * n_rows + squares * n_columns), machine_bytes()
-    if needed > available:
-        larger = "columns" if squares * n_columns > tables * n_rows else "rows"
-        raise ValueError(
-            f"{type(estimator).__name__} needs about {needed / 1e9:.3g} GB for {n_rows} rows of "
-            f"{n_columns} columns, and this machine has {available / 1e9:.3g} GB. "
-            f"Fit fewer {larger}."
-        )
+    needed = estimator._footprint(n_rows, n_columns)
+    available = min(machine_bytes(), address_space_left())
+    if needed.bytes <= available:
+        return
+    fewer = "rows" if 8 * needed.rows > available or needed.rows > needed.columns else "columns"
+    remedy = ", or lower max_memory" if needed.draws > max(needed.rows, needed.columns) else ""
+    raise ValueError(
+        f"{type(estimator).__name__} needs about {needed.bytes / 1e9:.3g} GB for {n_rows} rows of "
+        f"{n_columns} columns, and this process can have {available / 1e9:.3g} GB. "
+        f"Fit fewer {fewer}{remedy}."
+    )

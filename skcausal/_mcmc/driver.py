@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -44,6 +44,30 @@ class Schedule:
             )
         thin = math.ceil(self.n_draws / n_affordable)
         return min(thin, (self.n_draws - 1) // (FEWEST_DRAWS - 1))
+
+    def stored(self, draw_size: float) -> float:
+        """About how many numbers the kept draws of all chains hold."""
+        return min(draw_size * self.n_chains * self.n_draws, self.max_memory / 8e-6)
+
+    def beside_snapshots(
+        self, draw_size: float, snapshot_size: float, n_wanted: int
+    ) -> tuple["Schedule", int]:
+        """What is left for the draws, and how many snapshots `max_memory` allows.
+
+        Where both cannot have all that they want, snapshots get half.
+        """
+        budget, one_each = self.max_memory / 8e-6, snapshot_size * self.n_chains
+        least = one_each + FEWEST_DRAWS * draw_size * self.n_chains
+        if least > budget:
+            raise ValueError(
+                f"Storing even {FEWEST_DRAWS} draws a chain, one with its sources, takes "
+                f"{8e-6 * least:.3g} MB, over max_memory={self.max_memory:g}. Raise it, or use "
+                "fewer rows or columns."
+            )
+        share = min(max(budget / 2, budget - self.stored(draw_size)), budget - least + one_each)
+        n_each = min(math.ceil(n_wanted / self.n_chains), self.n_draws, max(share // one_each, 1))
+        rest = replace(self, max_memory=8e-6 * (budget - n_each * one_each))
+        return rest, min(n_wanted, int(n_each) * self.n_chains)
 
 
 @dataclass(frozen=True)

@@ -98,8 +98,17 @@ def _start(order: Integers, constraints: Constraints) -> Candidate:
     return Candidate(-np.inf, constraints.nearest_order(order), parents)
 
 
+def _capacity(n_nodes: int) -> int:
+    return 1 << int(np.clip(np.log2(n_nodes) + 10, 13, 19))
+
+
+def search_size(n_nodes: int, n_stages: int = 2) -> int:
+    """The numbers that one search holds. Each stage has a cache, and two of them overlap."""
+    return 46 * _capacity(n_nodes) * min(n_stages, 2)
+
+
 def new_cache(score: FamilyScore, constraints: Constraints) -> FamilyCache:
-    capacity = 1 << int(np.clip(np.log2(len(constraints.after)) + 10, 13, 19))
+    capacity = _capacity(len(constraints.after))
     return FamilyCache(score, constraints.allowed, constraints.required, capacity)
 
 

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_array, check_is_fitted
 
 from .._core.alerts import warn
 from .._core.base import BaseModel
+from .._core.memory import Footprint
 from .._core.parallel import Progress, Workers
 from .._core.parameters import check_choice, check_flag, check_integer, check_real
 from .._core.seeds import as_generator
@@ -102,8 +103,6 @@ class LatentConnectivity(ModuleCapabilities, BaseModel):
     1.0
     """
 
-    _footprint = 1.25, 0
-
     def __init__(
         self,
         n_components: int | None = None,
@@ -147,6 +146,13 @@ class LatentConnectivity(ModuleCapabilities, BaseModel):
                 f"n_components={count} leaves nothing of n_features={n_variables} from which to "
                 "estimate the noise. Use fewer modules than columns."
             )
+
+    def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
+        self._check_parameters(n_columns)
+        shrunk = self.covariance_type == "shrunk"
+        copies = 4 + 10 * min(n_columns / n_rows, 1) if shrunk else 1.6
+        n_modules = self.n_components or 8.5  # the data will choose from 1 to 20
+        return Footprint(copies * n_rows * n_columns, 28 * n_columns * n_modules)
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         values, self.variable_names_ = check_training_table(self, X, min_rows=3)

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks.advice import Advice
 from .._checks.disturbances import Disturbances
 from .._core.base import BaseModel
+from .._core.memory import Footprint, side_by_side
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer
 from .._core.seeds import as_generator
@@ -114,6 +115,23 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
         frame = as_frame(self, X, reset=False)
         refuse_reordered(column_names(X, frame.shape[1]), self._table_names_)
         return frame.iloc[:, self._columns_].set_axis(self.variable_names_, axis=1)
+
+    def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
+        n_nodes, n_parameters = n_columns, 2.5 * n_columns  # of a sparse learned graph
+        if self.model is not None:
+            specification = specify(self.model, self._table_names_)
+            n_nodes += len(specification.latents)
+            n_parameters = len(specification.parameters)
+        n_thresholds = sum(len(levels) - 1 for levels in getattr(self, "levels_", {}).values())
+        per_row = 6 * n_columns
+        if n_thresholds:  # only then do chains hold rows
+            per_row = (5 + 3 * side_by_side(self.n_jobs, self.n_chains)) * n_nodes
+        jacobian = n_parameters * n_columns**2 if n_nodes > n_columns else 0
+        return Footprint(
+            n_rows * per_row,
+            max(85 * n_nodes**2, jacobian),
+            4.2 * self._schedule().stored(n_parameters + n_thresholds),
+        )
 
     def _pose(
         self,

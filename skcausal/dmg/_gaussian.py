@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch
 
 from .._core.alerts import warn
+from .._core.memory import Footprint
 from .._core.parallel import Workers
 from .._core.parameters import check_choice
 from .._core.seeds import as_generator
@@ -118,6 +119,12 @@ class GaussianDMG(MixedGraphModel):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+
+    def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
+        needed = super()._footprint(n_rows, n_columns)
+        if self.inference == "gibbs":
+            return needed
+        return needed._replace(draws=needed.draws / 2 + self._schedule().stored(n_columns**2))
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         check_choice("inference", self.inference, ("gibbs", "variational"))

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from .._core.alerts import warn
+from .._core.memory import Footprint, side_by_side
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer, check_real
 from .._core.typing import Floats, Seed, Table
 from .._linear.model import LinearDagModel
 from .._noise.mixtures import draw_from_mixtures, mixture_log_densities
 from .._search.linear import LinearScores
+from .._search.orders import search_size
 from .._table.validation import check_distinct_columns, check_training_table, listing, standardize
 from ..exceptions import IdentifiabilityWarning
 from ..graph import PriorKnowledge
@@ -104,6 +106,12 @@ class HighDimLiNGAM(LinearDagModel):
         check_integer("n_restarts", self.n_restarts, 1)
         if self.n_perturbations is not None:
             check_integer("n_perturbations", self.n_perturbations, 0)
+
+    def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
+        if self.method == "direct":
+            return Footprint(4.5 * n_rows * n_columns, 12 * n_columns**2)
+        searches = side_by_side(self.n_jobs, self.n_restarts) * search_size(n_columns)
+        return Footprint(n_rows * (1.25 * n_columns + 10), searches + 8 * n_columns**2)
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         self._check_parameters()

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks.advice import Advice
 from .._checks.disturbances import Disturbances
+from .._core.memory import Footprint
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_real
 from .._core.seeds import as_generator
@@ -32,10 +33,11 @@ from ..graph import PriorKnowledge
 from ..graph._constraints import resolve_knowledge
 from ..graph._effects import total_effects
 from ..graph._mixin import LinearGraphMixin
+from . import _footprints
 from ._factor.disturbances import FACTOR_REMEDY
-from ._factor.pattern import read_pattern
+from ._factor.pattern import count_factors, read_pattern
 from ._problem import Problem
-from ._process.bases import Sites
+from ._process.bases import COARSE, FINE, Sites
 from ._process.predictive import ProcessPredictive
 from ._process.sampler import ProcessDag, sample_process_factors
 from ._process.series import of_series, of_smooth_factors, with_row_numbers
@@ -139,6 +141,12 @@ class CSLIM(SparseModel, LinearGraphMixin):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
+        if self.structure == "dag":
+            return _footprints.of_process_dag(n_rows, n_columns, self._points_, self._schedule())
+        count = count_factors(self.loading_pattern, self.n_components, n_rows, n_columns)
+        return _footprints.of_processes(n_rows, n_columns, count, self._points_, self._schedule())
+
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         self._check_structure(check_choice("structure", self.structure, ("factor", "dag")))
         schedule, frame = self._schedule(), as_frame(self, X, reset=True)
@@ -147,13 +155,14 @@ class CSLIM(SparseModel, LinearGraphMixin):
         self._columns_ = np.delete(np.arange(frame.shape[1]), self._time_columns_)
         self.variable_names_ = names = list(frame.columns[self._columns_])
         values, times = self._split(frame)
+        times = np.arange(len(values), dtype=float)[:, None] if times is None else times
+        self._points_ = np.unique(times, axis=0)
         check_training_values(self, values, names, 5, allow_nan=True)
         variables, mean, self.scale_ = standardize(values)
         check_distinct_columns(variables, names)
         problem = Problem(
             variables, mean, self.scale_, Signals("laplace"), self.edge_density, schedule
         )
-        times = np.arange(len(values), dtype=float)[:, None] if times is None else times
 
         if self.structure == "dag":
             sites = self._fit_dag(problem, times, rng, workers)
@@ -161,12 +170,11 @@ class CSLIM(SparseModel, LinearGraphMixin):
             pattern, self.latent_names_ = read_pattern(
                 self.loading_pattern, self.n_components, names, len(values)
             )
-            sites = Sites(times, 1.12)
+            sites = Sites(times, FINE)
             self.posterior_, self._states_ = sample_process_factors(
                 problem, pattern, sites, rng, workers
             )
             self._store_components()
-        self._points_ = sites.points
         self.sources_ = self._states_["sources"].mean(axis=0, dtype=float).T[sites.places]
         self.length_scales_ = np.median(self.posterior_["length_scale"], axis=(0, 1))
         self.intercept_ = self.posterior_["intercept"].mean(axis=(0, 1))
@@ -177,7 +185,7 @@ class CSLIM(SparseModel, LinearGraphMixin):
     ) -> Sites:
         names, self.latent_names_ = self.variable_names_, []
         constraints = resolve_knowledge(self.prior_knowledge, names, self.order, self._table_names_)
-        sites, filled = Sites(times, 1.3), problem.variables
+        sites, filled = Sites(times, COARSE), problem.variables
         if np.isnan(filled).any():  # drawn once, from the smooth factor model
             pattern = read_pattern(None, None, names, len(times))[0]
             states = sample_process_factors(problem, pattern, sites, rng, workers)[1]

@@ -9,6 +9,7 @@ from sklearn.utils.metaestimators import available_if
 
 from .._checks.advice import Advice
 from .._checks.disturbances import Disturbances, of_graph
+from .._core.memory import Footprint
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer
 from .._core.seeds import as_generator
@@ -24,12 +25,13 @@ from ..graph import PriorKnowledge
 from ..graph._constraints import Constraints, resolve_knowledge
 from ..graph._effects import total_effects
 from ..graph._mixin import LinearGraphMixin
+from . import _footprints
 from ._comparison import choose_structure, compare_structures
 from ._dag.candidates import ORDER_SEARCHES, allot_chains, candidate_records, frequent_orders
 from ._dag.predictive import DagPredictive
 from ._dag.sampler import DagSampler, in_bulk_units, with_hidden_causes
 from ._factor.disturbances import FACTOR_REMEDY, of_independent_factors
-from ._factor.pattern import read_pattern
+from ._factor.pattern import count_factors, read_pattern
 from ._factor.predictive import FactorPredictive
 from ._factor.sampler import sample_factors
 from ._problem import Problem, hidden_signals, own_signals
@@ -171,6 +173,15 @@ class SLIM(SparseModel, LinearGraphMixin):
         self._check_structure(check_choice("structure", self.structure, ("dag", "factor", "auto")))
         check_choice("order_search", self.order_search, ORDER_SEARCHES)
         check_integer("n_candidates", self.n_candidates, 1)
+
+    def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
+        count = count_factors(self.loading_pattern, self.n_components, n_rows, n_columns)
+        effort = self._schedule(), self.n_jobs
+        dag = _footprints.of_dag(n_rows, n_columns, self.n_latents, *effort)
+        factor = _footprints.of_factors(n_rows, n_columns, count, *effort)
+        if self.structure == "auto":
+            return Footprint(*map(max, dag, factor))
+        return dag if self.structure == "dag" else factor
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         self._check_parameters()

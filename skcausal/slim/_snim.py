@@ -10,6 +10,7 @@ from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks.advice import Advice
+from .._core.memory import Footprint
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer
 from .._core.seeds import as_generator
@@ -26,6 +27,7 @@ from .._table.validation import (
 from ..graph import PriorKnowledge
 from ..graph._constraints import resolve_knowledge
 from ..graph._contrasts import ContrastMixin
+from . import _footprints
 from ._dag.candidates import candidate_records
 from ._dag.sampler import in_bulk_units, with_hidden_causes
 from ._function.predictive import FunctionPredictive
@@ -98,8 +100,6 @@ class SNIM(ContrastMixin, SparseModel):
     0  dose  response          1.0
     """
 
-    _footprint = 35, 120
-
     def __init__(
         self,
         *,
@@ -136,6 +136,11 @@ class SNIM(ContrastMixin, SparseModel):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+
+    def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
+        return _footprints.of_functions(
+            n_rows, n_columns, self.n_latents, self._schedule(), self.n_jobs
+        )
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         check_integer("n_latents", self.n_latents, 0)

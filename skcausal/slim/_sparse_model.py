@@ -25,8 +25,6 @@ from ._factor.pattern import read_pattern
 class SparseModel(SamplerMixin, GraphMixin, BaseModel):
     """`posterior_` holds `weights` between columns, `loadings` on latents, or both."""
 
-    _footprint = 6, 12
-
     edge_density: float | None
     latent_names_: list[str]
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from .._checks.advice import Advice
 from .._core.alerts import warn
+from .._core.memory import Footprint, side_by_side
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer, check_real
 from .._core.typing import Floats, Seed, Table
 from .._linear.model import LinearDagModel
+from .._search.orders import search_size
 from .._table.validation import check_distinct_columns, check_training_table, standardize
 from ..exceptions import IdentifiabilityWarning
 from ..graph import PriorKnowledge
@@ -118,6 +120,19 @@ class StableGraphical(LinearDagModel):
         if self.n_restarts is not None:
             check_integer("n_restarts", self.n_restarts, 1)
 
+    def _by_swaps(self) -> bool:
+        published = self.criterion == "dispersion"
+        return self.order_search == "swap" or (self.order_search == "auto" and published)
+
+    def _n_restarts(self) -> int:
+        return self.n_restarts or (10 if self._by_swaps() else 2)
+
+    def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
+        copies = 9 if self.criterion == "dispersion" else 6
+        search = 160 * n_columns**2 if self._by_swaps() else search_size(n_columns)
+        searches = side_by_side(self.n_jobs, self._n_restarts()) * search
+        return Footprint(copies * n_rows * n_columns, searches + 8 * n_columns**2)
+
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         self._check_parameters()
         values, self.variable_names_ = check_training_table(self, X, min_rows=8)
@@ -125,11 +140,8 @@ class StableGraphical(LinearDagModel):
         variables, centre, self.scale_ = robust_standardize(values)
         # On the raw scale, one huge row would make a cause and its effect look the same.
         check_distinct_columns(standardize(np.arcsinh(variables).T)[0], self.variable_names_)
-        published = self.criterion == "dispersion"
-        by_swaps = self.order_search == "swap" or (self.order_search == "auto" and published)
-        n_restarts = self.n_restarts or (10 if by_swaps else 2)
-        search = GraphSearch(constraints, by_swaps, n_restarts, rng, workers)
-        solve = fit_by_dispersion if published else fit_by_likelihood
+        search = GraphSearch(constraints, self._by_swaps(), self._n_restarts(), rng, workers)
+        solve = fit_by_dispersion if self.criterion == "dispersion" else fit_by_likelihood
         fit = solve(variables, self.alpha, self.penalty, search)
 
         self.alpha_, self.skew_, self.causal_order_ = float(fit.alpha), fit.skew, fit.order

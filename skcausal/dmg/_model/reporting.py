@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from ..._core.typing import Floats
+from ..._core.typing import Booleans, Floats
 from .layout import Layout
+
+_DRAWS_AT_ONCE = 16  # each takes a square matrix
 
 
 def orient_latents(layout: Layout, standard: Floats) -> None:
@@ -31,20 +33,28 @@ def restore_fixed_intercepts(layout: Layout, values: Floats) -> Floats:
     if excess.any():
         weights = np.flatnonzero(layout.is_weight & (layout.columns < layout.n_nodes))
         into = layout.rows[weights, None] == np.arange(layout.n_nodes)
-        inner = np.flatnonzero(displaced)
-        among = np.zeros((*values.shape[:-1], len(inner), len(inner)))
-        for weight in weights[displaced[layout.rows[weights]] & displaced[layout.columns[weights]]]:
-            cell = np.searchsorted(inner, [layout.rows[weight], layout.columns[weight]])
-            among[..., cell[0], cell[1]] = values[..., weight]
-        shifts[..., inner] = np.linalg.solve(np.eye(len(inner)) - among, excess[..., inner, None])[
-            ..., 0
-        ]
+        shifts[..., displaced] = _propagated(layout, values, excess, displaced)
         values[..., intercepts] += (
             values[..., weights] * shifts[..., layout.columns[weights]] @ into - shifts
         )
     fixed = np.isfinite(layout.fixed)
     values[..., fixed] = layout.fixed[fixed]
     return shifts
+
+
+def _propagated(layout: Layout, values: Floats, excess: Floats, displaced: Booleans) -> Floats:
+    """Each displaced node's own excess, plus what its displaced causes pass on."""
+    inner, weights = np.flatnonzero(displaced), np.flatnonzero(layout.is_weight)
+    weights = weights[np.isin([layout.rows[weights], layout.columns[weights]], inner).all(axis=0)]
+    cells = np.searchsorted(inner, [layout.rows[weights], layout.columns[weights]])
+    shifts = excess[..., inner].reshape(-1, len(inner), 1)
+    slopes = values[..., weights].reshape(len(shifts), -1)
+    for start in range(0, len(shifts), _DRAWS_AT_ONCE):
+        some = slice(start, start + _DRAWS_AT_ONCE)
+        among = np.zeros((len(shifts[some]), len(inner), len(inner)))
+        among[:, *cells] = slopes[some]
+        shifts[some] = np.linalg.solve(np.eye(len(inner)) - among, shifts[some])
+    return shifts.reshape(*excess.shape[:-1], -1)
 
 
 def standardized(layout: Layout, standard: Floats, deviations: Floats) -> Floats:

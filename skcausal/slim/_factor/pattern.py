@@ -1,5 +1,6 @@
 """What is known of a factor model's loadings."""
 
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,20 @@ from ..._table.validation import column_position, latent_names
 _MOST_DEFAULT_FACTORS = 20
 
 
+def count_factors(pattern: Any, n_components: int | None, n_samples: int, n_variables: int) -> int:
+    if n_components is not None:
+        return check_integer("n_components", n_components, 1)
+    if isinstance(pattern, Sized):
+        return len(pattern)
+    return min(n_variables, n_samples - 1, _MOST_DEFAULT_FACTORS)
+
+
 def read_pattern(
     pattern: Any, n_components: int | None, names: list[str], n_samples: int
 ) -> tuple[Floats, list[str]]:
     """A (variable, factor) matrix of NaN (unknown), 0 (absent) or a sign; and factor names."""
-    if n_components is not None:
-        check_integer("n_components", n_components, 1)
+    count = count_factors(pattern, n_components, n_samples, len(names))
     if pattern is None:
-        count = n_components or min(len(names), n_samples - 1, _MOST_DEFAULT_FACTORS)
         return np.full((len(names), count), np.nan), latent_names("factor", count, names)
     try:
         known = np.sign(np.array(pattern, dtype=np.float64))
@@ -31,7 +38,6 @@ def read_pattern(
             f"loading_pattern must have a row for each factor and {len(names)} columns, like "
             f"components_; got shape {known.shape}."
         )
-    count = n_components or len(known)
     if count < len(known):
         raise ValueError(f"loading_pattern has {len(known)} factors, over n_components={count}.")
     full, factors = np.full((len(names), count), np.nan), latent_names("factor", count, names)

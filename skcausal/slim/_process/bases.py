@@ -14,6 +14,7 @@ from .kernels import N_BUMPS, Smoother
 _SPACING = 0.51
 _MOST_LENGTHS = 60
 _DENSE_CELLS = 2e7  # for all the bases of spatial data together
+FINE, COARSE = 1.12, 1.3  # between neighbouring lengths, for factors and for a DAG
 WHITE = 0.05  # as a share of the usual gap: the length that stands for no correlation
 
 
@@ -64,6 +65,22 @@ def leading_functions(points: Floats, counts: Integers, length: float, max_rank:
     return Basis(np.zeros(len(points), dtype=np.intc), values, np.maximum(spectrum, 0)[:, None])
 
 
+def _n_lengths(n_gaps: float, ratio: float, spatial: bool) -> int:
+    return int(min(np.log(1.5 * n_gaps) / np.log(ratio) + 2, _MOST_LENGTHS / (1 + spatial)))
+
+
+def _max_rank(n_points: int, n_lengths: int) -> int:
+    return int(np.clip(_DENSE_CELLS / n_points / n_lengths, 30, 400))
+
+
+def bases_size(points: Floats, ratio: float) -> tuple[int, float]:
+    """About how many bases evenly spread points get, and how many numbers they hold in all."""
+    n_points, n_axes = points.shape
+    count = _n_lengths(n_points ** (1 / n_axes), ratio, n_axes > 1)
+    width = 0.7 * min(_max_rank(n_points, count), n_points) if n_axes > 1 else 11.5
+    return count, count * n_points * width
+
+
 class Sites:
     """The distinct times or places of the rows, and a grid of length scales with their bases."""
 
@@ -77,10 +94,9 @@ class Sites:
         gap = np.median(KDTree(shifted).query(shifted, 2)[0][:, 1])
         span = np.linalg.norm(shifted.max(axis=0))
         spatial = coordinates.shape[1] > 1
-        count = min(np.log(1.5 * span / gap) / np.log(ratio) + 2, _MOST_LENGTHS / (1 + spatial))
-        lengths = np.geomspace(0.7 * gap, span, int(count))
+        lengths = np.geomspace(0.7 * gap, span, _n_lengths(span / gap, ratio, spatial))
         if spatial:
-            max_rank = int(np.clip(_DENSE_CELLS / len(shifted) / len(lengths), 30, 400))
+            max_rank = _max_rank(len(shifted), len(lengths))
             bases = [leading_functions(shifted, counts, length, max_rank) for length in lengths]
             # Lengths too short for that rank are left out, but for the longest.
             whole = np.array([np.square(basis.values).sum(axis=1).mean() > 0.99 for basis in bases])

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from ..._core.parallel import Progress, Workers, checkpoint
 from ..._core.typing import Floats
-from ..._mcmc import Draws, run_chains, spread_draws
+from ..._mcmc import Draws, Schedule, run_chains, spread_draws
 from ..._mcmc.alignment import align_draws, apply_alignment, match
 from ..._search import Candidate, Stage, search_orders
 from ..._search.linear import parent_limit
@@ -25,6 +25,20 @@ from .kernels import GramDagChain, GramScore, ProcessChain
 N_SNAPSHOTS = 128
 # Of the smooth signal's variance to the white noise's, in a DAG.
 _RATIOS = np.geomspace(0.1, 3000, 14)
+
+
+def factor_storage(
+    schedule: Schedule, n_variables: int, n_factors: int, n_points: int
+) -> tuple[Schedule, int]:
+    """The schedule of the draws, and how many are kept with their sources."""
+    draw = (n_variables + 1) * (n_factors + 2)
+    return schedule.beside_snapshots(draw, draw + n_factors * n_points, N_SNAPSHOTS)
+
+
+def dag_storage(schedule: Schedule, n_variables: int, n_points: int) -> tuple[Schedule, int]:
+    """The same for a DAG, whose sources are in single precision."""
+    draw = n_variables * (n_variables + 5) + 1
+    return schedule.beside_snapshots(draw, draw + n_variables * n_points / 2, N_SNAPSHOTS)
 
 
 def turn_to_smoothness(sites: Sites, sources: Floats) -> Floats:
@@ -50,11 +64,12 @@ def sample_process_factors(
     problem: Problem, pattern: Floats, sites: Sites, rng: np.random.Generator, workers: Workers
 ) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The posterior in the units of X, and some of its draws with their sources."""
+    size, n_factors = pattern.shape
+    schedule, n_snapshots = factor_storage(problem.schedule, size, n_factors, len(sites.points))
     makers = chain_makers(
         problem, pattern, partial(_build, sites), partial(turn_to_smoothness, sites), rng
     )
-    snapshots = partial(_snapshot, sites), N_SNAPSHOTS
-    draws = run_chains(makers, problem.schedule, rng, workers, snapshots)
+    draws = run_chains(makers, schedule, rng, workers, (partial(_snapshot, sites), n_snapshots))
     kept, some = draws.kept, draws.snapshots
     pivot = align_draws(kept["loadings"], pattern, [kept["basis"]])[0]
     signed = [some["loadings"].swapaxes(1, 2), some["sources"]]
@@ -72,6 +87,7 @@ class ProcessDag:
 
     def __init__(self, problem: Problem, filled: Floats, sites: Sites, workers: Workers) -> None:
         self.problem, self.sites = problem, sites
+        self.schedule, self.n_states = dag_storage(problem.schedule, len(filled), len(sites.points))
         self.design = np.vstack([filled, np.ones(filled.shape[1])])
         parts = workers.map(self._grams, range(len(sites.bases)), label="Whitening")
         self.grams, self.log_determinants = (
@@ -93,7 +109,7 @@ class ProcessDag:
         found = search_orders([Stage(score, 2 * size)], constraints, 4, rng, workers)
         starts = [found[index] for index in allot_chains(found, self.problem.schedule.n_chains)]
         makers = [partial(self._make_chain, constraints, start) for start in starts]
-        draws = run_chains(makers, self.problem.schedule, rng, workers)
+        draws = run_chains(makers, self.schedule, rng, workers)
         kept, mean, scale = draws.kept, self.problem.mean, self.problem.scale
         basis, ratio = np.divmod(kept["structure"].astype(int), len(_RATIOS))
         weights = kept["weights"] * (scale[:, None] / scale)
@@ -126,7 +142,7 @@ class ProcessDag:
 
     def states(self, posterior: dict[str, Any], rng: np.random.Generator) -> dict[str, Floats]:
         """Some draws, each with the signals drawn given it."""
-        draws, smoother = list(spread_draws(posterior, N_SNAPSHOTS)), self.sites.smoother()
+        draws, smoother = list(spread_draws(posterior, self.n_states)), self.sites.smoother()
         rows = self.design[:-1].T * self.problem.scale + self.problem.mean
         for draw in draws:
             checkpoint()
