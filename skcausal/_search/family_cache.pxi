@@ -10,6 +10,8 @@ from libc.stdint cimport uint64_t
 from libc.stdlib cimport qsort
 from libc.string cimport memmove
 
+from .._kernels.pace cimport PACE_WORK
+
 import numpy as np
 
 
@@ -49,7 +51,11 @@ cdef inline uint64_t bit(int node) noexcept nogil:
 
 @cython.final
 cdef class FamilyCache:
-    """Holds up to `capacity` families, a power of two. Masks are indexed [effect, cause]."""
+    """Holds up to `capacity` families, a power of two. Masks are indexed [effect, cause].
+
+    `checkpoint` is called now and then. Once it raises, new families are ruled out, so that the
+    search soon ends its step, and can raise that `error`.
+    """
 
     cdef FamilyScore score
     cdef const unsigned char[:, ::1] allowed, required
@@ -60,10 +66,13 @@ cdef class FamilyCache:
     cdef Change* change_store
     cdef Py_ssize_t n_families, n_stored_parents, n_stored_changes, max_families, max_changes
     cdef readonly Py_ssize_t n_evaluations
+    cdef object checkpoint, error
+    cdef double work
+    cdef bint is_stopped
 
-    def __init__(self, FamilyScore score, allowed, required, Py_ssize_t capacity):
+    def __init__(self, FamilyScore score, allowed, required, Py_ssize_t capacity, checkpoint=None):
         cdef unsigned char[::1] memory
-        self.score = score
+        self.score, self.checkpoint = score, checkpoint
         self.allowed, self.required = allowed.view(np.uint8), required.view(np.uint8)
         # A family's key is the exclusive or of random words for its node and its parents.
         self.keys = np.random.SFC64(0).random_raw((2, score.n_nodes))
@@ -91,6 +100,18 @@ cdef class FamilyCache:
             or 4 * self.n_stored_parents > 3 * self.parent_store.shape[0]
         )
 
+    cdef bint must_stop(self, int n_parents) noexcept nogil:
+        self.work += self.score.cost * (n_parents + 1)
+        if self.work > PACE_WORK:
+            with gil:
+                self.work = 0
+                try:
+                    if self.checkpoint is not None and not self.is_stopped:
+                        self.checkpoint()
+                except BaseException as error:
+                    self.error, self.is_stopped = error, True
+        return self.is_stopped
+
     cdef int find(self, int node, const int* parents, int n_parents) noexcept nogil:
         """The family with these sorted parents. When memory is full, new ones are ruled out."""
         cdef uint64_t key = self.keys[0, node], mask = self.slots.shape[0] - 1
@@ -105,6 +126,8 @@ cdef class FamilyCache:
         if self.n_families == self.max_families or (  # `changed` needs room for one more set
             self.n_stored_parents + n_parents + self.score.max_parents >= self.parent_store.shape[0]
         ):
+            return RULED_OUT
+        if self.must_stop(n_parents):
             return RULED_OUT
 
         cdef int* stored = &self.parent_store[self.n_stored_parents]
@@ -142,6 +165,8 @@ cdef class FamilyCache:
         cdef int other, joins, leaves, node = family.node, passed = 0
         family.changes, family.n_changes = self.change_store + self.n_stored_changes, 0
         if self.n_stored_changes + self.score.n_nodes > self.max_changes:
+            return
+        if self.must_stop(family.n_parents):
             return
         self.score.screen(node, family.parents, family.n_parents)
         for other in range(self.score.n_nodes):

@@ -16,6 +16,7 @@ cdef class FamilyScore:
     def __init__(self, Py_ssize_t n_nodes, Py_ssize_t max_parents, double penalty):
         self.n_nodes, self.max_parents, self.penalty = n_nodes, max_parents, penalty
         self.slack = 0
+        self.cost = 100  # about how many multiplications a family takes, for each parent
         self.gains = np.zeros(n_nodes)
         self.replaced = np.full(n_nodes, -1, dtype=np.intc)
 

@@ -5,7 +5,7 @@ from .._noise.laws cimport MixtureLaw
 cdef class FamilyScore:
     cdef readonly Py_ssize_t n_nodes, max_parents
     cdef readonly double penalty
-    cdef double slack
+    cdef double slack, cost
     cdef double[::1] gains
     cdef int[::1] replaced
 

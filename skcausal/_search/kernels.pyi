@@ -1,4 +1,4 @@
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,12 @@ class FamilyScore:
 class FamilyCache:
     n_evaluations: int
     def __init__(
-        self, score: FamilyScore, allowed: Booleans, required: Booleans, capacity: int
+        self,
+        score: FamilyScore,
+        allowed: Booleans,
+        required: Booleans,
+        capacity: int,
+        checkpoint: Callable[[], None] | None = None,
     ) -> None: ...
 
 class OrderSearch:

@@ -173,7 +173,7 @@ cdef class AdaptiveScore(GaussianScore):
         Py_ssize_t max_parents, double penalty, Py_ssize_t max_refinements,
     ):
         GaussianScore.__init__(self, correlation, variables.shape[1], max_parents, penalty)
-        self.slack = 0.5 * penalty
+        self.slack, self.cost = 0.5 * penalty, 20 * (1 + max_refinements) * variables.shape[1]
         self.variables, self.max_refinements = variables, max_refinements
         self.law = MixtureLaw(tables)
         self.solver = WeightedLeastSquares(variables, max_parents)

@@ -61,6 +61,8 @@ cdef class OrderSearch:
         cdef int node
         with nogil:
             for _ in range(n_steps):
+                if self.cache.is_stopped:
+                    break
                 if self.cache.is_crowded():
                     self.rebuild_cache()
                 if self.n_settled < self.n_nodes:
@@ -75,6 +77,8 @@ cdef class OrderSearch:
                     if finished:
                         break
                     self.perturb()
+        if self.cache.is_stopped:
+            raise self.cache.error
         return finished
 
     def result(self):
@@ -106,6 +110,8 @@ cdef class OrderSearch:
                 self.move(node, first + self.stream.choice(last - first + 1, &self.gain_at[first]))
             self.best_score = -INFINITY
             self.keep_best()
+        if self.cache.is_stopped:
+            raise self.cache.error
         return self.result()
 
     cdef inline double score(self, int family) noexcept nogil:

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core.parallel import Progress, Workers
+from .._core.parallel import Progress, Workers, checkpoint
 from .._core.seeds import spawn_seeds, task_generator
 from .._core.typing import Booleans, Integers
 from ..graph._constraints import Constraints
@@ -109,7 +109,7 @@ def search_size(n_nodes: int, n_stages: int = 2) -> int:
 
 def new_cache(score: FamilyScore, constraints: Constraints) -> FamilyCache:
     capacity = _capacity(len(constraints.after))
-    return FamilyCache(score, constraints.allowed, constraints.required, capacity)
+    return FamilyCache(score, constraints.allowed, constraints.required, capacity, checkpoint)
 
 
 def start_search(

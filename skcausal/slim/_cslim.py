@@ -66,7 +66,9 @@ class CSLIM(SparseModel, LinearGraphMixin):
     {n_chains}
     {n_draws}
     {n_warmup}
-    {max_memory}
+    max_memory : float, default=200.0
+        Megabytes for the stored draws and their sources. Beyond it, draws are thinned and fewer
+        keep their sources.
     {random_state}
     {n_jobs}
     {verbose}

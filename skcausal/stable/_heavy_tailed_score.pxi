@@ -45,7 +45,7 @@ cdef class HeavyTailedScore(GaussianScore):
         self.variables, self.bounded, self.tempered, self.tempering, correlation = data
         n = self.variables.shape[1]
         GaussianScore.__init__(self, correlation, n, max_parents, penalty)
-        self.slack = 0.5 * penalty
+        self.slack, self.cost = 0.5 * penalty, 200 * n
         self.solver = WeightedLeastSquares(self.variables, max_parents, intercept)
         self.fitted = np.zeros(max_parents + 1)
         self.standardized, self.weights, self.target = np.zeros((3, n))

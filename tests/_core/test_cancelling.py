@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from estimators import QUIET
 
-from skcausal import SLIM
+from skcausal import SLIM, StableGraphical
 from skcausal._core.parallel import Progress, Workers, _CancelledError, checkpoint
 from skcausal._kernels.bartlett import fit_conditionally
 from skcausal._noise import Signals
@@ -32,6 +32,9 @@ LONG_CALLS = {
     "extend_particles": lambda: LAW.importance_sample(200, 0),
     "evaluate": lambda: FactorPredictive(POSTERIOR, Signals("laplace")).expect(
         np.zeros((2000, SIZE))
+    ),
+    "search.advance": lambda: StableGraphical(1.5).fit(
+        np.random.default_rng(0).random((50_000, 4))
     ),
     "log_integrals": lambda: stable_logpdf(np.full(200_000, -40.0), 1.5, 1),
 }

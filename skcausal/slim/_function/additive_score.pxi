@@ -46,7 +46,7 @@ cdef class AdditiveScore(FamilyScore):
         FamilyScore.__init__(self, len(targets), max_parents, penalty)
         self.targets, self.features, self.gram = targets, features, gram
         self.width, self.uneven_noise = len(features) // len(targets), uneven_noise
-        self.law, self.slack = MixtureLaw(tables), 4
+        self.law, self.slack, self.cost = MixtureLaw(tables), 4, 300 * targets.shape[1]
         capacity = max(max_parents, 1) * self.width
         self.factor = np.zeros((capacity, capacity))
         self.coefficients, self.step = np.zeros((2, capacity))
