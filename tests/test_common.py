@@ -69,9 +69,12 @@ def test_shared_parameters_are_checked(estimator, frame, name):
 
 
 def test_pickles_are_migrated_and_newer_ones_refused(estimator, frame, monkeypatch):
+    def mark(_, state):
+        return {**state, "migrated_": True}
+
     old = pickle.dumps(estimator.fit(frame))
     with monkeypatch.context() as patch:
-        patch.setattr(base, "_MIGRATIONS", [lambda _, state: {**state, "migrated_": True}])
+        patch.setattr(base, "MIGRATIONS", [*base.MIGRATIONS, mark])
         assert pickle.loads(old).migrated_
         new = pickle.dumps(estimator)
         assert not hasattr(pickle.loads(new), "migrated_")

@@ -89,9 +89,11 @@ def among_last(block: Booleans, whole: Booleans) -> Booleans:
     return out
 
 
-def of_graph(model: Any, X: Table) -> Disturbances:
+def of_graph(model: Any, X: Table, residuals: Floats | None = None) -> Disturbances:
     """From the public results of any estimator of a DAG."""
-    residuals = np.asarray(model.residuals(X))[complete_rows(model, X)]
+    residuals = np.asarray(model.residuals(X) if residuals is None else residuals)[
+        complete_rows(model, X)
+    ]
     found = of_dag(residuals, model.variable_names_, model.adjacency_matrix_)
     if not getattr(model, "latent_names_", None):
         return found

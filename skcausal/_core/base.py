@@ -1,7 +1,6 @@
 """What every estimator offers."""
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,19 +10,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._table.validation import check_new_table, default_names, row_labels
 from .memory import Footprint
+from .migrations import MIGRATIONS
 from .parallel import Workers
 from .seeds import as_generator
 from .shared_docs import fill_docstring
 from .typing import Floats, Seed, Table
 
-# Fitted state holds arrays, plain containers and public classes only. To change its layout,
-# add a function here that rewrites a pickled state of the last format into the next.
-_MIGRATIONS: list[Callable[[type, dict[str, Any]], dict[str, Any]]] = []
 _FORMAT_KEY = "_skcausal_format"
 
 
 def _current_format() -> int:
-    return len(_MIGRATIONS) + 1
+    return len(MIGRATIONS) + 1
 
 
 class BaseModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
@@ -116,8 +113,11 @@ class BaseModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _read(self, X: Table) -> Floats:
         check_is_fitted(self)
-        allow_nan = self.__sklearn_tags__().input_tags.allow_nan
-        return check_new_table(self, X, self.variable_names_, allow_nan=allow_nan)
+        return check_new_table(self, X, self.variable_names_, allow_nan=self._allows_nan)
+
+    @property
+    def _allows_nan(self) -> bool:
+        return self.__sklearn_tags__().input_tags.allow_nan
 
     def _like_training_table(self, rows: Floats, source: Table = None) -> Floats | pd.DataFrame:
         """A frame if names were fitted, with the index of `source` if that has one."""
@@ -137,6 +137,6 @@ class BaseModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
                 f"This {type(self).__name__} was stored in format {stored} by a newer skcausal; "
                 f"this release reads formats up to {_current_format()}. Upgrade skcausal."
             )
-        for migrate in _MIGRATIONS[stored - 1 :]:
+        for migrate in MIGRATIONS[stored - 1 :]:
             state = migrate(type(self), state)
         super().__setstate__(state)

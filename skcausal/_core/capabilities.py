@@ -8,9 +8,8 @@ from collections.abc import Iterator
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
-from sklearn.utils import Bunch
 
-from .typing import Column, Effects, Floats, Integers, Table
+from .typing import Effects, Floats, Integers, Table
 
 
 @runtime_checkable
@@ -69,8 +68,14 @@ class DrawsWeights(Protocol):
 class SimulatesContrasts(Protocol):
     variable_names_: list[str]
 
-    def simulate_contrast(self, cause: Column, contrast: Any = None, n_draws: int = 500) -> Bunch:
-        """See `ContrastMixin`."""
+    def _is_linear(self) -> bool:
+        """Whether this fit's effects are the same at all values, so that none need be simulated."""
+
+    def _quartiles(self, node: int) -> Floats:
+        """The two values that are compared by default."""
+
+    def _contrast(self, node: int, values: Floats, n_draws: int) -> Floats:
+        """The total and the direct changes of the means, shaped (2, draw, node)."""
 
     def _settable_levels(self, name: str) -> list[Any]:
         """Empty for a cause that is set to a number."""

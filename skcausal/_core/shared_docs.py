@@ -16,6 +16,15 @@ verbose : int
     Show progress bars if positive.
 prior_knowledge : PriorKnowledge
     Required and forbidden edges, and tiers. They hold in every graph that is tried or drawn.
+column_types : dict
+    For some columns: "continuous", "binary", "ordinal", "count", "censored", or a list of levels,
+    lowest first. The types of the others are detected, as :doc:`/columns` describes.
+warp : {"log", "auto"} or dict
+    Model the logarithms of all but the binary and ordinal columns, or learn a power transform of
+    each along with the graph. A dict gives some columns "log", or a pair from `warps_`. Weights
+    are then on the warped scale.
+outliers : {"keep", "ignore"}
+    "ignore" sets aside the cells that neither their causes nor their effects bear out.
 n_chains : int
     Markov chains.
 n_draws : int
@@ -53,6 +62,18 @@ prior_scale : float or dict
     ``{"x": 2.0, ("x", "y"): 1.0}``. None means the variances.
 causal_order_ : ndarray of shape (n_features,)
     Column positions, causes first.
+underlying_matrix_ : ndarray of shape (n_features, n_features)
+    `adjacency_matrix_`, but with the effects on a discrete or censored column given for the
+    variable that underlies it: probit and Tobit coefficients.
+column_types_ : dict
+    The type of each column.
+levels_ : dict
+    The levels of each binary or ordinal column, lowest first.
+warps_ : dict
+    For each warped column ``(power, origin)``: it is modelled as ``(x - origin) ** power / power``
+    or, at power 0, as ``log(x - origin)``.
+outliers_ : ndarray of bool of shape (n_samples, n_features)
+    With ``outliers="ignore"``, the training cells that were set aside.
 variable_names_ : list of str
     The modelled columns: their labels as text, or x0, x1, ...
 n_features_in_ : int

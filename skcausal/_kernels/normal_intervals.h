@@ -1,4 +1,7 @@
 /* The standard normal on intervals, exact however far out they lie. Ends must be finite. */
+#ifndef SKCAUSAL_NORMAL_INTERVALS_H
+#define SKCAUSAL_NORMAL_INTERVALS_H
+
 #include "simd.h"
 
 #define SQRT_2PI 2.50662827463100050242
@@ -76,3 +79,5 @@ DISPATCHED double interval_hazards(ptrdiff_t n, const double *lower, const doubl
     }
     return total;
 }
+
+#endif

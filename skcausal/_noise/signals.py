@@ -12,6 +12,7 @@ from .._core.typing import Floats, Integers
 from .laws import LaplaceLaw, Law, MixtureLaw, StudentLaw
 from .library import Shapes, default_shapes
 from .mixtures import draw_from_mixtures
+from .tabulated import Tabulated
 
 SIGNALS = ("adaptive", "laplace", "student_t")
 _N_QUADRATURE_NODES = 32
@@ -46,6 +47,13 @@ class Signals:
                 MixtureLaw(aligned.tables), *placement
             )
         return LaplaceLaw() if self.kind == "laplace" else StudentLaw(self.dofs)
+
+    def interval_laws(self) -> Callable[[int], Tabulated]:
+        """Of each shape."""
+        law = self.kernel()
+        return cache(
+            lambda shape: Tabulated(lambda z: law.log_density(z[None], np.array([shape]))[0])
+        )
 
     def sample(self, shapes: Integers, rng: np.random.Generator) -> Floats:
         """One draw for each element of `shapes`."""

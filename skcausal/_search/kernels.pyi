@@ -54,3 +54,14 @@ class AdaptiveScore(GaussianScore):
         max_refinements: int,
     ) -> None: ...
     def fit(self, node: int, parents: Collection[int]) -> tuple[Floats, float, float, int]: ...
+
+class CellScore(FamilyScore):
+    def __init__(
+        self,
+        make_base: Callable[[], FamilyScore],
+        cells: Any,
+        values: Floats,
+        design: Floats,
+        probes: Floats,
+        tables: tuple[Any, ...],
+    ) -> None: ...

@@ -7,9 +7,10 @@ import numpy as np
 
 from .._core.typing import Floats
 from .._noise import default_shapes
+from .._table.cells import Cells
 from .._table.validation import standardize
 from ..graph._constraints import Constraints
-from .kernels import AdaptiveScore, GaussianScore
+from .kernels import AdaptiveScore, CellScore, FamilyScore, GaussianScore
 
 _MOST_PARENTS = 128
 
@@ -20,11 +21,32 @@ def parent_limit(n_samples: int, constraints: Constraints) -> int:
     return max(limit, int(constraints.required.sum(axis=1).max()))
 
 
+def in_cells(
+    make_score: Callable[[], FamilyScore],
+    cells: Cells | None,
+    variables: Floats,
+    design: Floats | None = None,
+    probes: Floats | None = None,
+) -> Callable[[], FamilyScore]:
+    """The score, with the likelihoods of any discrete and censored effects. See `CellScore`."""
+    if cells is None:
+        return make_score
+    design = variables if design is None else design
+    probes = design if probes is None else probes
+    return partial(CellScore, make_score, cells, variables, design, probes, default_shapes().tables)
+
+
 class LinearScores:
     """Picklable makers of scores on standardised variables, one a row."""
 
-    def __init__(self, variables: Floats, constraints: Constraints, penalty: float) -> None:
-        self.variables, self.penalty = variables, penalty
+    def __init__(
+        self,
+        variables: Floats,
+        constraints: Constraints,
+        penalty: float,
+        cells: Cells | None = None,
+    ) -> None:
+        self.variables, self.penalty, self.cells = variables, penalty, cells
         self.n_samples = variables.shape[1]
         self.correlation = variables @ variables.T
         self.correlation /= self.n_samples
@@ -36,16 +58,20 @@ class LinearScores:
         """The same on at most this many rows."""
         if self.n_samples <= n_samples:
             return self
-        rows = self.variables[:, rng.choice(self.n_samples, n_samples, replace=False)]
+        chosen = rng.choice(self.n_samples, n_samples, replace=False)
+        rows, cells = self.variables[:, chosen], self.cells and self.cells.take(chosen)
         if (np.ptp(rows, axis=1) == 0).any():  # a rare event was missed
             return self
-        return LinearScores(standardize(rows.T)[0], constraints, self.penalty)
+        return LinearScores(standardize(rows.T)[0], constraints, self.penalty, cells)
 
     def gaussian(self) -> Callable[[], GaussianScore]:
         return partial(
             GaussianScore, self.correlation, self.n_samples, self.max_parents, self.penalty
         )
 
-    def adaptive(self, max_refinements: int) -> Callable[[], AdaptiveScore]:
+    def adaptive(self, max_refinements: int) -> Callable[[], FamilyScore]:
+        return in_cells(self.continuous(max_refinements), self.cells, self.variables)
+
+    def continuous(self, max_refinements: int) -> Callable[[], AdaptiveScore]:
         data = self.variables, self.correlation, default_shapes().tables
         return partial(AdaptiveScore, *data, self.max_parents, self.penalty, max_refinements)

@@ -22,6 +22,9 @@ class ContrastMixin:
 
     variable_names_: list[str]
 
+    def _is_linear(self) -> bool:
+        return False
+
     def _quartiles(self, node: int) -> Floats:
         raise NotImplementedError
 
@@ -57,18 +60,22 @@ class ContrastMixin:
             as 0, 1, ..., so the change in a binary column is a difference of probabilities.
         """
         check_is_fitted(self)
-        check_integer("n_draws", n_draws, 1)
-        nodes, cause = node_names(self), node_name(self, cause, "cause")
-        node, levels = nodes.index(cause), self._settable_levels(cause)
-        if contrast is None:
-            contrast = (levels[0], levels[-1]) if levels else self._quartiles(node).tolist()
-        values = read_contrast(contrast, cause, levels)
-        total, direct = (
-            pd.DataFrame(changes, columns=nodes).drop(columns=cause).rename_axis("draw")
-            for changes in self._contrast(node, values, n_draws)
-        )
-        distance = float(values[1] - values[0])
-        return Bunch(total=total, direct=direct, contrast=tuple(contrast), distance=distance)
+        return simulate_contrast(self, cause, contrast, check_integer("n_draws", n_draws, 1))
+
+
+def simulate_contrast(model: Any, cause: Column, contrast: Any = None, n_draws: int = 500) -> Bunch:
+    """`ContrastMixin.simulate_contrast`, for any model that has its hooks."""
+    nodes, cause = node_names(model), node_name(model, cause, "cause")
+    node, levels = nodes.index(cause), model._settable_levels(cause)
+    if contrast is None:
+        contrast = (levels[0], levels[-1]) if levels else model._quartiles(node).tolist()
+    values = read_contrast(contrast, cause, levels)
+    total, direct = (
+        pd.DataFrame(changes, columns=nodes).drop(columns=cause).rename_axis("draw")
+        for changes in model._contrast(node, values, n_draws)
+    )
+    distance = float(values[1] - values[0])
+    return Bunch(total=total, direct=direct, contrast=tuple(contrast), distance=distance)
 
 
 def read_contrast(contrast: Any, cause: str, levels: list[Any]) -> Floats:

@@ -1,7 +1,8 @@
 """Refit a model on resampled rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -101,18 +102,39 @@ def bootstrap_fit(
     workers: Workers,
 ) -> BootstrapResult:
     """For an estimator that is already fitted to X."""
-    check_consistent_length(X, y)
     model = final_step(whole)
     contrasts = default_contrasts(model)
-    resampler = make_resampler(whole, X, y, n_blocks)
-    task = _Refit(refit_template(whole), X, y, resampler, model, contrasts)
-    fits = workers.map(task, spawn_seeds(rng, n_resamples), label="Bootstrap")
-    edges, totals = zip(task.read(model), *fits, strict=True)
+    read = partial(_read_effects, model, contrasts)
+    fits = read_refits(read, whole, X, y, n_resamples, n_blocks, rng, workers)
+    edges, totals = zip(*fits, strict=True)
     classes = ["class"] if hasattr(model, "classes_") else []
     weights, edge_draws = _align(edges, "weight", ["cause", "effect", "kind", *classes])
     effects, total_draws = _align(totals, "total_effect", ["cause", "effect", *classes])
     total_draws = total_draws if has_total_effects(model) else None
     return BootstrapResult(whole, edge_draws, total_draws, weights, effects, contrasts)
+
+
+def _read_effects(
+    whole: Any, contrasts: dict[str, tuple[Any, Any]], model: Any
+) -> tuple[Effects, Effects]:
+    return edge_weights(model, whole), fitted_total_effects(model, whole, contrasts)
+
+
+def read_refits(
+    read: Callable[[Any], Any],
+    whole: Any,
+    X: Table,
+    y: Any,
+    n_resamples: int,
+    n_blocks: int | None,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> list[Any]:
+    """What `read` makes of the model that is fitted to X, and then of each refit."""
+    check_consistent_length(X, y)
+    model, resampler = final_step(whole), make_resampler(whole, X, y, n_blocks)
+    task = _Refit(refit_template(whole), X, y, resampler, model, read)
+    return [read(model), *workers.map(task, spawn_seeds(rng, n_resamples), label="Bootstrap")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,13 +144,9 @@ class _Refit:
     y: Any
     resampler: Resampler
     whole: Any
-    contrasts: dict[str, tuple[Any, Any]]
+    read: Callable[[Any], Any]
 
-    def read(self, model: Any) -> tuple[Effects, Effects]:
-        totals = fitted_total_effects(model, self.whole, self.contrasts)
-        return edge_weights(model, self.whole), totals
-
-    def __call__(self, seed: np.random.SeedSequence, progress: Progress) -> tuple[Effects, Effects]:
+    def __call__(self, seed: np.random.SeedSequence, progress: Progress) -> Any:
         rng, names = task_generator(seed), self.whole.variable_names_
         rows = self.resampler.draw(rng)
         copy = seeded_clone(self.template, int(rng.integers(2**32)), keep_own=False)

@@ -1,21 +1,22 @@
 """The effect of one variable on another, with an interval."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph, csr_array
 
-from .._core.capabilities import DrawsWeights, HasClassEffects, SimulatesContrasts
+from .._core.capabilities import DrawsWeights, HasClassEffects
 from .._core.parallel import Workers
 from .._core.seeds import as_generator
 from .._core.typing import Column, Floats, Seed, Table
 from .._mcmc.diagnostics import interval_levels
-from ..graph._contrasts import read_contrast
+from ..graph._contrasts import read_contrast, simulate_contrast
 from ..graph._effects import node_name, node_names
-from ._bootstrap import bootstrap_fit, check_resampling
+from ._bootstrap import bootstrap_fit, check_resampling, read_refits
 from ._bootstrap_result import BootstrapResult
-from ._fitted_effects import has_total_effects
+from ._fitted_effects import has_total_effects, needs_contrasts
 from ._models import final_step, is_fitted, seeded_clone
 
 
@@ -53,8 +54,9 @@ def estimate_effect(
         Class labels for `LatentConnectivity`, or what a step of the pipeline needs.
     contrast : pair, default=None
         Two values or levels of the cause: the result is the change from the first to the second.
-        None gives the change for one unit. For `SNIM` and `ProbitDMG` that is an average, between
-        the quartiles of the cause or from its lowest level to its highest.
+        None gives the change for one unit. For `SNIM`, and with discrete, censored or warped
+        columns, that is an average in the units of X: between the quartiles of the cause, or from
+        its lowest level to its highest.
     label : object, default=None
         The class in which the effect is wanted, if `LatentConnectivity` has several.
     level : float, default=0.95
@@ -76,8 +78,8 @@ def estimate_effect(
         Rows "total" and "direct". `estimate` is the posterior mean or, for the bootstrap, the
         value in the fit to all rows; `lower` and `upper` are the limits; `nonzero` is the share
         of draws or resamples with such an effect; `method` is "posterior" or "bootstrap". Where
-        the result depends on two values of the cause, `start` and `end` hold them. The levels of
-        a discrete column count as 0, 1, ..., so an effect on a binary one is on its probability.
+        the result depends on two values of the cause, `start` and `end` hold them. Levels that
+        are labels count as 0, 1, ..., so an effect on a binary one is on its probability.
 
     Examples
     --------
@@ -102,10 +104,14 @@ def estimate_effect(
     model = final_step(estimator)
     ends, classes = _ends(model, cause, effect), _class_key(model, label)
 
-    if isinstance(model, SimulatesContrasts):
-        changes = model.simulate_contrast(ends[0], contrast)
-        draws = np.array([changes.total[ends[1]], changes.direct[ends[1]]])
+    resampling = estimator, X, y, n_resamples, n_blocks, rng, workers
+    if needs_contrasts(model):
+        changes = simulate_contrast(model, ends[0], contrast)
+        draws = _both(changes, ends[1])
         estimates, factor = draws.mean(axis=1), 1 / changes.distance if contrast is None else 1
+        if not is_sampler:
+            read = partial(_simulated_change, *ends, changes.contrast)
+            draws = np.hstack(read_refits(read, *resampling)[1:])
         contrast = changes.contrast
     else:
         contrast = None if contrast is None else read_contrast(contrast, ends[0], [])
@@ -114,7 +120,7 @@ def estimate_effect(
             draws = _posterior_effects(model, *ends)
             estimates = draws.mean(axis=1)
         else:
-            result = bootstrap_fit(estimator, X, y, n_resamples, n_blocks, rng, workers)
+            result = bootstrap_fit(*resampling)
             estimates, draws = _resampled_effects(result, ends, classes)
     lower, upper = np.quantile(factor * draws, limits, axis=1)
     columns = {"estimate": factor * estimates, "lower": lower, "upper": upper}
@@ -122,6 +128,14 @@ def estimate_effect(
         nonzero=(draws != 0).mean(axis=1), method="posterior" if is_sampler else "bootstrap"
     )
     return table if contrast is None else table.assign(start=contrast[0], end=contrast[1])
+
+
+def _both(changes: Any, effect: str) -> Floats:
+    return np.array([changes.total[effect], changes.direct[effect]])
+
+
+def _simulated_change(cause: str, effect: str, contrast: Any, model: Any) -> Floats:
+    return _both(simulate_contrast(model, cause, contrast), effect)
 
 
 def _ends(model: Any, cause: Column, effect: Column) -> tuple[str, str]:

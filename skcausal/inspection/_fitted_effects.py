@@ -8,6 +8,7 @@ from scipy.sparse import csgraph
 from .._core.capabilities import HasClassEffects, MatchesLatents, SimulatesContrasts
 from .._core.typing import Effects
 from .._mcmc.alignment import match_components
+from ..graph._contrasts import simulate_contrast
 from ..graph._effects import named_effects, node_names
 from ._models import is_graph
 
@@ -37,10 +38,18 @@ def has_total_effects(model: Any) -> bool:
     return is_graph(model) or hasattr(model, "adjacency_matrices_")
 
 
+def needs_contrasts(model: Any) -> bool:
+    return isinstance(model, SimulatesContrasts) and not model._is_linear()
+
+
 def default_contrasts(model: Any) -> dict[str, tuple[Any, Any]]:
-    """For each column of a model that is not linear, the two values that all refits compare."""
-    names = model.variable_names_ if isinstance(model, SimulatesContrasts) else []
-    return {name: model.simulate_contrast(name, n_draws=1).contrast for name in names}
+    """For each column of a model without `total_effects_`, the two values that refits compare."""
+    names = (
+        model.variable_names_
+        if needs_contrasts(model) and not hasattr(model, "total_effects_")
+        else []
+    )
+    return {name: simulate_contrast(model, name, n_draws=1).contrast for name in names}
 
 
 def fitted_total_effects(model: Any, whole: Any, contrasts: dict[str, tuple[Any, Any]]) -> Effects:
@@ -76,8 +85,8 @@ def _simulated_effects(model: Any, contrasts: dict[str, tuple[Any, Any]]) -> Eff
         if names := [nodes[node] for node in reached[1:] if node < len(model.variable_names_)]:
             # A pipeline may have moved the levels, so the refit takes its own first and last.
             has_levels = bool(model._settable_levels(cause))
-            changes = model.simulate_contrast(
-                cause, None if has_levels else contrast, _N_CONTRAST_DRAWS
+            changes = simulate_contrast(
+                model, cause, None if has_levels else contrast, _N_CONTRAST_DRAWS
             )
             slopes = changes.total[names].replace(0, np.nan).mean().dropna() / changes.distance
             effects |= {(cause, effect): slope for effect, slope in slopes.items()}

@@ -5,13 +5,7 @@ from scipy import linalg
 
 from .._core.parallel import checkpoint
 from .._core.typing import Floats
-from .._noise import default_shapes
-from .._noise.laws import MixtureLaw
-from .._noise.library import GAUSSIAN_SHAPE
-
-_N_SHAPES_KEPT = 3
-# Gauss-Hermite nodes and weights, over the uncertainty of a log scale.
-_NODES, _NODE_WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
+from .._noise.predictive import fit_mixture
 
 
 def unseen_residuals(variables: Floats, effect: int, weights: Floats, n_rivals: int) -> Floats:
@@ -37,30 +31,10 @@ def unseen_residuals(variables: Floats, effect: int, weights: Floats, n_rivals: 
 
 def fit_disturbances(variables: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Mixtures shaped (variable, 3, component), and the probability that each is Gaussian."""
-    shapes, (n_variables, n_samples) = default_shapes(), variables.shape
-    law, mixtures, gaussian = MixtureLaw(shapes.tables), [], np.empty(n_variables)
+    mixtures, gaussian = [], np.empty(len(variables))
     for effect, row in enumerate(weights):
         checkpoint()
-        residuals = unseen_residuals(variables, effect, row, n_variables // 2)
-        scale = max(abs(residuals).mean() * np.sqrt(np.pi / 2), 1e-7)
-        posterior = law.shape_posterior(residuals / scale)[0]
-        gaussian[effect] = posterior[GAUSSIAN_SHAPE]
-        best = np.argsort(-posterior, kind="stable")[:_N_SHAPES_KEPT]
-        mixture = _predictive(shapes.components[best], posterior[best], n_samples)
-        mixtures.append(mixture * [[1], [scale], [scale]])
+        residuals = unseen_residuals(variables, effect, row, len(variables) // 2)
+        mixture, gaussian[effect] = fit_mixture(residuals)
+        mixtures.append(mixture)
     return np.array(mixtures), gaussian
-
-
-def _predictive(components: Floats, probability: Floats, n_samples: int) -> Floats:
-    """Average over shapes and scales, and keep about one row's weight for surprises."""
-    weight, mean, spread = np.moveaxis(components, 1, 0)
-    weight = weight * (probability / probability.sum())[:, None]
-    stretch = np.exp(_NODES / np.sqrt(n_samples))[:, None, None]
-    blurred = np.sqrt(spread**2 + 1 / n_samples)  # the location is uncertain too
-    bulk = np.reshape(
-        [_NODE_WEIGHTS[:, None, None] * weight, stretch * mean, stretch * blurred], (3, -1)
-    )
-    tails = np.array([[0.8, 0.17, 0.03], [0, 0, 0], [2, 6, 30]])
-    mixture = np.hstack([bulk * [[n_samples], [1], [1]], tails])
-    mixture[0] /= mixture[0].sum()
-    return mixture

@@ -8,12 +8,14 @@ from .._core.alerts import warn
 from .._core.memory import Footprint, side_by_side
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer, check_real
-from .._core.typing import Floats, Seed, Table
-from .._linear.model import LinearDagModel
+from .._core.typing import Column, Floats, Seed, Table
+from .._linear.study import LinearStudyModel
 from .._noise.mixtures import draw_from_mixtures, mixture_log_densities
+from .._noise.tabulated import IntervalLaw, scaled_mixture_law
 from .._search.linear import LinearScores
 from .._search.orders import search_size
-from .._table.validation import check_distinct_columns, check_training_table, listing, standardize
+from .._structural.learner import Standard
+from .._table.validation import check_distinct_columns, listing
 from ..exceptions import IdentifiabilityWarning
 from ..graph import PriorKnowledge
 from ..graph._constraints import resolve_knowledge
@@ -23,7 +25,7 @@ from ._disturbances import fit_disturbances
 from ._search import fit_by_search
 
 
-class HighDimLiNGAM(LinearDagModel):
+class HighDimLiNGAM(LinearStudyModel):
     """Linear non-Gaussian causal graph, also from fewer rows than columns.
 
     Parameters
@@ -34,6 +36,9 @@ class HighDimLiNGAM(LinearDagModel):
         Multiplies the log-likelihood that an edge must earn, ``0.5 log(n_samples) +
         0.8 log(n_features)``. Higher values give sparser graphs.
     {prior_knowledge}
+    {column_types}
+    {warp}
+    {outliers}
     n_restarts : int, default=2
         Independent searches, of which the best is kept.
     n_perturbations : int, default=None
@@ -57,6 +62,11 @@ class HighDimLiNGAM(LinearDagModel):
         The constant of each equation.
     scale_ : ndarray of shape (n_features,)
         Standard deviations of the columns.
+    {underlying_matrix_}
+    {column_types_}
+    {levels_}
+    {warps_}
+    {outliers_}
     {variable_names_}
     {n_features_in_}
     {feature_names_in_}
@@ -82,6 +92,9 @@ class HighDimLiNGAM(LinearDagModel):
         *,
         penalty: float = 1.0,
         prior_knowledge: PriorKnowledge | None = None,
+        column_types: dict[Column, Any] | None = None,
+        warp: str | dict[Column, Any] | None = None,
+        outliers: str = "keep",
         n_restarts: int = 2,
         n_perturbations: int | None = None,
         ridge: float = 0.01,
@@ -92,6 +105,9 @@ class HighDimLiNGAM(LinearDagModel):
         self.method = method
         self.penalty = penalty
         self.prior_knowledge = prior_knowledge
+        self.column_types = column_types
+        self.warp = warp
+        self.outliers = outliers
         self.n_restarts = n_restarts
         self.n_perturbations = n_perturbations
         self.ridge = ridge
@@ -115,12 +131,16 @@ class HighDimLiNGAM(LinearDagModel):
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         self._check_parameters()
-        values, self.variable_names_ = check_training_table(self, X, min_rows=5)
+        study = self._read_study(
+            X, min_rows=5, continuous_only="method='direct'" * (self.method == "direct")
+        )
         constraints = resolve_knowledge(self.prior_knowledge, self.variable_names_)
-        variables, mean, self.scale_ = standardize(values)
+        study = self._settle(study, constraints, rng, workers)
+        table = Standard.of(study.coding, study.values, study.warped).uncensored()
+        variables, mean, self.scale_, cells = table
         check_distinct_columns(variables, self.variable_names_)
-        penalty = self.penalty * (0.5 * np.log(len(values)) + 0.8 * np.log(len(variables)))
-        scores = LinearScores(variables, constraints, penalty)
+        penalty = self.penalty * (0.5 * np.log(len(study.values)) + 0.8 * np.log(len(variables)))
+        scores = LinearScores(variables, constraints, penalty, cells)
 
         if self.method == "direct":
             order, weights, total = fit_direct(scores, constraints, self.ridge, workers)
@@ -137,7 +157,13 @@ class HighDimLiNGAM(LinearDagModel):
         self.intercept_ = mean - self.adjacency_matrix_ @ mean
         mixtures[:, 1:] *= self.scale_[:, None, None]
         self._mixtures_ = mixtures
+        self._store_cells(study, table)
+        self._warn_if_reversible(scores.adaptive(0), table, constraints)
+        gaussian *= ~cells.is_discrete if cells else 1
         _warn_if_gaussian(gaussian, (weights != 0) & ~constraints.after, self.variable_names_)
+
+    def _noise_law(self, node: int) -> tuple[IntervalLaw, float]:
+        return scaled_mixture_law(self._mixtures_[node])
 
     def _log_densities(self, residuals: Floats) -> Floats:
         return mixture_log_densities(self._mixtures_, residuals)

@@ -1,6 +1,6 @@
 """The SLIM estimator."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,16 +8,22 @@ import pandas as pd
 from sklearn.utils.metaestimators import available_if
 
 from .._checks.advice import Advice
-from .._checks.disturbances import Disturbances, of_graph
+from .._checks.disturbances import Disturbances
 from .._core.memory import Footprint
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer
 from .._core.seeds import as_generator
 from .._core.typing import Column, Floats, Seed, Table
+from .._mcmc import pooled_draws
 from .._noise import Signals
+from .._structural.equations import Links, linear_links
+from .._structural.learner import linear_learner
+from .._structural.model import summed_effects
+from .._structural.pilot import Pilot
+from .._structural.weights import reported_weights
+from .._table.study import Study
 from .._table.validation import (
     check_distinct_columns,
-    check_training_table,
     latent_names,
     standardize,
 )
@@ -35,10 +41,11 @@ from ._factor.pattern import count_factors, read_pattern
 from ._factor.predictive import FactorPredictive
 from ._factor.sampler import sample_factors
 from ._problem import Problem, hidden_signals, own_signals
+from ._sampled_study import SampledStudyModel
 from ._sparse_model import SparseModel
 
 
-class SLIM(SparseModel, LinearGraphMixin):
+class SLIM(SampledStudyModel, LinearGraphMixin):
     """Sparse linear DAG or factor model with non-Gaussian signals, by Gibbs sampling.
 
     Each edge or loading is exactly zero or drawn from a slab, so the fit gives the posterior
@@ -57,6 +64,9 @@ class SLIM(SparseModel, LinearGraphMixin):
     order : list of str or int, default=None
         All columns, causes first. None searches for the order and samples it.
     {prior_knowledge}
+    {column_types}
+    {warp}
+    {outliers}
     {signal}
     {degrees_of_freedom}
     {edge_density}
@@ -104,6 +114,11 @@ class SLIM(SparseModel, LinearGraphMixin):
         Draws shaped (chain, draw, ...), in the units of X.
     scale_ : ndarray of shape (n_features,)
         Standard deviations of the columns.
+    {underlying_matrix_}
+    {column_types_}
+    {levels_}
+    {warps_}
+    {outliers_}
     {variable_names_}
     {n_features_in_}
     {feature_names_in_}
@@ -135,6 +150,9 @@ class SLIM(SparseModel, LinearGraphMixin):
         loading_pattern: Any = None,
         order: Sequence[Column] | None = None,
         prior_knowledge: PriorKnowledge | None = None,
+        column_types: dict[Column, Any] | None = None,
+        warp: str | dict[Column, Any] | None = None,
+        outliers: str = "keep",
         signal: str = "adaptive",
         degrees_of_freedom: float = 4.0,
         edge_density: float | None = None,
@@ -155,6 +173,9 @@ class SLIM(SparseModel, LinearGraphMixin):
         self.loading_pattern = loading_pattern
         self.order = order
         self.prior_knowledge = prior_knowledge
+        self.column_types = column_types
+        self.warp = warp
+        self.outliers = outliers
         self.signal = signal
         self.degrees_of_freedom = degrees_of_freedom
         self.edge_density = edge_density
@@ -187,12 +208,16 @@ class SLIM(SparseModel, LinearGraphMixin):
         self._check_parameters()
         schedule, signals = self._schedule(), own_signals(self.signal, self.degrees_of_freedom)
         hidden = hidden_signals(self.latent_degrees_of_freedom)
-        values, names = check_training_table(self, X, min_rows=5, allow_nan=True)
+        option = f"structure={self.structure!r}" * (self.structure != "dag")
+        study = self._read_study(X, min_rows=5, continuous_only=option)
+        names, n_rows = self.variable_names_, len(study.values)
         constraints = resolve_knowledge(self.prior_knowledge, names, self.order)
-        pattern, factors = read_pattern(self.loading_pattern, self.n_components, names, len(values))
+        pattern, factors = read_pattern(self.loading_pattern, self.n_components, names, n_rows)
+        pilot = Pilot(linear_learner(n_rows, len(names)), constraints, rng, workers)
+        self._store_study(study := pilot.settle(study, learns_warps=self._learns_warps))
+        values = study.coding.warped(study.values)
         variables, mean, self.scale_ = standardize(values)
         check_distinct_columns(variables, names)
-        self.variable_names_ = names
         self.structure_ = self.structure
         self._signals_ = signals.store()
         if self.structure == "auto":
@@ -202,8 +227,9 @@ class SLIM(SparseModel, LinearGraphMixin):
         problem = Problem(variables, mean, self.scale_, signals, self.edge_density, schedule)
         if self.structure_ == "dag":
             problem = in_bulk_units(problem) if self.n_latents else problem
-            self._fit_dag(problem, constraints, hidden, rng, workers)
-            self.intercept_ = mean - self.adjacency_matrix_ @ mean
+            self._fit_dag(problem.described(study), study, constraints, hidden, rng, workers)
+            if study.coding.is_plain:
+                self.intercept_ = mean - self.adjacency_matrix_ @ mean
         else:
             self.posterior_ = sample_factors(problem, pattern, rng, workers)
             self.latent_names_ = factors
@@ -215,6 +241,7 @@ class SLIM(SparseModel, LinearGraphMixin):
     def _fit_dag(
         self,
         problem: Problem,
+        study: Study,
         constraints: Constraints,
         hidden: Signals,
         rng: np.random.Generator,
@@ -240,9 +267,41 @@ class SLIM(SparseModel, LinearGraphMixin):
         self._hidden_dofs_ = hidden.dofs
         self.latent_names_ = latent_names("latent", self.n_latents, self.variable_names_)
         probability, mean = (own["weights"][:size, :size] for own in (draws.nonzero, draws.mean))
-        units = problem.scale[:, None] / problem.scale
+        units = problem.unit[:, None] / problem.scale
         self._store_dag(probability, mean * units, draws.mean["position"][:size], constraints)
         self.total_effects_ = total_effects(self.adjacency_matrix_, self.causal_order_)
+        self.underlying_matrix_ = self.adjacency_matrix_.copy()
+        if not study.coding.is_plain:
+            self._report_cells(study, problem.filled(rng).T * problem.scale + problem.mean, rng)
+
+    def _report_cells(self, study: Study, warped: Floats, rng: np.random.Generator) -> None:
+        """Turn the underlying weights into changes of the columns' means."""
+        fields = [field for field in ("weights", "loadings") if field in self.posterior_]
+        weights = np.concatenate([pooled_draws(self.posterior_[field]) for field in fields], axis=2)
+        intercept, size = pooled_draws(self.posterior_["intercept"]), warped.shape[1]
+        left_out = weights[..., :size].mean(axis=0) - self.underlying_matrix_
+        self.intercept_ = intercept.mean(axis=0) + left_out @ warped.mean(axis=0)
+        responses = self._responses(study, warped, rng)
+        if not responses.nodes:
+            return
+        reported, gains = reported_weights(responses, weights, intercept)
+        for field, part in zip(fields, np.split(reported, [size], axis=2), strict=False):
+            self._report(field, part)
+        gain = gains.mean(axis=0)
+        self._restate_weights(gain)
+        self.total_effects_ = summed_effects(
+            study.coding, self.adjacency_matrix_, gain, self.causal_order_
+        )
+
+    def _links_of(self, draw: Mapping[str, Any]) -> Links:
+        return linear_links(draw.get("underlying_weights", draw["weights"]))
+
+    def _reported_effects(self) -> dict[str, Floats]:
+        return {"weights": self.underlying_matrix_}
+
+    def _refit_parameters(self, *, same_input: bool) -> dict[str, Any]:
+        own = SparseModel._refit_parameters(self, same_input=same_input)
+        return own | super()._refit_parameters(same_input=same_input)
 
     @property
     def comparison_(self) -> pd.DataFrame:
@@ -257,8 +316,9 @@ class SLIM(SparseModel, LinearGraphMixin):
         return DagPredictive(self.posterior_, signals, Signals("student_t", self._hidden_dofs_))
 
     def _disturbances(self, X: Table, y: Any, rng: np.random.Generator) -> list[Disturbances]:
-        is_dag = self.structure_ == "dag"
-        return [of_graph(self, X) if is_dag else of_independent_factors(self, X, rng)]
+        if self.structure_ == "dag":
+            return super()._disturbances(X, y, rng)
+        return [of_independent_factors(self, X, rng)]
 
     def _advice(self) -> Advice:
         return Advice() if self.structure_ == "dag" else Advice(FACTOR_REMEDY)
@@ -277,7 +337,9 @@ class SLIM(SparseModel, LinearGraphMixin):
             Averaged over posterior draws, which are the same for every row and call.
         """
         values = self._read(X)
-        return self._predictive().log_density(values)
+        return (self._predictive() if self._is_plain else self._cell_predictive()).log_density(
+            values
+        )
 
     def residuals(self, X: Table) -> Floats:
         """What its parents and the expected latents leave of each variable, gaps being filled.
@@ -293,6 +355,8 @@ class SLIM(SparseModel, LinearGraphMixin):
             In the units of X.
         """
         values = self._read(X)
+        if not self._is_plain:
+            return self._cell_predictive(reported=True).expect(values).residuals
         latents, filled = self._predictive().complete(values)
         explained = latents @ self.components_ if self.latent_names_ else 0
         if self.structure_ == "dag":
@@ -312,6 +376,8 @@ class SLIM(SparseModel, LinearGraphMixin):
         filled : ndarray or DataFrame of shape (n_samples, n_features)
             A DataFrame if the model was fitted with column names.
         """
+        if not self._is_plain:
+            return self._impute_cells(X)
         values = self._read(X)
         return self._like_training_table(self._predictive().complete(values)[1], X)
 
@@ -328,6 +394,8 @@ class SLIM(SparseModel, LinearGraphMixin):
         transformed : ndarray of shape (n_samples, n_components) or (n_samples, n_features)
             Named by `get_feature_names_out`.
         """
+        if not self._is_plain and self.latent_names_:
+            return self._expected_latents(X)
         values = self._read(X)
         return self._predictive().complete(values)[0] if self.latent_names_ else self.residuals(X)
 
@@ -336,7 +404,7 @@ class SLIM(SparseModel, LinearGraphMixin):
         n_samples: int = 1,
         random_state: Seed = None,
         *,
-        interventions: dict[Column, float] | None = None,
+        interventions: dict[Column, Any] | None = None,
     ) -> Floats | pd.DataFrame:
         """Draw new rows from the posterior predictive distribution.
 
@@ -354,6 +422,8 @@ class SLIM(SparseModel, LinearGraphMixin):
         rows : ndarray or DataFrame of shape (n_samples, n_features)
             A DataFrame if the model was fitted with column names.
         """
+        if not self._is_plain:
+            return self._sample_cells(n_samples, random_state, interventions)
         held, rng = self._held(n_samples, interventions), as_generator(random_state)
         return self._like_training_table(self._predictive().sample(n_samples, held, rng))
 

@@ -1,6 +1,6 @@
 """The SNIM estimator."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,15 @@ from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer
 from .._core.seeds import as_generator
 from .._core.typing import Column, Floats, Seed, Table
+from .._mcmc import pooled_draws
 from .._mcmc.diagnostics import interval_levels
 from .._noise import Signals
+from .._structural.equations import Basis, Links
+from .._structural.model import distinct_quartiles
+from .._structural.pilot import Pilot
+from .._table.study import Study
 from .._table.validation import (
     check_distinct_columns,
-    check_training_table,
     column_position,
     latent_names,
     standardize,
@@ -31,13 +35,13 @@ from . import _footprints
 from ._dag.candidates import candidate_records
 from ._dag.sampler import in_bulk_units, with_hidden_causes
 from ._function.predictive import FunctionPredictive
-from ._function.priors import FunctionPriors
+from ._function.priors import ADDITIVE_LEARNER, FunctionPriors
 from ._function.sampler import FunctionSampler
 from ._problem import Problem, hidden_signals, own_signals
-from ._sparse_model import SparseModel
+from ._sampled_study import SampledStudyModel
 
 
-class SNIM(ContrastMixin, SparseModel):
+class SNIM(SampledStudyModel, ContrastMixin):
     """Causal graph with additive non-linear effects, each a Gaussian process.
 
     Parameters
@@ -48,6 +52,9 @@ class SNIM(ContrastMixin, SparseModel):
         Hidden common causes, which are heavy-tailed and act linearly.
     {latent_degrees_of_freedom}
     {prior_knowledge}
+    {column_types}
+    {warp}
+    {outliers}
     functions : {"per_edge", "per_parent"}, default="per_edge"
         A function for each edge or, as in the paper, one for each parent, which its children share
         up to a factor.
@@ -84,6 +91,10 @@ class SNIM(ContrastMixin, SparseModel):
         The hidden causes.
     scale_ : ndarray of shape (n_features,)
         Standard deviations of the columns.
+    {column_types_}
+    {levels_}
+    {warps_}
+    {outliers_}
     {variable_names_}
     {n_features_in_}
     {feature_names_in_}
@@ -107,6 +118,9 @@ class SNIM(ContrastMixin, SparseModel):
         n_latents: int = 0,
         latent_degrees_of_freedom: float | None = None,
         prior_knowledge: PriorKnowledge | None = None,
+        column_types: dict[Column, Any] | None = None,
+        warp: str | dict[Column, Any] | None = None,
+        outliers: str = "keep",
         functions: str = "per_edge",
         signal: str = "adaptive",
         degrees_of_freedom: float = 4.0,
@@ -124,6 +138,9 @@ class SNIM(ContrastMixin, SparseModel):
         self.n_latents = n_latents
         self.latent_degrees_of_freedom = latent_degrees_of_freedom
         self.prior_knowledge = prior_knowledge
+        self.column_types = column_types
+        self.warp = warp
+        self.outliers = outliers
         self.functions = functions
         self.signal = signal
         self.degrees_of_freedom = degrees_of_freedom
@@ -149,14 +166,16 @@ class SNIM(ContrastMixin, SparseModel):
         check_choice("functions", self.functions, ("per_edge", "per_parent"))
         schedule, signals = self._schedule(), own_signals(self.signal, self.degrees_of_freedom)
         hidden = hidden_signals(self.latent_degrees_of_freedom)
-        values, names = check_training_table(self, X, min_rows=5, allow_nan=True)
+        study, names = self._read_study(X, min_rows=5), self.variable_names_
         constraints = resolve_knowledge(self.prior_knowledge, names, self.order)
         schedule.thinning(18 * len(names) ** 2)  # refuse now what cannot be stored
-        variables, mean, self.scale_ = standardize(values)
+        pilot = Pilot(ADDITIVE_LEARNER, constraints, rng, workers)
+        self._store_study(study := pilot.settle(study, learns_warps=self._learns_warps))
+        variables, mean, self.scale_ = standardize(study.coding.warped(study.values))
         check_distinct_columns(variables, names)
         problem = in_bulk_units(
             Problem(variables, mean, self.scale_, signals, self.edge_density, schedule)
-        )
+        ).described(study)
 
         filled, shared = problem.filled(rng), self.functions == "per_parent"
         priors = FunctionPriors(filled)
@@ -166,26 +185,57 @@ class SNIM(ContrastMixin, SparseModel):
         completed, candidates, weights = sampler.candidates(filled, self.n_candidates, rng, workers)
         self.posterior_, pairs, draws = sampler.sample(completed, candidates, weights, rng, workers)
 
-        size, self.variable_names_ = len(names), names
+        size = len(names)
         self._signals_, self._hidden_dofs_ = signals.store(), hidden.dofs
         self._functions_ = pairs, problem.mean, problem.scale, priors.centres
-        self._ranges_ = np.nanquantile(values, [0.01, 0.99], axis=0).T
-        self._quartiles_ = _distinct_quartiles(values)
+        self._ranges_ = np.nanquantile(study.values, [0.01, 0.99], axis=0).T
+        if study.coding.is_plain:
+            self._quartiles_ = distinct_quartiles(study.values)
         self._candidates_ = candidate_records(
             candidates, names, problem.log_jacobian, probability=weights
         )
         probability, spread = (own["weights"][:size, :size] for own in (draws.nonzero, draws.mean))
         self._store_dag(
-            probability, spread * problem.scale[:, None], draws.mean["position"][:size], constraints
+            probability, spread * problem.unit[:, None], draws.mean["position"][:size], constraints
         )
         chosen = self.adjacency_matrix_[*pairs.T] != 0
         curves = draws.mean["coefficients"][*pairs.T] / probability[*pairs.T, None]
-        self._curves_ = curves * problem.scale[pairs[:, :1]] * chosen[:, None]
+        self._curves_ = curves * problem.unit[pairs[:, :1]] * chosen[:, None]
         self.intercept_ = self.posterior_["intercept"].mean(axis=(0, 1))
         self.latent_names_ = latent_names("latent", self.n_latents, names)
+        if not study.coding.is_plain:
+            self._report_cells(study, filled.T * problem.scale + problem.mean, rng)
         if self.n_latents:
             self._store_components()
         self._check_convergence()
+
+    def _report_cells(self, study: Study, warped: Floats, rng: np.random.Generator) -> None:
+        """Scale the effects on a discrete or censored column from its underlying variable."""
+        responses = self._responses(study, warped, rng)
+        if not responses.nodes:
+            return
+        gains = np.ones(responses.scale.shape)
+        for node in responses.nodes:
+            gains[:, node] = responses.gain(node, self._predictive().typical_means(node, responses))
+        for field in [field for field in ("weights", "loadings") if field in self.posterior_]:
+            self._report(field, pooled_draws(self.posterior_[field]) * gains[..., None])
+        self._restate_weights(gains.mean(axis=0))
+
+    def _links_of(self, draw: Mapping[str, Any]) -> Links:
+        coefficients, (effects, causes) = draw["coefficients"], self._functions_[0].T
+        present = coefficients.any(axis=1)
+        outgoing = {cause: present & (causes == cause) for cause in set(causes[present].tolist())}
+        return {cause: (effects[own], coefficients[own]) for cause, own in outgoing.items()}
+
+    def _reported_effects(self) -> dict[str, Floats]:
+        return {"coefficients": self._curves_}
+
+    def _basis(self) -> Basis:
+        curved, size = self._predictive().basis, len(self.variable_names_)
+        return lambda cause, values: curved(cause, values) if cause < size else values[None]
+
+    def _is_linear(self) -> bool:
+        return False
 
     def _predictive(self) -> FunctionPredictive:
         own, hidden = Signals.load(self._signals_), Signals("student_t", self._hidden_dofs_)
@@ -198,6 +248,8 @@ class SNIM(ContrastMixin, SparseModel):
         return stats.t.ppf([0.25, 0.75], np.median(degrees))
 
     def _contrast(self, node: int, values: Floats, n_draws: int) -> Floats:
+        if not self._is_plain:
+            return super()._contrast(node, values, n_draws)
         return self._predictive().contrast(node, values, n_draws)
 
     def _advice(self) -> Advice:
@@ -228,6 +280,8 @@ class SNIM(ContrastMixin, SparseModel):
             Averaged over posterior draws, which are the same for every row and call.
         """
         values = self._read(X)
+        if not self._is_plain:
+            return self._cell_predictive().log_density(values)
         return self._predictive().expect(values)[0]
 
     def residuals(self, X: Table) -> Floats:
@@ -243,6 +297,8 @@ class SNIM(ContrastMixin, SparseModel):
         residuals : ndarray of shape (n_samples, n_features)
             In the units of X.
         """
+        if not self._is_plain:
+            return self._cell_predictive(reported=True).expect(self._read(X)).residuals
         values, predictive, explained = self._read(X), self._predictive(), self.intercept_
         if self.latent_names_ or np.isnan(values).any():
             _, latents, values = predictive.expect(values)
@@ -262,6 +318,8 @@ class SNIM(ContrastMixin, SparseModel):
         transformed : ndarray of shape (n_samples, n_latents) or (n_samples, n_features)
             Named by `get_feature_names_out`.
         """
+        if not self._is_plain and self.latent_names_:
+            return self._expected_latents(X)
         values = self._read(X)
         return self._predictive().expect(values)[1] if self.latent_names_ else self.residuals(X)
 
@@ -278,6 +336,8 @@ class SNIM(ContrastMixin, SparseModel):
         filled : ndarray or DataFrame of shape (n_samples, n_features)
             A DataFrame if the model was fitted with column names.
         """
+        if not self._is_plain:
+            return self._impute_cells(X)
         values = self._read(X)
         return self._like_training_table(self._predictive().expect(values)[2], X)
 
@@ -291,14 +351,15 @@ class SNIM(ContrastMixin, SparseModel):
         cause, effect : str or int
             The ends of the edge.
         values : array-like, default=None
-            Of the cause. None means 100, over the middle 98% of the training values.
+            Of the cause. None means its levels, or 100 over the middle 98% of the training values.
         level : float, default=0.95
             Probability inside the pointwise band.
 
         Returns
         -------
         curve : DataFrame
-            Indexed by the values, with `mean`, `lower` and `upper` in the units of the effect.
+            Indexed by the values, with `mean`, `lower` and `upper` in the units of the effect
+            or, if that is discrete, censored or warped, of the variable that underlies it.
             Only differences along a curve matter; its level is arbitrary.
         """
         check_is_fitted(self)
@@ -310,11 +371,16 @@ class SNIM(ContrastMixin, SparseModel):
                 f"No stored draw has the edge {names[j]!r} -> {names[i]!r}. See edges()."
             )
         low, high = self._ranges_[j]
-        points = np.linspace(low, high, 100) if values is None else np.ravel(values).astype(float)
+        usual = (
+            self._coding[j].level_values if self._coding[j].levels else np.linspace(low, high, 100)
+        )
+        points = usual if values is None else np.ravel(values).astype(float)
         if not np.isfinite(points).all():
             raise ValueError("values must be finite numbers.")
         pair = (predictive.pairs == (i, j)).all(axis=1).argmax()
-        curves = self.posterior_["coefficients"][:, :, pair][present] @ predictive.basis(j, points)
+        curves = self.posterior_["coefficients"][:, :, pair][present] @ predictive.basis(
+            j, self._coding[j].warp(points)
+        )
         lower, upper = np.quantile(curves, interval_levels(level), axis=0)
         table = {"mean": curves.mean(axis=0), "lower": lower, "upper": upper}
         return pd.DataFrame(table, pd.Index(points, name=names[j])).rename_axis(columns=names[i])
@@ -324,7 +390,7 @@ class SNIM(ContrastMixin, SparseModel):
         n_samples: int = 1,
         random_state: Seed = None,
         *,
-        interventions: dict[Column, float] | None = None,
+        interventions: dict[Column, Any] | None = None,
     ) -> Floats | pd.DataFrame:
         """Draw new rows from the posterior predictive distribution.
 
@@ -342,12 +408,7 @@ class SNIM(ContrastMixin, SparseModel):
         rows : ndarray or DataFrame of shape (n_samples, n_features)
             A DataFrame if the model was fitted with column names.
         """
+        if not self._is_plain:
+            return self._sample_cells(n_samples, random_state, interventions)
         held, rng = self._held(n_samples, interventions), as_generator(random_state)
         return self._like_training_table(self._predictive().sample(n_samples, held, rng))
-
-
-def _distinct_quartiles(values: Floats) -> Floats:
-    """Of each column or, where one value fills its middle half, quantiles further out."""
-    low, high = np.nanquantile(values, [[0.25, 0.05, 0], [0.75, 0.95, 1]], axis=0, method="nearest")
-    first = (low < high).argmax(axis=0), np.arange(values.shape[1])
-    return np.column_stack([low[first], high[first]])

@@ -158,7 +158,7 @@ class SparseModel(SamplerMixin, GraphMixin, BaseModel):
             own, draws = links.labelled_draws(links.chosen)
             labels, blocks = labels + own, [*blocks, draws]
         dims, coords = self._axes()
-        for field in "intercept", "noise_scale", "signal_scale", "length_scale":
+        for field in "intercept", "noise_scale", "signal_scale", "length_scale", "thresholds":
             if field in self.posterior_:
                 labels += [f"{field}[{name}]" for name in coords[dims[field][0]]]
                 blocks.append(np.moveaxis(self.posterior_[field], 2, 0))

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._core.parallel import checkpoint
-from .._core.typing import Floats
+from .._core.typing import Booleans, Floats
 from .._search import Candidate
+from .._search.kernels import FamilyScore
+from .._search.linear import in_cells
+from .._table.cells import Cells
 from ._density import SMALLEST_ALPHA
 from ._fit import LARGEST_SKEW, GraphSearch, StableFit
 from ._kernels import StableScore, screening_data, table_nodes, tabulate_stable
@@ -31,35 +34,50 @@ def _tables(alpha: float) -> tuple[Any, ...]:
 
 
 def fit_by_likelihood(
-    variables: Floats, alpha: float | None, penalty: float, search: GraphSearch
+    variables: Floats,
+    alpha: float | None,
+    penalty: float,
+    search: GraphSearch,
+    cells: Cells | None,
+    is_stable: Booleans,
 ) -> StableFit:
+    """The variables that are not stable get only their parents here, each with weight 1."""
     n_variables, n_samples = variables.shape
+    alpha = alpha if is_stable.any() else alpha or 2
     rough = alpha or _on_grid(
-        alpha_from_logs(symmetrize(spread_ties(variables, search.rng), search.rng))
+        alpha_from_logs(symmetrize(spread_ties(variables[is_stable], search.rng), search.rng))
     )
-    data = screening_data(spread_ties(variables, search.rng, _HARMLESS_TIES), rough)
+    spread = spread_ties(variables, search.rng, _HARMLESS_TIES)
+    spread[~is_stable] = variables[~is_stable]
+    data = screening_data(spread, rough)
     cost = penalty * 0.5 * np.log(n_samples * n_variables)
 
     def scorer(alpha: float, tolerance: float) -> Callable[[], StableScore]:
         limit = search.max_parents(n_samples)
         return partial(StableScore, data, _tables(alpha), limit, cost, tolerance)
 
+    def searched(alpha: float) -> Callable[[], FamilyScore]:
+        return in_cells(scorer(alpha, 0.3), cells, spread, probes=data[1])
+
     def refit(graph: Candidate, alpha: float) -> list[Floats]:
         score = scorer(alpha, 0.005)()
         fits: list[Floats] = []
         for node, parents in enumerate(graph.parents):
             checkpoint()
+            if not is_stable[node]:
+                fits.append(np.array([0, len(_ANGLES) // 2, 0, 0, *np.ones(len(parents))]))
+                continue
             near = score.fit(node, parents)
             fits.append(_vertex_weights(near[:, 0]) @ near)
         return fits
 
-    graph = search.best(scorer(rough, 0.3), data)
+    graph = search.best(searched(rough), data)
     if alpha is None:
         alpha = _best_alpha(partial(refit, graph), rough)
         if abs(alpha - rough) > 0.1:
-            graph = search.best(scorer(_on_grid(alpha), 0.3), data, [graph])
+            graph = search.best(searched(_on_grid(alpha)), data, [graph])
             alpha = _best_alpha(partial(refit, graph), _on_grid(alpha))
-    return _collect(graph, alpha, refit(graph, alpha))
+    return _collect(graph, alpha, refit(graph, alpha), searched(rough))
 
 
 def _on_grid(alpha: float) -> float:
@@ -89,10 +107,12 @@ def _vertex_weights(heights: Floats) -> Floats:
     return np.array([offset * (offset - 1) / 2, 1 - offset**2, offset * (offset + 1) / 2])
 
 
-def _collect(graph: Candidate, alpha: float, fits: list[Floats]) -> StableFit:
+def _collect(
+    graph: Candidate, alpha: float, fits: list[Floats], make_score: Callable[[], FamilyScore]
+) -> StableFit:
     weights = np.zeros((len(fits), len(fits)))
     for row, parents, fit in zip(weights, graph.parents, fits, strict=True):
         row[list(parents)] = fit[4:]
     _, index, log_scale, location = np.transpose([fit[:4] for fit in fits])
     skew = np.sin(np.interp(index, np.arange(len(_ANGLES)), _ANGLES)) * (alpha < 2)
-    return StableFit(alpha, graph.order, weights, location, np.exp(log_scale), skew)
+    return StableFit(alpha, graph.order, weights, location, np.exp(log_scale), skew, make_score)

@@ -9,10 +9,12 @@ from .._core.alerts import warn
 from .._core.memory import Footprint, side_by_side
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer, check_real
-from .._core.typing import Floats, Seed, Table
-from .._linear.model import LinearDagModel
+from .._core.typing import Column, Floats, Seed, Table
+from .._linear.study import LinearStudyModel
+from .._noise.tabulated import IntervalLaw, Tabulated
 from .._search.orders import search_size
-from .._table.validation import check_distinct_columns, check_training_table, standardize
+from .._structural.learner import Standard
+from .._table.validation import check_distinct_columns, standardize
 from ..exceptions import IdentifiabilityWarning
 from ..graph import PriorKnowledge
 from ..graph._constraints import resolve_knowledge
@@ -26,11 +28,12 @@ from ._moments import robust_standardize
 _NEARLY_GAUSSIAN = 1.93
 
 
-class StableGraphical(LinearDagModel):
+class StableGraphical(LinearStudyModel):
     """Linear causal graph whose disturbances are alpha-stable: heavy-tailed and skewed.
 
     All disturbances share the tail index. Each has its own skew, dispersion and location, in
-    Nolan's S0 parameterisation (see :func:`~skcausal.distributions.stable_logpdf`).
+    Nolan's S0 parameterisation (see :func:`~skcausal.distributions.stable_logpdf`). Discrete
+    columns have other noise: they do not inform the index, and show skew 0 and dispersion 1.
 
     Parameters
     ----------
@@ -43,6 +46,9 @@ class StableGraphical(LinearDagModel):
         Multiplies the cost of an edge: ``0.5 log(n_samples * n_features)`` for the likelihood,
         and BIC's for the dispersion. Higher values give sparser graphs.
     {prior_knowledge}
+    {column_types}
+    {warp}
+    {outliers}
     order_search : {"auto", "insertion", "swap"}, default="auto"
         Move a variable to its best place, or swap neighbours and choose parents by K2, as the
         paper does. "auto" swaps for the dispersion criterion only.
@@ -71,6 +77,11 @@ class StableGraphical(LinearDagModel):
         At [i, j] the total effect of j on i.
     scale_ : ndarray of shape (n_features,)
         Median absolute deviations of the columns, which stand in for standard deviations.
+    {underlying_matrix_}
+    {column_types_}
+    {levels_}
+    {warps_}
+    {outliers_}
     {variable_names_}
     {n_features_in_}
     {feature_names_in_}
@@ -95,6 +106,9 @@ class StableGraphical(LinearDagModel):
         criterion: str = "likelihood",
         penalty: float = 1.0,
         prior_knowledge: PriorKnowledge | None = None,
+        column_types: dict[Column, Any] | None = None,
+        warp: str | dict[Column, Any] | None = None,
+        outliers: str = "keep",
         order_search: str = "auto",
         n_restarts: int | None = None,
         random_state: Seed = None,
@@ -105,6 +119,9 @@ class StableGraphical(LinearDagModel):
         self.criterion = criterion
         self.penalty = penalty
         self.prior_knowledge = prior_knowledge
+        self.column_types = column_types
+        self.warp = warp
+        self.outliers = outliers
         self.order_search = order_search
         self.n_restarts = n_restarts
         self.random_state = random_state
@@ -135,22 +152,34 @@ class StableGraphical(LinearDagModel):
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         self._check_parameters()
-        values, self.variable_names_ = check_training_table(self, X, min_rows=8)
+        published = self.criterion == "dispersion"
+        study = self._read_study(
+            X, min_rows=8, continuous_only="criterion='dispersion'" * published
+        )
         constraints = resolve_knowledge(self.prior_knowledge, self.variable_names_)
-        variables, centre, self.scale_ = robust_standardize(values)
+        study = self._settle(study, constraints, rng, workers)
+        values = study.warped
+        table = Standard.of(study.coding, study.values, values, robust_standardize).uncensored()
+        variables, centre, self.scale_, cells = table
         # On the raw scale, one huge row would make a cause and its effect look the same.
         check_distinct_columns(standardize(np.arcsinh(variables).T)[0], self.variable_names_)
         search = GraphSearch(constraints, self._by_swaps(), self._n_restarts(), rng, workers)
-        solve = fit_by_dispersion if self.criterion == "dispersion" else fit_by_likelihood
-        fit = solve(variables, self.alpha, self.penalty, search)
+        is_stable = np.array([not study.coding[node].is_discrete for node in range(len(variables))])
+        if published:
+            fit = fit_by_dispersion(variables, self.alpha, self.penalty, search)
+        else:
+            fit = fit_by_likelihood(variables, self.alpha, self.penalty, search, cells, is_stable)
 
         self.alpha_, self.skew_, self.causal_order_ = float(fit.alpha), fit.skew, fit.order
         self.adjacency_matrix_ = fit.weights * (self.scale_[:, None] / self.scale_)
         self.total_effects_ = total_effects(self.adjacency_matrix_, fit.order)
-        self.dispersion_ = (fit.scale * self.scale_) ** fit.alpha
+        self.dispersion_ = np.where(is_stable, (fit.scale * self.scale_) ** fit.alpha, 1)
         self.location_ = fit.location * self.scale_ + centre - self.adjacency_matrix_ @ centre
         self.intercept_ = self.location_
-        if fit.alpha > _NEARLY_GAUSSIAN and ((fit.weights != 0) & ~constraints.after).any():
+        self._store_cells(study, table)
+        self._warn_if_reversible(fit.make_score, table, constraints)
+        learned = (fit.weights != 0) & ~constraints.after & is_stable & is_stable[:, None]
+        if fit.alpha > _NEARLY_GAUSSIAN and learned.any():
             warn(
                 f"alpha is {fit.alpha:.2f}, so the disturbances are close to Gaussian and the "
                 "directions of edges are weakly identified. Add prior_knowledge, or use SLIM, "
@@ -160,6 +189,10 @@ class StableGraphical(LinearDagModel):
 
     def _advice(self) -> Advice:
         return Advice(allows_heavy_tails=True)
+
+    def _noise_law(self, node: int) -> tuple[IntervalLaw, float]:
+        law = Tabulated(lambda z: stable_logpdf(z, self.alpha_, self.skew_[node]))
+        return law, self.dispersion_[node] ** (1 / self.alpha_)
 
     def _log_densities(self, residuals: Floats) -> Floats:
         laws = zip(residuals.T, self.skew_, self.dispersion_ ** (1 / self.alpha_), strict=True)

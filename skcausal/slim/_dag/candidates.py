@@ -14,6 +14,8 @@ from ..._mcmc import run_chains
 from ..._search import Candidate, Stage, score_orders, search_orders
 from ..._search.linear import LinearScores
 from ..._search.orders import rank_candidates
+from ..._structural.fitting import fit_in_cells
+from ..._table.cells import ORDINAL, Cells
 from ..._table.validation import standardize
 from ...graph._constraints import Constraints
 from ...graph._ordering import ranks
@@ -40,6 +42,7 @@ def edge_penalty(n_variables: int, n_samples: int) -> float:
 
 def find_starts(
     variables: Floats,
+    cells: Cells | None,
     constraints: Constraints,
     n_restarts: int,
     orders: Sequence[Integers],
@@ -49,16 +52,33 @@ def find_starts(
     """From restarts of the search and from given orders, best first. The variables are complete."""
     standard, mean, scale = standardize(variables.T)
     size, n_samples = variables.shape
-    scores = LinearScores(standard, constraints, edge_penalty(size, n_samples))
+    scores = LinearScores(
+        standard, constraints, edge_penalty(size, n_samples), cells and cells.uncensored()
+    )
     make_score = scores.adaptive(REFINEMENTS)
     if constraints.after.sum() == size * (size - 1) // 2:
         n_restarts, orders = 0, [np.arange(size)]
     stages = [Stage(scores.gaussian(), 2 * size), Stage(make_score, size)]
     found = search_orders(stages, constraints, n_restarts, rng, workers) if n_restarts else []
     found += score_orders(make_score, constraints, orders, rng, workers) if orders else []
-    return [
-        Start(c, variables, _state(make_score(), c, mean, scale)) for c in rank_candidates(found)
-    ]
+    score = scores.continuous(REFINEMENTS)()
+    starts = [Start(c, variables, _state(score, c, mean, scale)) for c in rank_candidates(found)]
+    if cells is not None:
+        for start in starts:
+            _start_discrete(start, cells)
+    return starts
+
+
+def _start_discrete(start: Start, cells: Cells) -> None:
+    state, variables = start.state, start.variables
+    state["thresholds"] = cells.ordinal_cuts
+    for node in np.flatnonzero(cells.is_discrete).tolist():
+        parents = list(start.candidate.parents[node])
+        found = fit_in_cells(cells, node, variables[node], variables[parents])
+        state["weights"][node, parents], state["intercept"][node] = found.slopes, found.intercept
+        state["scale"][node], state["shape"][node] = found.scale, 0
+        if cells.kinds[node] == ORDINAL:
+            state["thresholds"][cells.ordinal_owners == node] = found.cuts
 
 
 def _state(score: Any, candidate: Candidate, mean: Floats, spread: Floats) -> dict[str, Floats]:

@@ -38,6 +38,7 @@ cdef class DagChain(Chain):
         self.required = constraints.required.view(np.uint8)
         self.sparsity = Sparsity(self.state["edge_density"], self.state["edge_rate"], density)
         self.design = np.vstack([variables, np.ones(n)])
+        self.outcome = np.arange(p, dtype=np.intc)  # the row of `design` that an equation explains
         self.regression = WeightedSlabRegression(self.design)
         self.standardized, self.centre, self.precision = np.zeros((3, p, n))
         self.target, self.sample_weight = np.zeros((2, n))
@@ -63,7 +64,7 @@ cdef class DagChain(Chain):
     ) noexcept nogil:
         """The node's signal under this equation."""
         cdef Py_ssize_t cause, n = self.n_samples
-        vector_affine(n, 1 / scale, &self.design[node, 0], -intercept / scale, out)
+        vector_affine(n, 1 / scale, &self.design[self.outcome[node], 0], -intercept / scale, out)
         for cause in range(self.n_nodes):
             if weights[cause] != 0:
                 vector_add_scaled(n, -weights[cause] / scale, &self.design[cause, 0], out)
@@ -119,7 +120,7 @@ cdef class DagChain(Chain):
                     INFINITY if self.required[node, cause] else self.sparsity.log_odds[cause],
                 )
                 term += 1
-        memcpy(&self.target[0], &self.design[node, 0], n * sizeof(double))
+        memcpy(&self.target[0], &self.design[self.outcome[node], 0], n * sizeof(double))
         vector_add_scaled(n, -self.scale[node], &self.centre[node, 0], &self.target[0])
         vector_affine(
             n, 1 / self.scale[node] ** 2, &self.precision[node, 0], 0, &self.sample_weight[0]

@@ -56,14 +56,20 @@ cdef class HiddenChain(OrderChain):
                 self.pull[i] += weight * (
                     self.centre[equation, row] - self.standardized[equation, row]
                 )
-        self.stream.fill_normal(count, change)
+        self.draw_changes(node, count, change)
         for i in range(count):
-            change[i] = (self.pull[i] + change[i] * sqrt(self.curvature[i])) / self.curvature[i]
             self.design[node, rows[i]] += change[i]
         for equation in range(self.n_nodes):
             slope = self.response(equation, node)
             for i in range(count if slope != 0 else 0):
                 self.standardized[equation, rows[i]] += slope * change[i]
+
+    cdef void draw_changes(self, Py_ssize_t node, Py_ssize_t count, double* change) noexcept nogil:
+        """Of the node's gaps, from their `pull` and `curvature`."""
+        cdef Py_ssize_t i
+        self.stream.fill_normal(count, change)
+        for i in range(count):
+            change[i] = (self.pull[i] + change[i] * sqrt(self.curvature[i])) / self.curvature[i]
 
     cdef void rescale(self, Py_ssize_t node) noexcept nogil:
         """Stretch a hidden cause and shrink its effects, which otherwise pin each other."""

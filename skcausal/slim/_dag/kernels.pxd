@@ -1,4 +1,5 @@
 from ..._kernels.slab cimport WeightedSlabRegression
+from ..._kernels.thresholds cimport Column, Thresholds
 from ..._mcmc.chain cimport Chain
 from ..._noise.laws cimport Law
 from .._sparsity cimport Sparsity
@@ -9,6 +10,7 @@ cdef class DagChain(Chain):
     cdef double[:, ::1] design, weights, standardized, centre, precision
     cdef double[::1] intercept, scale, shape, position, target, sample_weight
     cdef const unsigned char[:, ::1] allowed, required
+    cdef int[::1] outcome
     cdef Law law
     cdef Sparsity sparsity
     cdef WeightedSlabRegression regression
@@ -61,4 +63,27 @@ cdef class HiddenChain(OrderChain):
 
     cdef double response(self, Py_ssize_t equation, Py_ssize_t node) noexcept nogil
     cdef void fill_gaps(self, Py_ssize_t node) noexcept nogil
+    cdef void draw_changes(self, Py_ssize_t node, Py_ssize_t count, double* change) noexcept nogil
     cdef void rescale(self, Py_ssize_t node) noexcept nogil
+
+
+cdef class CellChain(HiddenChain):
+    cdef const int[::1] kinds, slots, first_cut, first_threshold
+    cdef int[:, ::1] levels
+    cdef const double[::1] level_values
+    cdef double[::1] cuts, recorded_cuts, steps
+    cdef double[:, ::1] ends
+    cdef Thresholds thresholds
+
+    cdef bint is_probit(self, Py_ssize_t node) noexcept nogil
+    cdef Column column(self, Py_ssize_t node) noexcept nogil
+    cdef void update_probit(self, Py_ssize_t node) noexcept nogil
+    cdef void update_binned(self, Py_ssize_t node) noexcept nogil
+    cdef void draw_in_cells(
+        self, Column column, Py_ssize_t count, const Py_ssize_t* rows, double* mean,
+        const double* spread,
+    ) noexcept nogil
+    cdef void propose_gaps(self, Py_ssize_t node) noexcept nogil
+    cdef double draw_from_equation(self, Py_ssize_t node, Py_ssize_t gap) noexcept nogil
+    cdef void find_steps(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil
+    cdef void set_value(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil

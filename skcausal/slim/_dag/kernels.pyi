@@ -33,3 +33,9 @@ class HiddenChain(OrderChain):
         scale_prior: tuple[float, float],
         rng: np.random.Generator,
     ) -> None: ...
+
+class CellChain(HiddenChain):
+    underlying: Floats
+    def __init__(self, cells: Any, *arguments: Any) -> None: ...
+
+class CellOrderChain(CellChain): ...

@@ -3,3 +3,5 @@
 include "dag_chain.pxi"
 include "order_chain.pxi"
 include "hidden_chain.pxi"
+include "cell_chain.pxi"
+include "cell_order_chain.pxi"

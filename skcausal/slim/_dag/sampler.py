@@ -14,10 +14,11 @@ from ..._mcmc import Draws, run_chains
 from ..._mcmc.alignment import align_draws
 from ..._noise import Signals
 from ..._search import Candidate
+from ..._table.cells import ORDINAL, Cells
 from ...graph._constraints import Constraints
 from .._problem import Problem
 from .candidates import Start, edge_penalty, find_starts
-from .kernels import HiddenChain, OrderChain
+from .kernels import CellOrderChain, HiddenChain, OrderChain
 from .predictive import DagPredictive
 
 # Gamma(shape, rate) on scale**-2: flat in log scale, so deep and shallow variables are treated
@@ -85,13 +86,14 @@ class DagSampler:
     def make_chain(self, start: Start, rng: np.random.Generator) -> OrderChain:
         problem, size = self.problem, len(self.problem.variables)
         shared: tuple[Any, ...] = self.constraints, problem.edge_density, SCALE_PRIOR, rng
-        if self.missing.any():
-            laws = problem.signals.kernel(), self.hidden_signals.kernel()
-            chain: OrderChain = HiddenChain(
-                start.variables, self.missing, *laws, self.n_hidden, *shared
-            )
+        laws = problem.signals.kernel(), self.hidden_signals.kernel()
+        unobserved: tuple[Any, ...] = start.variables, self.missing, *laws, self.n_hidden, *shared
+        if problem.cells:
+            chain: OrderChain = CellOrderChain(problem.cells_of(start.variables), *unobserved)
+        elif self.missing.any():
+            chain = HiddenChain(*unobserved)
         else:
-            chain = OrderChain(start.variables, problem.signals.kernel(), *shared)
+            chain = OrderChain(start.variables, laws[0], *shared)
         for name, value in start.state.items():
             chain.state[name][...] = value
         chain.state["shape"][0 if problem.signals.kind != "adaptive" else size :] = 0
@@ -110,9 +112,9 @@ class DagSampler:
     ) -> list[Start]:
         """Best first."""
         if not self.missing.any():
-            return find_starts(
-                self.problem.variables, self.constraints, n_restarts, orders, rng, workers
-            )
+            variables = self.problem.filled(rng)
+            cells = self.problem.cells_of(variables)
+            return find_starts(variables, cells, self.constraints, n_restarts, orders, rng, workers)
         hidden = np.arange(self.n_hidden) + len(self.problem.variables)
         given: list[list[Integers]] = [[]] * n_restarts + [
             [np.append(hidden, order)] for order in orders
@@ -128,7 +130,7 @@ class DagSampler:
     ) -> Start:
         """Search on completed data, then let a short chain complete them better, and repeat.
 
-        The score of the result has the unobserved values integrated out.
+        The score of the result has the unobserved values integrated out, unless there are cells.
         """
         orders, rng = task[0], task_generator(task[1])
         variables = self.problem.filled(rng)
@@ -136,7 +138,13 @@ class DagSampler:
         searched = with_full_loadings(self.constraints, self.n_hidden)
         for _ in range(_N_ROUNDS):
             start = find_starts(
-                variables, searched, int(not orders), orders, rng, progress.workers()
+                variables,
+                self.problem.cells_of(variables),
+                searched,
+                int(not orders),
+                orders,
+                rng,
+                progress.workers(),
             )[0]
             chain, states = self.make_chain(start, rng), []
             for _ in range(_PILOT_DRAWS):
@@ -146,11 +154,13 @@ class DagSampler:
             variables = chain.variables.copy()
             progress.advance()
         parents = [tuple(np.flatnonzero(row).tolist()) for row in states[-1]["weights"]]
-        score = np.mean(
-            [self._penalised_likelihood(state) for state in states[_PILOT_DRAWS // 2 :]]
-        )
+        score = start.candidate.score
+        if self.problem.cells is None:
+            score = float(
+                np.mean([self._penalised_likelihood(s) for s in states[_PILOT_DRAWS // 2 :]])
+            )
         return Start(
-            Candidate(float(score), np.argsort(states[-1]["position"]), parents),
+            Candidate(score, np.argsort(states[-1]["position"]), parents),
             variables,
             states[-1],
         )
@@ -173,19 +183,21 @@ class DagSampler:
         draws = run_chains(
             [partial(self.make_chain, s) for s in starts], problem.schedule, rng, workers
         )
-        return dag_posterior(draws.kept, problem.mean, problem.scale), draws
+        return dag_posterior(draws.kept, problem.mean, problem.scale, problem.cells), draws
 
 
-def dag_posterior(kept: Mapping[str, Floats], mean: Floats, scale: Floats) -> dict[str, Any]:
-    """Draws of the state of a DAG chain, in the units of X."""
-    size = len(mean)
+def dag_posterior(
+    kept: Mapping[str, Floats], mean: Floats, scale: Floats, cells: Cells | None = None
+) -> dict[str, Any]:
+    """Draws of the state of a DAG chain, in the units of X or of the underlying variables."""
+    size, (origin, unit) = len(mean), (cells.origin, cells.unit) if cells else (mean, scale)
     n_hidden = kept["scale"].shape[-1] - size
     weights = kept["weights"][..., :size, :size]
-    weights *= scale[:, None] / scale
+    weights *= unit[:, None] / scale
     posterior = {
         "weights": np.ascontiguousarray(weights),
-        "intercept": kept["intercept"][..., :size] * scale + mean - weights @ mean,
-        "noise_scale": kept["scale"][..., :size] * scale,
+        "intercept": kept["intercept"][..., :size] * unit + origin - weights @ mean,
+        "noise_scale": kept["scale"][..., :size] * unit,
         "signal_shape": kept["shape"][..., :size].astype(np.int16),
         "position": kept["position"][..., :size].astype(np.int32) - n_hidden,
         "edge_density": kept["edge_density"],
@@ -194,5 +206,19 @@ def dag_posterior(kept: Mapping[str, Floats], mean: Floats, scale: Floats) -> di
         loadings = kept["weights"][..., :size, size:].copy()
         shapes = kept["shape"][..., size:].astype(np.int16)
         align_draws(loadings, np.full(loadings.shape[2:], np.nan), [shapes])
-        posterior |= {"loadings": loadings * scale[:, None], "latent_shape": shapes}
+        posterior |= {"loadings": loadings * unit[:, None], "latent_shape": shapes}
+    if cells is not None and cells.is_probit.any():
+        posterior["thresholds"] = _absorb_intercepts(
+            kept["thresholds"], posterior["intercept"], cells
+        )
     return posterior
+
+
+def _absorb_intercepts(sampled: Floats, intercept: Floats, cells: Cells) -> Floats:
+    """The thresholds of all binary and ordinal variables, whose intercepts are set to 0."""
+    owners, is_cut = cells.owners, cells.is_probit[cells.owners]
+    thresholds = np.tile(cells.cuts[is_cut], (*intercept.shape[:2], 1))
+    thresholds[..., cells.kinds[owners[is_cut]] == ORDINAL] = sampled
+    thresholds -= intercept[..., owners[is_cut]]
+    intercept[..., cells.is_probit] = 0
+    return thresholds

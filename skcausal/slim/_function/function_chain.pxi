@@ -22,7 +22,7 @@ from ..._kernels.vectors cimport (
     vector_sum,
     vector_weighted_dot,
 )
-from .._dag.kernels cimport HiddenChain
+from .._dag.kernels cimport CellChain
 
 import numpy as np
 
@@ -33,14 +33,14 @@ cdef double LOOK_RATE = 0.3, UNPROMISING_SHARE = 0.1
 cdef double PAIR_RATE = 0.3  # how often an equation has two of its functions drawn together
 
 
-cdef class FunctionChain(HiddenChain):
+cdef class FunctionChain(CellChain):
     """`priors` has the features' `centres`, and each kind's `variances` and `probability`.
 
-    The other arguments are those of `HiddenChain`, whose constraints must fix the order.
+    The other arguments are those of `CellChain`, whose constraints must fix the order.
     """
 
     cdef double[:, :, ::1] basis, coefficients
-    cdef double[:, ::1] kinds, regressors
+    cdef double[:, ::1] edge_kinds, regressors
     cdef const double[:, ::1] centres, variances
     cdef const double[::1] kind_prior
     cdef double[::1] weighted, values
@@ -49,17 +49,18 @@ cdef class FunctionChain(HiddenChain):
     cdef double factor[N_FEATURES][N_FEATURES]
     cdef double cross[N_FEATURES]
     cdef double whitened[N_FEATURES]
+    cdef double change[N_FEATURES]
 
-    def __init__(self, priors, variables, missing, law, hidden_law, n_hidden, *rest):
+    def __init__(self, priors, variables, missing, law, hidden_law, n_hidden, *rest, cells=None):
         p = len(variables) - n_hidden
         layout = {"coefficients": (p, p, N_FEATURES), "kinds": (p, p)}
-        HiddenChain.__init__(self, variables, missing, law, hidden_law, n_hidden, *rest, layout)
-        self.coefficients, self.kinds = self.state["coefficients"], self.state["kinds"]
+        CellChain.__init__(self, cells, variables, missing, law, hidden_law, n_hidden, *rest, layout)
+        self.coefficients, self.edge_kinds = self.state["coefficients"], self.state["kinds"]
         self.centres, self.variances = priors.centres, priors.variances
         self.kind_prior = priors.probability
         self.weighted, self.values = np.zeros((2, self.n_samples))
         self.every_feature = np.arange(N_FEATURES, dtype=np.intc)
-        self.regressors = np.array(self.design)
+        self.regressors = np.array(self.design[:self.n_nodes + 1])
         self.regression = WeightedSlabRegression(self.regressors)
         self.refresh()
 
@@ -81,7 +82,7 @@ cdef class FunctionChain(HiddenChain):
         self, Py_ssize_t node, const double* weights, double intercept, double scale, double* out
     ) noexcept nogil:
         cdef Py_ssize_t cause, n = self.n_samples
-        vector_affine(n, 1 / scale, &self.design[node, 0], -intercept / scale, out)
+        vector_affine(n, 1 / scale, &self.design[self.outcome[node], 0], -intercept / scale, out)
         for cause in range(self.n_nodes):
             if weights[cause] != 0 and cause < self.n_observed:
                 self.add_function(-1 / scale, cause, &self.coefficients[node, cause, 0], out)
@@ -176,7 +177,7 @@ cdef class FunctionChain(HiddenChain):
     cdef void update_edge(self, Py_ssize_t node, Py_ssize_t cause) noexcept nogil:
         cdef double* coefficients = &self.coefficients[node, cause, 0]
         cdef bint present = self.weights[node, cause] != 0
-        cdef Py_ssize_t kind = <Py_ssize_t> self.kinds[node, cause]
+        cdef Py_ssize_t kind = <Py_ssize_t> self.edge_kinds[node, cause]
         if present:
             self.add_function(1, cause, coefficients, &self.target[0])
         elif self.stream.uniform() >= LOOK_RATE:
@@ -190,11 +191,11 @@ cdef class FunctionChain(HiddenChain):
         cdef double evidence = self.weigh(kind)
         cdef double log_odds = evidence + self.sparsity.log_odds[cause] - log(LOOK_RATE * share)
         if self.required[node, cause] or self.stream.coin(log_odds):
-            self.kinds[node, cause] = self.update_kind(kind, evidence)
+            self.edge_kinds[node, cause] = self.update_kind(kind, evidence)
             self.draw_function(coefficients)
             self.remove_function(node, cause)
         else:
-            self.weights[node, cause] = self.kinds[node, cause] = 0
+            self.weights[node, cause] = self.edge_kinds[node, cause] = 0
             vector_fill(N_FEATURES, 0, coefficients)
 
     cdef void update_pair(self, Py_ssize_t node) noexcept nogil:
@@ -221,7 +222,7 @@ cdef class FunctionChain(HiddenChain):
             rows[k] = cause * N_FEATURES + k % N_FEATURES
             vector_multiply(n, &self.sample_weight[0], basis + n * rows[k], &self.weighted[0])
             vector_dot_rows(n, &self.weighted[0], basis, rows, k + 1, factor[k])
-            factor[k][k] += 1 / self.variances[<Py_ssize_t> self.kinds[node, cause], k % N_FEATURES]
+            factor[k][k] += 1 / self.variances[<Py_ssize_t> self.edge_kinds[node, cause], k % N_FEATURES]
             drawn[k] = vector_dot(n, &self.weighted[0], &self.target[0])
         cholesky(size, &factor[0][0], size)
         solve_lower(size, &factor[0][0], size, drawn)
@@ -258,36 +259,27 @@ cdef class FunctionChain(HiddenChain):
         self.draw_regression(node, term, slopes)
 
     cdef void fill_gaps(self, Py_ssize_t node) noexcept nogil:
-        """A gap is proposed from the variable's own equation, and judged by its children."""
         if node >= self.n_observed:
-            HiddenChain.fill_gaps(self, node)
-            return
-        cdef Py_ssize_t gap, row, child, k
-        cdef double change[N_FEATURES]
-        cdef double signal, value, log_ratio, step, offset
-        for gap in range(self.first_gap[node], self.first_gap[node + 1]):
-            row, log_ratio = self.gaps[gap], 0
-            signal = self.centre[node, row] + self.stream.normal() / sqrt(self.precision[node, row])
-            value = self.design[node, row]
-            value += self.scale[node] * (signal - self.standardized[node, row])
-            expand(value, change, 1)
-            for k in range(N_FEATURES):
-                change[k] -= self.centres[node, k] + self.basis[node, k, row]
-            for child in range(self.n_observed):
-                if self.weights[child, node] != 0:
-                    step = short_dot(N_FEATURES, change, &self.coefficients[child, node, 0])
-                    step /= self.scale[child]
-                    offset = self.standardized[child, row] - self.centre[child, row]
-                    log_ratio += self.precision[child, row] * step * (offset - 0.5 * step)
-            if not self.stream.accept(log_ratio):
-                continue
-            self.design[node, row], self.standardized[node, row] = value, signal
-            for k in range(N_FEATURES):
-                self.basis[node, k, row] += change[k]
-            for child in range(self.n_observed):
-                self.standardized[child, row] -= short_dot(
-                    N_FEATURES, change, &self.coefficients[child, node, 0]
-                ) / self.scale[child]
+            CellChain.fill_gaps(self, node)
+        else:
+            self.propose_gaps(node)
+
+    cdef void find_steps(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil:
+        cdef Py_ssize_t child, k
+        expand(value, self.change, 1)
+        for k in range(N_FEATURES):
+            self.change[k] -= self.centres[node, k] + self.basis[node, k, row]
+        for child in range(self.n_observed):
+            self.steps[child] = 0 if self.weights[child, node] == 0 else short_dot(
+                N_FEATURES, self.change, &self.coefficients[child, node, 0]
+            ) / self.scale[child]
+
+    cdef void set_value(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil:
+        """Of the value last given to `find_steps`."""
+        cdef Py_ssize_t k
+        self.design[node, row] = value
+        for k in range(N_FEATURES):
+            self.basis[node, k, row] += self.change[k]
 
 
 cdef class SharedFunctionChain(FunctionChain):
@@ -300,8 +292,8 @@ cdef class SharedFunctionChain(FunctionChain):
     cdef double[::1] own_kinds
     cdef readonly object slopes, functions, function_kinds
 
-    def __init__(self, *arguments):
-        FunctionChain.__init__(self, *arguments)
+    def __init__(self, *arguments, cells=None):
+        FunctionChain.__init__(self, *arguments, cells=cells)
         self.own_slopes = self.slopes = np.zeros((self.n_nodes, self.n_nodes))
         self.own_functions = self.functions = np.zeros((self.n_observed, N_FEATURES))
         self.own_kinds = self.function_kinds = np.zeros(self.n_observed)
@@ -332,7 +324,7 @@ cdef class SharedFunctionChain(FunctionChain):
             N_FEATURES, slope, &self.own_functions[cause, 0], 0, &self.coefficients[node, cause, 0]
         )
         self.weights[node, cause] = abs(slope) * spread
-        self.kinds[node, cause] = self.own_kinds[cause]
+        self.edge_kinds[node, cause] = self.own_kinds[cause]
 
     cdef void update_order(self) noexcept nogil:
         """This place in the sweep, after all signals, serves for the functions."""

@@ -6,13 +6,13 @@ import numpy as np
 from ..._core.typing import Floats
 from ..._mcmc.chain import Chain
 from ..._search.kernels import FamilyScore
-from .._dag.kernels import HiddenChain
+from .._dag.kernels import CellChain
 
 def features(variables: Floats) -> Floats: ...
 def feature_variances(length: float, amplitude: float) -> Floats: ...
 
-class FunctionChain(HiddenChain):
-    def __init__(self, priors: Any, *arguments: Any) -> None: ...
+class FunctionChain(CellChain):
+    def __init__(self, priors: Any, *arguments: Any, cells: Any = None) -> None: ...
     def refresh(self) -> None: ...
 
 class SharedFunctionChain(FunctionChain):

@@ -9,8 +9,9 @@ from scipy.special import logsumexp
 
 from ..._core.lattice import shifted_lattices
 from ..._core.typing import Floats, Integers
-from ..._mcmc import spread_draws
+from ..._mcmc import pooled_draws, spread_draws
 from ..._noise import Signals
+from ..._structural.weights import Responses
 from ...graph._contrasts import N_CONTRAST_ROWS
 from .._dag.predictive import DagPredictive
 from .._factor.predictive import N_DRAWS, N_SIMULATED_DRAWS, rows_by_draw
@@ -47,6 +48,17 @@ class FunctionPredictive:
 
     def bases(self, X: Floats) -> list[Floats]:
         return [self.basis(cause, column) for cause, column in enumerate(X.T)]
+
+    def typical_means(self, node: int, responses: Responses) -> Floats:
+        """Of the node's equation: (draw, row)."""
+        incoming, size = np.flatnonzero(self.pairs[:, 0] == node), len(self.centre)
+        curves = pooled_draws(self.posterior["coefficients"])[:, incoming]
+        slopes = [curves.reshape(len(curves), -1)]
+        slopes += [pooled_draws(self.posterior["loadings"])[:, node]] if self.n_hidden else []
+        bases = [self.basis(cause, responses.warped[:, cause]) for cause in self.pairs[incoming, 1]]
+        weights, design = np.hstack(slopes), np.vstack([*bases, responses.warped[:, size:].T])
+        rows = responses.typical_rows(weights.mean(axis=0) @ design)
+        return pooled_draws(self.posterior["intercept"])[:, node, None] + weights @ design[:, rows]
 
     def expect(self, X: Floats) -> tuple[Floats, Floats, Floats]:
         """Log-densities, expected hidden causes, and the rows with their gaps filled."""

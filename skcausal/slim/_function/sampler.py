@@ -15,6 +15,8 @@ from ..._mcmc import Draws, run_chains
 from ..._noise import Signals
 from ..._search import Candidate
 from ..._search.posterior import order_posterior
+from ..._structural.fitting import fit_in_cells
+from ..._table.cells import ORDINAL, Cells
 from ...graph._constraints import Constraints
 from ...graph._ordering import ranks
 from .._dag.candidates import edge_penalty
@@ -61,14 +63,21 @@ class FunctionSampler:
         self, variables: Floats, rng: np.random.Generator, workers: Workers
     ) -> tuple[list[Candidate], Floats]:
         searched = with_full_loadings(self.constraints, self.n_hidden)
+        cells = self.problem.cells_of(variables)
         return order_posterior(
-            additive_score(variables, searched, self.n_hidden), searched, rng, workers
+            additive_score(variables, cells and cells.uncensored(), searched, self.n_hidden),
+            searched,
+            rng,
+            workers,
         )
 
     def _complete(
         self, filled: Floats, seed: np.random.SeedSequence, progress: Progress
     ) -> tuple[float, Floats]:
-        """A penalised log-likelihood with the hidden causes integrated out, and the variables."""
+        """A penalised log-likelihood, and the variables.
+
+        It has the hidden causes integrated out, unless there are cells.
+        """
         rng, (size, n_samples) = task_generator(seed), filled.shape
         leading = filled[rng.permutation(size)[: 1 + rng.integers(size)]]  # so that guesses differ
         variables = np.vstack([filled, guess_hidden_causes(leading, self.n_hidden, rng)])
@@ -78,6 +87,8 @@ class FunctionSampler:
             for n_sweeps in progress.blocks(_PILOT_SWEEPS, count=False):
                 chain.advance(n_sweeps)
             variables = chain.variables.copy()
+        if self.problem.cells:
+            return start.score, variables
         state = {name: value[None, None].copy() for name, value in chain.state.items()}
         cost = edge_penalty(size, n_samples) * np.count_nonzero(state["weights"])
         state["weights"][..., :size] = 0
@@ -111,19 +122,25 @@ class FunctionSampler:
             problem.edge_density,
             SCALE_PRIOR,
             rng,
+            cells=(cells := problem.cells_of(variables)),
         )
         chain.state["position"][:] = rank
         density = problem.edge_density or (start.mask().sum() + 1) / (follows.sum() + 2)
         chain.state["edge_density"][...] = chain.state["edge_rate"][:] = density
         for node in range(size):
             parents = [cause for cause in start.parents[node] if allowed[node, cause]]
-            self._start_equation(chain.state, variables, node, parents)
+            self._start_equation(chain.state, variables, cells, node, parents)
         if isinstance(chain, SharedFunctionChain):
             _share_functions(chain, size)
         return chain
 
     def _start_equation(
-        self, state: dict[str, Floats], variables: Floats, node: int, parents: Sequence[int]
+        self,
+        state: dict[str, Floats],
+        variables: Floats,
+        cells: Cells | None,
+        node: int,
+        parents: Sequence[int],
     ) -> None:
         size, variances = len(self.problem.variables), self.priors.variances[SMOOTH_KIND]
         seen, hidden = [j for j in parents if j < size], [j for j in parents if j >= size]
@@ -134,11 +151,17 @@ class FunctionSampler:
         solution = linalg.lstsq(
             np.vstack([design.T, ridge]), np.pad(variables[node], (0, len(ridge)))
         )[0]
+        scale = max(1.25 * abs(variables[node] - solution @ design).mean(), 1e-6)
+        if cells is not None and cells.is_discrete[node]:
+            found = fit_in_cells(cells, node, variables[node], (design.T * spread).T[:-1], ridge=1)
+            solution, scale = np.append(found.slopes * spread[:-1], found.intercept), found.scale
+            if cells.kinds[node] == ORDINAL:
+                state["thresholds"][cells.ordinal_owners == node] = found.cuts
         curves, slopes = np.split(solution, [len(seen) * len(variances)])
         state["coefficients"][node, seen] = curves.reshape(len(seen), len(variances))
         state["kinds"][node, seen], state["weights"][node, seen] = SMOOTH_KIND, 1
         state["weights"][node, hidden], state["intercept"][node] = slopes[:-1], slopes[-1]
-        state["scale"][node] = max(1.25 * abs(variables[node] - solution @ design).mean(), 1e-6)
+        state["scale"][node] = scale
 
     def _blend(
         self, variables: Floats, starts: list[Candidate], weights: Floats, rng: np.random.Generator
@@ -161,11 +184,13 @@ class FunctionSampler:
         makers = [partial(self._blend, variables, starts, weights)] * problem.schedule.n_chains
         draws = run_chains(makers, problem.schedule, rng, workers)
         kept, pairs = draws.kept, np.argwhere(draws.nonzero["weights"][:size, :size] > 0)
-        spreads = kept["weights"][..., :size, :size] * problem.scale[:, None]
+        spreads = kept["weights"][..., :size, :size] * problem.unit[:, None]
         kept["weights"][..., :size, :size] = 0  # they are not slopes, so must not move intercepts
-        posterior = dag_posterior(kept, problem.mean, problem.scale) | {"weights": spreads}
+        posterior = dag_posterior(kept, problem.mean, problem.scale, problem.cells) | {
+            "weights": spreads
+        }
         posterior["coefficients"] = (
-            kept["coefficients"][:, :, *pairs.T] * problem.scale[pairs[:, :1]]
+            kept["coefficients"][:, :, *pairs.T] * problem.unit[pairs[:, :1]]
         )
         lengths = LENGTHS[kept["kinds"][:, :, *pairs.T].astype(int)] * problem.scale[pairs[:, 1]]
         posterior["function_length"] = np.where(spreads[:, :, *pairs.T] != 0, lengths, 0)

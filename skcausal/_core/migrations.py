@@ -1,0 +1,24 @@
+"""How a pickled state of each format becomes one of the next.
+
+Fitted state holds arrays, plain containers and public classes only. To change its layout, add a
+function to the list.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+
+def _describe_columns(cls: type, state: dict[str, Any]) -> dict[str, Any]:
+    """In format 1, the graph learners took every column as continuous and as it was."""
+    if not hasattr(cls, "_read_study"):
+        return state
+    state = {"column_types": None, "warp": None, "outliers": "keep", **state}
+    if (names := state.get("variable_names_")) is not None:
+        state["_coding_"] = {"names": names, "special": {}, "n_rows": 0}
+        state |= {"column_types_": dict.fromkeys(names, "continuous"), "levels_": {}, "warps_": {}}
+        if "total_effects_" in state:
+            state["underlying_matrix_"] = state["adjacency_matrix_"]
+    return state
+
+
+MIGRATIONS: list[Callable[[type, dict[str, Any]], dict[str, Any]]] = [_describe_columns]

@@ -1,0 +1,1 @@
+"""Causal graphs on tables that have discrete, censored, warped or wild columns."""

@@ -1,0 +1,147 @@
+"""One set of structural equations, linear or additive, and passes through it in causal order."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.typing import Floats, Integers
+from .._noise.tabulated import IntervalLaw
+from .._table.columns import Coding, Column
+
+Basis = Callable[[int, Floats], Floats]  # of a cause and its values: (feature, value)
+Links = Mapping[int, tuple[Integers, Floats]]  # of a cause: its children, and (child, feature)
+
+
+def linear_basis(cause: int, values: Floats) -> Floats:
+    return values[None]
+
+
+def linear_links(weights: Floats) -> Links:
+    causes = np.flatnonzero(weights.any(axis=0)).tolist()
+    children = [np.flatnonzero(weights[:, cause]) for cause in causes]
+    return {j: (own, weights[own, j, None]) for j, own in zip(causes, children, strict=True)}
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """underlying = intercept + effects of the parents' warped values + scale * noise
+
+    The nodes are the columns, and then any hidden causes.
+    """
+
+    order: Integers
+    intercept: Floats
+    scale: Floats
+    laws: Sequence[IntervalLaw]
+    links: Links
+    cuts: Mapping[int, Floats]  # of the binary and ordinal columns
+    basis: Basis = linear_basis
+
+    def intercepts(self, n_rows: int) -> Floats:
+        return np.repeat(self.intercept[:, None], n_rows, axis=1)
+
+    def push(self, cause: int, values: Floats, means: Floats) -> None:
+        """Add a cause's effects to the means of the nodes, which are in rows."""
+        if cause in self.links:
+            children, coefficients = self.links[cause]
+            means[children] += coefficients @ self.basis(cause, values)
+
+
+class Pass(NamedTuple):
+    """Each has a row for each node."""
+
+    values: Floats  # in the units of X
+    means: Floats  # of the underlying variables
+    noise: Floats  # standardised
+
+
+def simulate(
+    equations: Equations, coding: Coding, noise: Floats, held: Mapping[int, float]
+) -> Pass:
+    means, values = equations.intercepts(noise.shape[1]), np.empty(noise.shape)
+    for node in equations.order.tolist():
+        column, underlying = coding[node], means[node] + equations.scale[node] * noise[node]
+        values[node] = (
+            held[node] if node in held else column.record(underlying, equations.cuts.get(node))
+        )
+        is_shown = node in held or column.is_discrete
+        equations.push(node, column.warp(values[node]) if is_shown else underlying, means)
+    return Pass(values, means, noise)
+
+
+def quantiles(equations: Equations, uniform: Floats) -> Floats:
+    """Of each node's noise."""
+    whole_line = np.array(-np.inf), np.array(np.inf)
+    pairs = zip(equations.laws, uniform, strict=True)
+    return np.array([law.between(*whole_line, levels)[0] for law, levels in pairs])
+
+
+def weigh(
+    equations: Equations, coding: Coding, rows: Floats, uniform: Floats
+) -> tuple[Floats, Pass]:
+    """Likelihood weighting. What a row leaves open is put at these quantiles of its law.
+
+    Both arrays have a row for each node. Given the quantiles, the weights are themselves a
+    normalised law of the rows, so any average of them is too.
+    """
+    means, total = equations.intercepts(rows.shape[1]), np.zeros(rows.shape[1])
+    values, noise = rows.copy(), np.empty(rows.shape)
+    for node in equations.order.tolist():
+        column, cuts, scale = coding[node], equations.cuts.get(node), equations.scale[node]
+        own, law = values[node], equations.laws[node]
+        if column.is_discrete:
+            novel = column.is_novel(own)
+            total -= novel * np.log(coding.n_rows + 1)  # as likely as one more row
+            own[novel & (column.wild is not None)] = np.nan
+        lower, upper = ((end - means[node]) / scale for end in column.cell(own, cuts))
+        noise[node], terms = _weigh_cells(column, law, own, lower, upper, scale, uniform[node])
+        underlying, gaps = means[node] + scale * noise[node], np.isnan(own)
+        if gaps.any():
+            own[gaps] = column.record(underlying[gaps], cuts)
+        equations.push(node, column.warp(own) if column.is_discrete else underlying, means)
+        total += terms
+    return total, Pass(values, means, noise)
+
+
+def _weigh_cells(
+    column: Column,
+    law: IntervalLaw,
+    values: Floats,
+    lower: Floats,
+    upper: Floats,
+    scale: float,
+    uniform: Floats,
+) -> tuple[Floats, Floats]:
+    """The noise, and the log of each value's density or probability."""
+    noise, terms = lower.copy(), np.empty(len(lower))
+    exact = ~(wide := (lower < upper) | column.is_discrete)
+    if wide.any():
+        noise[wide], terms[wide] = law.between(lower[wide], upper[wide], uniform[wide])
+    terms[exact] = law.log_density(noise[exact]) - np.log(scale)
+    if column.wild is not None and not column.is_discrete:
+        terms += ~np.isnan(values) * np.log1p(-column.wild[0])
+        as_wild = _log_wild_density(column, column.warp(values[exact]))
+        terms[exact] = np.logaddexp(terms[exact], as_wild)
+        chance = np.zeros(len(terms))
+        chance[exact] = np.exp(as_wild - terms[exact])
+        wild = uniform < chance  # then the value says nothing of the underlying variable
+        noise[wild] = law.between(
+            np.array(-np.inf), np.array(np.inf), uniform[wild] / chance[wild]
+        )[0]
+    terms[exact] += column.warp.log_slope(values[exact])
+    return noise, terms
+
+
+def log_cauchy(values: Floats, centre: float, width: float) -> Floats:
+    return -2 * np.log(np.hypot(1, (values - centre) / width)) - np.log(np.pi * width)
+
+
+def _log_wild_density(column: Column, warped: Floats) -> Floats:
+    """With the rate. The law is Cauchy's, between the column's limits."""
+    assert column.wild is not None
+    (rate, centre, width), ends = column.wild, np.array(column.limits)
+    ends[np.isfinite(ends)] = column.warp(ends[np.isfinite(ends)])
+    share = np.diff(np.arctan((ends - centre) / width))[0] / np.pi
+    return np.log(rate / share) + log_cauchy(warped, centre, width)

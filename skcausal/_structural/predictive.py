@@ -1,0 +1,136 @@
+"""Rows under draws of the equations, in the units of X. NaN is missing."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from .._core.lattice import lattice, shifted_lattices
+from .._core.typing import Booleans, Floats, Integers
+from .._table.columns import Coding
+from .equations import Equations, Pass, quantiles, simulate, weigh
+
+_N_DRAWS, _N_WEIGHED_DRAWS, _N_PARTICLES = 100, 32, 256
+_N_CONTRAST_ROWS, _FEWEST_CONTRAST_ROWS = 8192, 512
+_NUMBERS_AT_ONCE = 2_000_000
+
+
+class Expected(NamedTuple):
+    filled: Floats  # the columns with their gaps filled, and then the hidden causes
+    residuals: Floats  # of the columns' underlying variables
+
+
+@dataclass(frozen=True, eq=False)
+class CellPredictive:
+    coding: Coding
+    draws: Callable[[int], Sequence[Equations]]  # at most so many, and the same on every call
+
+    def log_density(self, X: Floats) -> Floats:
+        out, few = np.empty(len(X)), self.draws(_N_WEIGHED_DRAWS)
+        is_open = self._leaves_causes_open(X) | (len(few[0].order) > X.shape[1])
+        if not is_open.all():
+            closed = np.flatnonzero(~is_open)
+            draws, given = self.draws(_N_DRAWS), np.ascontiguousarray(X[closed].T)
+            terms = [
+                weigh(draw, self.coding, given, np.full(given.shape, 0.5))[0] for draw in draws
+            ]
+            out[closed] = logsumexp(terms, axis=0) - np.log(len(draws))
+        for rows, log_weights, _ in self._particles(X, np.flatnonzero(is_open), few):
+            out[rows] = logsumexp(log_weights, axis=1) - np.log(log_weights.shape[1])
+        return out
+
+    def _leaves_causes_open(self, X: Floats) -> Booleans:
+        """The rows in which children may see something else than the row shows."""
+        found = np.isnan(X).sum(axis=1) > 0
+        for node, column in self.coding.special.items():
+            low, high = column.limits
+            found |= (X[:, node] <= low) | (X[:, node] >= high) | (column.wild is not None)
+        return found
+
+    def _particles(
+        self,
+        X: Floats,
+        rows: Integers,
+        draws: Sequence[Equations],
+        rng: np.random.Generator | None = None,
+    ) -> Iterator[tuple[Integers, Floats, list[Pass]]]:
+        """For some rows at a time: log weights shaped (row, particle), and a pass for each draw.
+
+        Without a generator, every row gets the same quantiles.
+        """
+        n_nodes, count = len(draws[0].order), -(-_N_PARTICLES // len(draws))
+        points = lattice(count * len(draws), n_nodes).reshape(len(draws), count, n_nodes)
+        step = max(_NUMBERS_AT_ONCE // points.size, 1)
+        for some in (rows[start : start + step] for start in range(0, len(rows), step)):
+            given = np.pad(X[some].T, [(0, n_nodes - X.shape[1]), (0, 0)], constant_values=np.nan)
+            given = np.repeat(given, count, axis=1)
+            uniforms = (
+                rng.random(given.shape) if rng else np.tile(own.T, len(some)) for own in points
+            )
+            pairs = zip(draws, uniforms, strict=True)
+            found = [weigh(draw, self.coding, given, uniform) for draw, uniform in pairs]
+            log_weights = np.hstack([total.reshape(-1, count) for total, _ in found])
+            yield some, log_weights, [result for _, result in found]
+
+    def expect(self, X: Floats, rng: np.random.Generator | None = None) -> Expected:
+        """Means or, for levels, the likeliest. With a generator, one random draw in their place."""
+        draws, size = self.draws(_N_WEIGHED_DRAWS), X.shape[1]
+        filled, residuals = np.empty((2, len(X), len(draws[0].order)))
+        for rows, log_weights, passes in self._particles(X, np.arange(len(X)), draws, rng):
+            if rng:
+                log_weights += rng.gumbel(size=log_weights.shape)
+                log_weights[log_weights < log_weights.max(axis=1, keepdims=True)] = -np.inf
+            shares, shape = softmax(log_weights, axis=1), (filled.shape[1], len(rows), -1)
+            values = np.concatenate([own.values.reshape(shape) for own in passes], axis=2)
+            pairs = zip(draws, passes, strict=True)
+            noise = [(draw.scale[:, None] * own.noise).reshape(shape) for draw, own in pairs]
+            residuals[rows] = np.einsum("nrp,rp->rn", np.concatenate(noise, axis=2), shares)
+            filled[rows] = np.transpose(
+                [self._summarize(*own, shares) for own in enumerate(values)]
+            )
+        filled[:, :size] = np.where(np.isnan(X), filled[:, :size], X)
+        return Expected(filled, residuals[:, :size])
+
+    def _summarize(self, node: int, values: Floats, shares: Floats) -> Floats:
+        column = self.coding[node]
+        if not column.has_levels:
+            return column.nearest((values * shares).sum(axis=1))
+        votes = [((values == value) * shares).sum(axis=1) for value in column.level_values]
+        return column.level_values[np.argmax(votes, axis=0)]
+
+    def sample(self, n_samples: int, held: Mapping[int, float], rng: np.random.Generator) -> Floats:
+        draws, size = self.draws(5 * _N_DRAWS), len(self.coding.names)
+        X, dealt = np.empty((n_samples, size)), rng.integers(len(draws), size=n_samples)
+        for index in np.unique(dealt):
+            draw, rows = draws[index], np.flatnonzero(dealt == index)
+            noise = quantiles(draw, rng.random((len(draw.order), len(rows))))
+            X[rows] = simulate(draw, self.coding, noise, held).values[:size].T
+        return X
+
+    def contrast(self, node: int, values: Floats, n_draws: int) -> Floats:
+        """The total and direct changes in the mean of each node: (2, draw, node)."""
+        draws = self.draws(n_draws)
+        n_nodes, n_rows = len(draws[0].order), _N_CONTRAST_ROWS // len(draws)
+        changes = np.zeros((2, len(draws), n_nodes))
+        lattices = shifted_lattices(max(n_rows, _FEWEST_CONTRAST_ROWS), n_nodes)
+        for index, draw in enumerate(draws):
+            if node not in draw.links:
+                continue
+            noise = quantiles(draw, next(lattices).T)
+            first, second = (simulate(draw, self.coding, noise, {node: v}).means for v in values)
+            pushed = np.zeros((n_nodes, 2))
+            draw.push(node, self.coding[node].warp(values), pushed)
+            for change, means in zip(changes, (second, first + np.diff(pushed)), strict=True):
+                for effect in np.flatnonzero((means != first).any(axis=1)).tolist():
+                    new, old = (self._mean(draw, effect, own, noise) for own in (means, first))
+                    change[index, effect] = new - old
+        return changes
+
+    def _mean(self, draw: Equations, node: int, means: Floats, noise: Floats) -> float:
+        column = self.coding[node]
+        if not column.has_levels:
+            return float(column.record(means[node] + draw.scale[node] * noise[node], None).mean())
+        above = draw.laws[node].above(draw.cuts[node][:, None] - means[node]).mean(axis=1)
+        return float(np.diff(column.level_values) @ above)

@@ -1,0 +1,118 @@
+"""Choose each column's warp by the likelihood of the equations that it appears in.
+
+That includes the Jacobian. A warp earns its place by making effects additive and noise independent
+of its causes, whatever the shape of that noise: no margin is made Gaussian.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+
+import numpy as np
+
+from .._core.parallel import checkpoint
+from .._core.typing import Floats
+from .._search import Candidate
+from .._table.columns import Coding, Column
+from .._table.study import bounded_warp
+from .._table.warps import Warp
+from ..graph._constraints import Constraints
+from .learner import Learner, Standard
+
+_POWERS = (-1, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 1.5, 2, 3)
+_USUAL_POWERS = 0, 0.5
+
+
+def candidate_warps(column: Column, values: Floats) -> Iterator[list[Warp]]:
+    """For each origin, the most natural first, the warps in order of power."""
+    if column.has_levels:
+        return
+    low, quartile = np.nanmin(values), np.nanquantile(np.unique(values), 0.25)
+    origins = [0.0] * int(low > 0) + [low - (quartile - low) * share for share in (0.1, 1)]
+    powers = [power for power in _POWERS if column.kind != "count" or 0 <= power < 1]
+    for origin in [-1.0] if column.kind == "count" else origins:
+        yield [bounded_warp(power, float(origin), column, values) for power in powers]
+
+
+def warp_cost(column: Column, n_rows: int) -> float:
+    """BIC's: one parameter for a usual power from the natural origin, and up to two more."""
+    warp = column.warp
+    if warp.is_identity:
+        return 0
+    is_natural = warp.origin == 0 or column.kind == "count"
+    return 0.5 * np.log(n_rows) * (3 - (warp.power in _USUAL_POWERS) - is_natural)
+
+
+def log_jacobian(coding: Coding, filled: Floats, scale: Floats) -> Floats:
+    """Of each column, from its values to its standardised ones, less the cost of its warp."""
+    terms = np.zeros(len(coding.names))
+    for node, values in enumerate(filled.T):
+        column = coding[node]
+        if not column.is_discrete and not column.is_rounded:
+            exact = values[(values > column.limits[0]) & (values < column.limits[1])]
+            terms[node] = column.warp.log_slope(exact).sum() - len(exact) * np.log(scale[node])
+        terms[node] -= warp_cost(column, len(filled))
+    return terms
+
+
+def most_symmetric(coding: Coding, filled: Floats) -> Coding:
+    """A start: each column's power by Box and Cox's Gaussian likelihood."""
+    for node, values in enumerate(filled.T):
+
+        def fit(warp: Warp, values: Floats = values) -> float:
+            return float(warp.log_slope(values).mean() - np.log(warp(values).std()))
+
+        options = next(candidate_warps(coding[node], values), [])
+        coding = coding.changed(node, warp=max([Warp(), *options], key=fit))
+    return coding
+
+
+def improve_warps(coding: Coding, filled: Floats, graph: Candidate, learner: Learner) -> Coding:
+    """One column after another, given the graph. `filled` is complete, in the units of X."""
+    mask = graph.mask()
+    for node in graph.order.tolist():
+        checkpoint()
+        merit = cache(_local_merit(coding, filled, mask, node, learner))
+        present, found = coding[node].warp, [Warp()]
+        for options in candidate_warps(coding[node], filled[:, node]):
+            found.append(_climb(options, present.power, merit))
+        if len(found) > 1:
+            coding = coding.changed(node, warp=max(found, key=merit))
+    return coding
+
+
+def _climb(options: list[Warp], start: float, merit: Callable[[Warp], float]) -> Warp:
+    best = int(np.argmin([abs(warp.power - start) for warp in options]))
+    while True:  # two places each way, since the cheaper powers are not neighbours
+        near = range(max(best - 2, 0), min(best + 3, len(options)))
+        if (better := max([best, *near], key=lambda index: merit(options[index]))) == best:
+            return options[best]
+        best = better
+
+
+def _local_merit(
+    coding: Coding, filled: Floats, mask: np.ndarray, node: int, learner: Learner
+) -> Callable[[Warp], float]:
+    """The score of the node's family and its children's, as a function of its warp."""
+    heads = mask[:, node] | (np.arange(len(mask)) == node)
+    members = np.flatnonzero(heads | mask[heads].any(axis=0))
+    own, values, place = coding.subset(members), filled[:, members], int(members.searchsorted(node))
+    edges = np.ascontiguousarray((mask & heads[:, None])[np.ix_(members, members)])
+    constraints, warped = Constraints(edges, edges, edges), own.warped(values).copy()
+
+    def merit(warp: Warp) -> float:
+        trial, warped[:, place] = own.changed(place, warp=warp), warp(values[:, place])
+        if not np.ptp(warped[:, place]) > 1e-9 * abs(warped[:, place]).max():  # lost to rounding
+            return -np.inf
+        table = Standard.of(trial, values, warped)
+        score = learner.stages(table.variables, table.cells, constraints)[-1].make_score()
+        families = (
+            score.evaluate(i, np.flatnonzero(edges[i]).tolist())
+            for i in np.flatnonzero(heads[members]).tolist()
+        )
+        single = np.array([place])
+        return (
+            sum(families)
+            + log_jacobian(trial.subset(single), values[:, single], table.scale[single])[0]
+        )
+
+    return merit

@@ -1,0 +1,245 @@
+"""Reading a table as `column_types`, `warp` and `outliers` describe it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+from .._core.parameters import check_choice
+from .._core.typing import Booleans, Floats, Table
+from .columns import CONTINUOUS, TYPES, Coding, Column
+from .detection import detect, find_limits, tied_columns
+from .levels import find_levels, level_codes
+from .validation import (
+    as_frame,
+    check_new_table,
+    check_training_table,
+    check_training_values,
+    column_position,
+    frame_as_floats,
+    refuse_non_finite,
+    refuse_reordered,
+)
+from .warps import Warp
+
+_GROSS = 5  # times the range of the middle 90% of a column's distinct values
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Matrices are shaped like X. `values` may be the caller's: never write."""
+
+    coding: Coding
+    values: Floats  # in the units of X, and NaN where missing or set aside
+    outliers: Booleans | None = None
+    completed: Floats | None = None  # warped, with a draw for each unknown or censored value
+
+    @property
+    def warped(self) -> Floats:
+        """Completed, if that has been done."""
+        return self.coding.warped(self.values) if self.completed is None else self.completed
+
+
+def read_study(estimator: Any, X: Table, *, min_rows: int, allow_nan: bool) -> Study:
+    """With the types settled and any fixed warps, and only the grossest outliers set aside."""
+    ignores_outliers = check_choice("outliers", estimator.outliers, ("keep", "ignore")) == "ignore"
+    if estimator.column_types is None and _is_numeric(X):
+        (values, names), known = (
+            check_training_table(estimator, X, min_rows=min_rows, allow_nan=allow_nan),
+            {},
+        )
+    else:
+        frame = as_frame(estimator, X, reset=True)
+        names, known = list(frame.columns), _known_columns(frame, estimator.column_types)
+        values = _numbers(frame, known)
+        check_training_values(estimator, values, names, min_rows, allow_nan)
+    gross = _gross_cells(values) if ignores_outliers else None
+    values = values if gross is None else np.where(gross, np.nan, values)
+    found = {j: detect(values[:, j]) for j in tied_columns(values).tolist() if j not in known}
+    found |= {j: _with_limits(column, values[:, j]) for j, column in known.items()}
+    coding = Coding(names, {j: own for j, own in found.items() if own != CONTINUOUS}, len(values))
+    _refuse_impossible(coding, values)
+    return Study(_with_fixed_warps(coding, values, estimator.warp), values, gross)
+
+
+def read_rows(estimator: BaseEstimator, X: Table, coding: Coding, *, allow_nan: bool) -> Floats:
+    """New rows of a fitted table, as numbers."""
+    coded = {j: column for j, column in coding.special.items() if column.is_coded}
+    if not coded and _is_numeric(X):
+        values = check_new_table(estimator, X, coding.names, allow_nan=allow_nan)
+    else:
+        frame = as_frame(estimator, X, reset=False)
+        refuse_reordered(list(frame.columns), coding.names)
+        values = _numbers(frame, coded)
+        refuse_non_finite(estimator, values, coding.names, allow_nan)
+    _refuse_impossible(coding, values)
+    return values
+
+
+def read_setting(value: Any, column: Column, name: str) -> Any:
+    """The number that an intervention sets, where it is given as a level."""
+    if column.is_coded and (column.declared or not isinstance(value, Real)):
+        return float(level_codes(pd.Series([value], name=name), list(column.levels))[0])
+    value = bool(value) if isinstance(value, np.bool_) else value
+    if isinstance(value, Real) and math.isfinite(value):
+        _refuse_impossible(Coding([name], {0: column}, 1), np.array([[float(value)]]))
+    return value
+
+
+def _is_numeric(X: Table) -> bool:
+    """Whether no column can have levels that are not plain numbers."""
+    if isinstance(X, pd.DataFrame):
+        return all(dtype.kind in "iuf" for dtype in set(X.dtypes))
+    return getattr(getattr(X, "dtype", None), "kind", "O") in "biufc"
+
+
+def _known_columns(frame: pd.DataFrame, column_types: Any) -> dict[int, Column]:
+    """Those whose type is declared, or follows from their dtype."""
+    if column_types is not None and not isinstance(column_types, Mapping):
+        raise ValueError(
+            "column_types must be a dict such as {'age': 'continuous', 'visits': 'count', "
+            f"'grade': ['low', 'mid', 'high']}}; got {column_types!r}."
+        )
+    names, known = list(frame.columns), {}
+    declared = {
+        column_position(key, names, "column_types"): kind
+        for key, kind in (column_types or {}).items()
+    }
+    for position, name in enumerate(names):
+        kind, cells = declared.get(position), frame[name]
+        if isinstance(kind, str) and kind not in TYPES:
+            raise ValueError(
+                f"column_types[{name!r}] must be one of {TYPES} or a list of levels, lowest first; "
+                f"got {kind!r}."
+            )
+        if isinstance(kind, str) and kind not in ("binary", "ordinal"):
+            known[position] = Column(kind, declared=True)
+        elif kind is not None or _has_labels(cells):
+            own = None if kind is None else {name: kind}
+            if levels := find_levels(frame[[name]], own, names).get(name):
+                is_ordered = isinstance(cells.dtype, pd.CategoricalDtype) and cells.cat.ordered
+                shape = "binary" if len(levels) == 2 else "ordinal"
+                known[position] = Column(shape, kind is not None, tuple(levels), bool(is_ordered))
+    return known
+
+
+def _has_labels(cells: pd.Series) -> bool:
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        is_number = cells.cat.categories.dtype.kind in "iuf"
+        return not is_number or (cells.cat.ordered and len(cells.cat.categories) <= 100)
+    return cells.dtype.kind not in "iuf" and pd.api.types.infer_dtype(cells) in (
+        "string",
+        "boolean",
+    )
+
+
+def _numbers(frame: pd.DataFrame, columns: Mapping[int, Column]) -> Floats:
+    coded = [position for position, column in columns.items() if column.is_coded]
+    values, rest = np.empty(frame.shape), np.delete(np.arange(frame.shape[1]), coded)
+    if len(rest):
+        values[:, rest] = frame_as_floats(frame.iloc[:, rest])
+    for position in coded:
+        values[:, position] = _codes(frame.iloc[:, position], columns[position])
+    return values
+
+
+def _codes(cells: pd.Series, column: Column) -> Floats:
+    """A new label of a column that was only detected lies half way, so that it counts as novel."""
+    if column.declared:
+        return level_codes(cells, list(column.levels))
+    codes = pd.Index(column.levels).get_indexer(cells.astype(object)).astype(float)
+    return np.where(cells.isna(), np.nan, np.where(codes < 0, len(column.levels) // 2 - 0.5, codes))
+
+
+def _with_limits(column: Column, values: Floats) -> Column:
+    return replace(column, limits=find_limits(values)) if column.kind == "censored" else column
+
+
+def _gross_cells(values: Floats) -> Booleans:
+    """So far out that they would mislead the detection of a column's type."""
+    mask = np.zeros(values.shape, dtype=bool)
+    for column, far in zip(values.T, mask.T, strict=True):
+        low, high = np.nanquantile(column, [0.1, 0.9], method="nearest")
+        if high > low:
+            rest = column[
+                (column >= low - _GROSS * (high - low)) & (column <= high + _GROSS * (high - low))
+            ]
+            reach = _GROSS * np.ptp(rest)
+            far[:] = (column < rest.min() - reach) | (column > rest.max() + reach)
+    return mask
+
+
+def _refuse_impossible(coding: Coding, values: Floats) -> None:
+    for position, column in coding.special.items():
+        own, name = values[:, position], coding.names[position]
+        if column.declared and column.is_discrete and len(novel := own[column.is_novel(own)]):
+            allowed = f"one of {list(column.levels)}" if column.levels else "a count: 0, 1, 2, ..."
+            raise ValueError(
+                f"Column {name!r} holds {novel[0]:g}, which is not {allowed}. Correct it, or "
+                "change the column's entry in column_types."
+            )
+        warp = column.warp
+        has_domain = not warp.is_identity and warp.low == -math.inf and column.kind == "continuous"
+        if has_domain and len(outside := own[own <= warp.origin]):
+            raise ValueError(
+                f"Column {name!r} holds {outside[0]:g}, which has no logarithm. Shift the column, "
+                "use warp='auto', or name only the positive columns, as in warp={'income': 'log'}."
+            )
+
+
+def _with_fixed_warps(coding: Coding, values: Floats, warp: Any) -> Coding:
+    if isinstance(warp, Mapping):
+        wanted = {column_position(key, coding.names, "warp"): own for key, own in warp.items()}
+    elif warp is None or (isinstance(warp, str) and warp in ("log", "auto")):
+        every = range(len(coding.names) if warp == "log" else 0)
+        wanted = {position: "log" for position in every if not coding[position].has_levels}
+    else:
+        raise ValueError(
+            f"warp must be None, 'log', 'auto' or a dict such as {{'income': 'log'}}; got {warp!r}."
+        )
+    for position, own in wanted.items():
+        found = _read_warp(own, coding[position], values[:, position], coding.names[position])
+        coding = coding.changed(position, warp=found)
+    _refuse_impossible(coding, values)
+    return coding
+
+
+def _read_warp(wanted: Any, column: Column, values: Floats, name: str) -> Warp:
+    if column.has_levels:
+        raise ValueError(
+            f"warp names {name!r}, which is {column.kind}. Leave it out, or set "
+            f"column_types={{{name!r}: 'continuous'}}."
+        )
+    lowest = np.nanmin(values)
+    if isinstance(wanted, str) and wanted == "log":
+        if column.kind == "count":
+            return bounded_warp(0, -1, column, values)
+        if column.kind == "censored":  # a limit of 0 stands for anything below the least value
+            return bounded_warp(
+                0, -np.nanmin(values[values > lowest]) * (lowest == 0), column, values, name
+            )
+        return Warp(0.0)
+    is_pair = isinstance(wanted, tuple | list) and len(wanted) == 2
+    if not is_pair or not all(isinstance(part, Real) and math.isfinite(part) for part in wanted):
+        raise ValueError(f"warp[{name!r}] must be 'log' or a pair (power, origin); got {wanted!r}.")
+    return bounded_warp(wanted[0], wanted[1], column, values, name)
+
+
+def bounded_warp(
+    power: float, origin: float, column: Column, values: Floats, name: str = ""
+) -> Warp:
+    """One that is straight beyond the range of these values or, for a count, below zero."""
+    low, high = (0, math.inf) if column.kind == "count" else (np.nanmin(values), np.nanmax(values))
+    if power == 1:
+        return Warp()
+    if origin >= low or (column.kind == "count" and power < 0):
+        raise ValueError(
+            f"Column {name!r} reaches down to {low:g}, so it has no warp of power {power:g} from "
+            f"{origin:g}. Shift the column, lower the origin, or use warp='auto'."
+        )
+    return Warp(float(power), float(origin), float(low), float(high))
