@@ -1,18 +1,17 @@
 """What the estimators of a single linear DAG share when their table is not plain."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._core.alerts import warn
 from .._core.parallel import Workers
-from .._core.typing import Booleans, Column, Floats, Seed, Table
+from .._core.typing import Column, Floats, Seed, Table
 from .._noise.predictive import fit_mixture
 from .._noise.tabulated import NORMAL, IntervalLaw, scaled_mixture_law
-from .._search.kernels import FamilyScore
+from .._structural.directions import warn_of_directions
 from .._structural.equations import Equations, linear_links
 from .._structural.fitting import fit_in_cells
 from .._structural.learner import Standard, linear_learner
@@ -20,13 +19,8 @@ from .._structural.model import StudyModel, summed_effects
 from .._structural.pilot import Pilot
 from .._structural.weights import Responses, reported_weights
 from .._table.study import Study
-from .._table.validation import listing
-from ..exceptions import IdentifiabilityWarning
 from ..graph._constraints import Constraints
-from ..graph._effects import total_effects
 from .model import LinearDagModel
-
-_CLEAR_GAIN = np.log(20)  # the least Bayes factor that settles a direction
 
 
 class LinearStudyModel(StudyModel, LinearDagModel):
@@ -44,8 +38,10 @@ class LinearStudyModel(StudyModel, LinearDagModel):
         self._store_study(settled)
         return settled
 
-    def _store_cells(self, study: Study, table: Standard) -> None:
+    def _store_cells(self, study: Study, table: Standard, constraints: Constraints) -> None:
         self.underlying_matrix_ = self.adjacency_matrix_.copy()
+        edges, names = self.adjacency_matrix_ != 0, self.variable_names_
+        warn_of_directions(edges, table.variables, table.cells, constraints, names)
         if study.coding.is_plain:
             return
         self._cuts_: dict[int, Floats] = {}
@@ -95,30 +91,6 @@ class LinearStudyModel(StudyModel, LinearDagModel):
     def _equations(self, limit: int) -> Sequence[Equations]:
         return [self._reported_equations()]
 
-    def _warn_if_reversible(
-        self, make_score: Callable[[], FamilyScore], table: Standard, constraints: Constraints
-    ) -> None:
-        """A probit's noise is Gaussian, so a discrete end says little about a direction."""
-        if table.cells is None:
-            return
-        edges, is_discrete = self.adjacency_matrix_ != 0, table.cells.is_discrete
-        reach = total_effects(edges * 1.0, self.causal_order_) > 0
-        free = edges & constraints.allowed.T & ~constraints.after & ~(reach @ edges)
-        score, names = make_score(), self.variable_names_
-        pairs = np.argwhere(free & (is_discrete | is_discrete[:, None])).tolist()
-        weak = [
-            f"{names[j]} -> {names[i]}"
-            for i, j in pairs
-            if _reversal_gain(score, edges, j, i) > -_CLEAR_GAIN
-        ]
-        if weak:
-            warn(
-                f"The data hardly tell the direction of {listing(weak, range(len(weak)))}: with a "
-                "discrete column at one end, the reverse fits nearly as well. Add prior_knowledge, "
-                "or use SLIM for the probability of each direction.",
-                IdentifiabilityWarning,
-            )
-
     def residuals(self, X: Table) -> Floats:
         if self._is_plain:
             return super().residuals(X)
@@ -139,13 +111,3 @@ class LinearStudyModel(StudyModel, LinearDagModel):
         if self._is_plain:
             return super().sample(n_samples, random_state, interventions=interventions)
         return self._sample_cells(n_samples, random_state, interventions)
-
-
-def _reversal_gain(score: FamilyScore, edges: Booleans, cause: int, effect: int) -> float:
-    of_cause, of_effect = (set(np.flatnonzero(edges[node]).tolist()) for node in (cause, effect))
-    if len(of_cause) >= score.max_parents:
-        return -np.inf
-    turned = score.evaluate(cause, of_cause | {effect}) + score.evaluate(
-        effect, of_effect - {cause}
-    )
-    return turned - score.evaluate(cause, of_cause) - score.evaluate(effect, of_effect)

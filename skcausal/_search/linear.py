@@ -12,6 +12,7 @@ from .._table.validation import standardize
 from ..graph._constraints import Constraints
 from .kernels import AdaptiveScore, CellScore, FamilyScore, GaussianScore
 
+REFINEMENTS = 8  # EM steps that bring weights close to their peak under a shape
 _MOST_PARENTS = 128
 
 

@@ -157,8 +157,7 @@ class HighDimLiNGAM(LinearStudyModel):
         self.intercept_ = mean - self.adjacency_matrix_ @ mean
         mixtures[:, 1:] *= self.scale_[:, None, None]
         self._mixtures_ = mixtures
-        self._store_cells(study, table)
-        self._warn_if_reversible(scores.adaptive(0), table, constraints)
+        self._store_cells(study, table, constraints)
         gaussian *= ~cells.is_discrete if cells else 1
         _warn_if_gaussian(gaussian, (weights != 0) & ~constraints.after, self.variable_names_)
 

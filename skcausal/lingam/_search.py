@@ -6,7 +6,7 @@ from scipy import linalg
 from .._core.parallel import Workers
 from .._core.typing import Floats, Integers
 from .._search import Stage, search_orders
-from .._search.linear import LinearScores
+from .._search.linear import REFINEMENTS, LinearScores
 from .._search.orders import continue_search
 from ..graph._constraints import Constraints
 
@@ -27,13 +27,17 @@ def fit_by_search(
     sample = scores.subsample(_SEARCH_ROWS, constraints, rng)
     if n_perturbations is None:  # few rows make the score rugged, and cheap
         n_perturbations = int(np.clip(100 * n_variables / sample.n_samples, 10, 500))
+    # A probit is fitted to its peak, so its rivals must be too, or edges would turn toward it.
+    n_refinements = REFINEMENTS if scores.cells else 0
     stages = [
         Stage(sample.gaussian(), n_perturbations + 20),
-        Stage(sample.adaptive(0), n_perturbations),
+        Stage(sample.adaptive(n_refinements), n_perturbations),
     ]
     best = search_orders(stages, constraints, n_restarts, rng, workers)[0]
     if sample.n_samples < n_samples:
-        best = continue_search([Stage(scores.adaptive(0))], constraints, [best], rng, workers)[0]
+        best = continue_search(
+            [Stage(scores.adaptive(n_refinements))], constraints, [best], rng, workers
+        )[0]
 
     weights = np.zeros((n_variables, n_variables))
     for effect, parents in enumerate(map(list, best.parents)):

@@ -16,6 +16,7 @@ from .._core.seeds import as_generator
 from .._core.typing import Column, Floats, Seed, Table
 from .._mcmc import pooled_draws
 from .._noise import Signals
+from .._structural.directions import warn_of_directions
 from .._structural.equations import Links, linear_links
 from .._structural.learner import linear_learner
 from .._structural.model import summed_effects
@@ -43,6 +44,8 @@ from ._factor.sampler import sample_factors
 from ._problem import Problem, hidden_signals, own_signals
 from ._sampled_study import SampledStudyModel
 from ._sparse_model import SparseModel
+
+_SURE = 0.9
 
 
 class SLIM(SampledStudyModel, LinearGraphMixin):
@@ -272,7 +275,12 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         self.total_effects_ = total_effects(self.adjacency_matrix_, self.causal_order_)
         self.underlying_matrix_ = self.adjacency_matrix_.copy()
         if not study.coding.is_plain:
-            self._report_cells(study, problem.filled(rng).T * problem.scale + problem.mean, rng)
+            filled, edges = starts[0].variables[:size], self.adjacency_matrix_ != 0
+            sure = probability > _SURE
+            warn_of_directions(
+                edges, filled, problem.cells_of(filled), constraints, self.variable_names_, sure
+            )
+            self._report_cells(study, filled.T * problem.scale + problem.mean, rng)
 
     def _report_cells(self, study: Study, warped: Floats, rng: np.random.Generator) -> None:
         """Turn the underlying weights into changes of the columns' means."""

@@ -31,7 +31,7 @@ def fit_by_dispersion(
     skew = np.clip(skew_from_signs(residuals, alpha, search.rng), -LARGEST_SKEW, LARGEST_SKEW)
     skew *= alpha < 2
     location = np.median(residuals, axis=1) - scale * _standard_median(alpha, skew)
-    return StableFit(alpha, best.order, weights, location, scale, skew, make_score)
+    return StableFit(alpha, best.order, weights, location, scale, skew)
 
 
 def _standard_median(alpha: float, skew: Floats) -> Floats:

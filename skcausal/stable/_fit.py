@@ -28,7 +28,6 @@ class StableFit:
     location: Floats
     scale: Floats
     skew: Floats
-    make_score: Callable[[], FamilyScore]
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,7 +77,7 @@ def fit_by_likelihood(
         if abs(alpha - rough) > 0.1:
             graph = search.best(searched(_on_grid(alpha)), data, [graph])
             alpha = _best_alpha(partial(refit, graph), _on_grid(alpha))
-    return _collect(graph, alpha, refit(graph, alpha), searched(rough))
+    return _collect(graph, alpha, refit(graph, alpha))
 
 
 def _on_grid(alpha: float) -> float:
@@ -107,12 +107,10 @@ def _vertex_weights(heights: Floats) -> Floats:
     return np.array([offset * (offset - 1) / 2, 1 - offset**2, offset * (offset + 1) / 2])
 
 
-def _collect(
-    graph: Candidate, alpha: float, fits: list[Floats], make_score: Callable[[], FamilyScore]
-) -> StableFit:
+def _collect(graph: Candidate, alpha: float, fits: list[Floats]) -> StableFit:
     weights = np.zeros((len(fits), len(fits)))
     for row, parents, fit in zip(weights, graph.parents, fits, strict=True):
         row[list(parents)] = fit[4:]
     _, index, log_scale, location = np.transpose([fit[:4] for fit in fits])
     skew = np.sin(np.interp(index, np.arange(len(_ANGLES)), _ANGLES)) * (alpha < 2)
-    return StableFit(alpha, graph.order, weights, location, np.exp(log_scale), skew, make_score)
+    return StableFit(alpha, graph.order, weights, location, np.exp(log_scale), skew)

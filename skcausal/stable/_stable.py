@@ -176,8 +176,7 @@ class StableGraphical(LinearStudyModel):
         self.dispersion_ = np.where(is_stable, (fit.scale * self.scale_) ** fit.alpha, 1)
         self.location_ = fit.location * self.scale_ + centre - self.adjacency_matrix_ @ centre
         self.intercept_ = self.location_
-        self._store_cells(study, table)
-        self._warn_if_reversible(fit.make_score, table, constraints)
+        self._store_cells(study, table, constraints)
         learned = (fit.weights != 0) & ~constraints.after & is_stable & is_stable[:, None]
         if fit.alpha > _NEARLY_GAUSSIAN and learned.any():
             warn(

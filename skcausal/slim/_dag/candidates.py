@@ -12,7 +12,7 @@ from ..._core.parallel import Workers
 from ..._core.typing import Floats, Integers
 from ..._mcmc import run_chains
 from ..._search import Candidate, Stage, score_orders, search_orders
-from ..._search.linear import LinearScores
+from ..._search.linear import REFINEMENTS, LinearScores
 from ..._search.orders import rank_candidates
 from ..._structural.fitting import fit_in_cells
 from ..._table.cells import ORDINAL, Cells
@@ -24,7 +24,6 @@ from .._factor.sampler import factor_chain_makers
 from .._problem import Problem
 
 ORDER_SEARCHES = ("likelihood", "factor", "both")
-REFINEMENTS = 8
 
 
 @dataclass(frozen=True, eq=False)
