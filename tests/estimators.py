@@ -40,6 +40,7 @@ QUICK = {
 }
 
 EIGHT = [name for name in QUICK if "-" not in name]
+LEARNERS = ["HighDimLiNGAM", "StableGraphical", "SLIM", "SNIM"]
 # Short chains on small tables warn, rightly.
 QUIET = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.ConvergenceWarning",
@@ -49,6 +50,16 @@ QUIET = pytest.mark.filterwarnings(
 
 def quick(name, **options):
     return clone(QUICK[name]).set_params(random_state=0, **options)
+
+
+def learner(name, **options):
+    """With chains long enough to be right."""
+    longer = {"n_draws": 200, "n_warmup": 100} if "n_draws" in QUICK[name].get_params() else {}
+    return quick(name, **longer, **options)
+
+
+def pairs_of(model):
+    return set(map(tuple, model.edges()[["cause", "effect"]].to_numpy()))
 
 
 def small_table(seed=0):

@@ -30,6 +30,7 @@ from .._table.validation import (
     row_labels,
     standardize,
 )
+from ..graph._codings import with_codings
 from ..graph._effects import by_name, resolve_interventions
 from ..graph._mixin import GraphMixin
 from ..graph._ordering import topological_order
@@ -413,7 +414,7 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
         ends = np.where(
             layout.is_covariance, [layout.rows, layout.causes], [layout.causes, layout.rows]
         )
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "cause": names[ends[0, is_edge]],
                 "effect": names[ends[1, is_edge]],
@@ -424,6 +425,7 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
                 "upper": upper,
             }
         )
+        return with_codings(table, self)
 
     def _parameter_names(self) -> list[str]:
         return [f"{lhs} {op} {rhs}".strip() for lhs, op, rhs, _ in self._labels_]
@@ -453,7 +455,8 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
             quantities and thresholds.
         """
         table, values = super().summary(level), self._standardized()
-        return table.assign(standardized=pd.Series(values, table.index[: len(values)]))
+        table = table.assign(standardized=pd.Series(values, table.index[: len(values)]))
+        return with_codings(table, self, ("lhs", "rhs"))
 
     def _axes(self) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
         axes = {"parameters": "parameter", "defined": "quantity", "thresholds": "threshold"}

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._core.optional import import_optional
 from .._core.typing import Booleans, Floats, Integers
+from ._codings import node_labels
 from ._ordering import ranks
 
 
@@ -45,15 +46,16 @@ def to_networkx(edges: pd.DataFrame, names: Sequence[str], latents: Sequence[str
 def to_dot(edges: pd.DataFrame, names: Sequence[str], latents: Sequence[str] = ()) -> str:
     """DOT text of all the variables, with edges labelled by their weights."""
     shapes = dict.fromkeys(names, "box" if latents else "") | dict.fromkeys(latents, "ellipse")
-    statements = [*starmap(_dot_node, shapes.items()), *map(_dot_edge, edges.to_dict("records"))]
+    nodes = zip(shapes, shapes.values(), node_labels(edges, list(shapes)), strict=True)
+    statements = [*starmap(_dot_node, nodes), *map(_dot_edge, edges.to_dict("records"))]
     return "digraph {\n" + "".join(f"    {statement};\n" for statement in statements) + "}\n"
 
 
-def _dot_node(name: str, shape: str) -> str:
+def _dot_node(name: str, shape: str, label: str) -> str:
     attributes = [f"shape={shape}"] if shape else []
     # Graphviz reads "&lt;" and the like as entities, and renames a node that starts with "%".
-    if "&" in name or name.startswith("%"):
-        attributes.append(f"label={_quoted(name.replace('&', '&amp;'))}")
+    if label != name or "&" in name or name.startswith("%"):
+        attributes.append(f"label={_quoted(label.replace('&', '&amp;'))}")
     return _quoted(name) + _bracketed(attributes)
 
 

@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.parameters import check_integer
 from .._core.typing import Floats, Integers
 from . import _export
+from ._codings import with_codings
 from ._effects import standardized_effects
 
 
@@ -26,17 +27,19 @@ class GraphMixin:
         -------
         edges : DataFrame
             Columns ``cause``, ``effect``, ``weight`` (the direct effect, in the units of X) and
-            ``strength`` (the same in standard deviations).
+            ``strength`` (the same in standard deviations). If a column holds labels,
+            ``cause_levels`` and ``effect_levels`` give their order.
         """
         check_is_fitted(self)
         weight = self.adjacency_matrix_
-        return _export.edge_table(
+        table = _export.edge_table(
             weight != 0,
             self.variable_names_,
             self.causal_order_,
             weight=weight,
             strength=standardized_effects(weight, self.scale_),
         )
+        return with_codings(table, self)
 
     def to_networkx(self) -> Any:
         """Export the fitted graph to networkx, which comes with the ``plot`` extra.
@@ -101,4 +104,4 @@ class LinearGraphMixin(GraphMixin):
             direct_effect=self.adjacency_matrix_,
         )
         ranked = table.sort_values("strength", key=abs, ascending=False, kind="stable")
-        return ranked[:n_effects].reset_index(drop=True)
+        return with_codings(ranked[:n_effects].reset_index(drop=True), self)

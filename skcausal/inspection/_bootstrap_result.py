@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._core.parameters import check_real
 from .._mcmc.diagnostics import interval_levels
+from ..graph._codings import with_codings
 from ._models import final_step, is_graph
 
 
@@ -79,7 +80,8 @@ class BootstrapResult:
             `cause`, `effect`, `kind`, `weight` (in the fit to all rows), `frequency`, `lower` and
             `upper`. A fit without the edge counts as 0, in the weight and in the limits.
         """
-        return _summarize(self.edge_draws, self.edge_estimates, min_frequency, level)
+        table = _summarize(self.edge_draws, self.edge_estimates, min_frequency, level)
+        return with_codings(table, final_step(self.estimator))
 
     def total_effects(self, min_frequency: float = 0.0, level: float = 0.95) -> pd.DataFrame:
         """List the total effects, the most frequent first.
@@ -102,9 +104,10 @@ class BootstrapResult:
                 "In this fit no column or module causes another, and edges() lists the loadings. "
                 "For total effects, set structure='dag' or, for modules, directed=True."
             )
-        return _summarize(
+        table = _summarize(
             self.total_effect_draws, self.total_effect_estimates, min_frequency, level
         )
+        return with_codings(table, final_step(self.estimator))
 
 
 def _summarize(

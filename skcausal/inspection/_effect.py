@@ -12,6 +12,7 @@ from .._core.parallel import Workers
 from .._core.seeds import as_generator
 from .._core.typing import Column, Floats, Seed, Table
 from .._mcmc.diagnostics import interval_levels
+from ..graph._codings import with_codings
 from ..graph._contrasts import read_contrast, simulate_contrast
 from ..graph._effects import node_name, node_names
 from ._bootstrap import bootstrap_fit, check_resampling, read_refits
@@ -79,7 +80,8 @@ def estimate_effect(
         value in the fit to all rows; `lower` and `upper` are the limits; `nonzero` is the share
         of draws or resamples with such an effect; `method` is "posterior" or "bootstrap". Where
         the result depends on two values of the cause, `start` and `end` hold them. Levels that
-        are labels count as 0, 1, ..., so an effect on a binary one is on its probability.
+        are labels count as 0, 1, ..., so an effect on a binary one is on the
+        probability of its higher level, and `effect_levels` gives their order.
 
     Examples
     --------
@@ -127,6 +129,7 @@ def estimate_effect(
     table = pd.DataFrame(columns, ["total", "direct"]).assign(
         nonzero=(draws != 0).mean(axis=1), method="posterior" if is_sampler else "bootstrap"
     )
+    table = with_codings(table.assign(effect=ends[1]), model, ("effect",)).drop(columns="effect")
     return table if contrast is None else table.assign(start=contrast[0], end=contrast[1])
 
 

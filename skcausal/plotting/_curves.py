@@ -43,8 +43,18 @@ def plot_effect_curve(
     if ax is None:
         pyplot = import_optional("matplotlib.pyplot", "Plotting")
         ax = pyplot.figure(figsize=(4.5, 3.2), layout="constrained").add_subplot()
-    (line,) = ax.plot(curve.index, curve["mean"])
+    levels = getattr(estimator, "levels_", {}).get(curve.index.name)
+    (line,) = ax.plot(curve.index, curve["mean"], marker="o" if levels else None)
+    if levels:
+        ax.set_xticks(curve.index, [str(level) for level in levels], parse_math=False)
     ax.fill_between(curve.index, curve.lower, curve.upper, color=line.get_color(), alpha=0.25, lw=0)
     ax.set_xlabel(curve.index.name, parse_math=False)
-    ax.set_ylabel(f"effect on {curve.columns.name}", parse_math=False)
+    ax.set_ylabel(_effect_label(estimator, curve.columns.name), parse_math=False)
     return ax
+
+
+def _effect_label(estimator: Any, name: str) -> str:
+    if getattr(estimator, "column_types_", {}).get(name, "continuous") != "continuous":
+        levels = estimator.levels_.get(name)
+        return f"effect on what underlies {name}" + (f", toward {levels[-1]}" if levels else "")
+    return f"effect on {'warped ' * (name in getattr(estimator, 'warps_', ()))}{name}"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from .._core.optional import import_optional
 from .._core.parameters import check_flag, check_real
 from .._table.validation import listing
+from ..graph._codings import node_labels
 from ..graph._reading import NamedGraph, read_graph, read_matched
 from ._layout import layered_layout
 from ._styles import style_edges
@@ -91,10 +92,11 @@ def plot_graph(
         for kind in (False, True)
     )
     ellipses = [number[name] for name in _latent_names(latents, graphs, names)]
-    layout = layered_layout(*_drawing.box_sizes(names), arcs, bidirected, ellipses)
+    labels = node_labels(found.edges, names)
+    layout = layered_layout(*_drawing.box_sizes(labels), arcs, bidirected, ellipses)
     if ax is None:
         ax = _drawing.new_axes(layout, samples, zoom)
-    _drawing.draw_graph(ax, layout, names, [strokes[link] for link in links], zoom)
+    _drawing.draw_graph(ax, layout, labels, [strokes[link] for link in links], zoom)
     if samples:
         _drawing.draw_legend(ax, samples, zoom)
     return ax

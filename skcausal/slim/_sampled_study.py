@@ -128,6 +128,13 @@ class SampledStudyModel(StudyModel, SparseModel):
         filled[gappy] = self._cell_predictive().expect(filled[gappy]).filled[:, : filled.shape[1]]
         return self._like_training_table(filled, X)
 
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        table, edges = super().summary(level), self.edges()
+        labels = [f"{cause} -> {effect}" for cause, effect in edges[["cause", "effect"]].to_numpy()]
+        for name, codings in edges.filter(regex="_levels$").items():
+            table[name] = table.index.map(dict(zip(labels, codings, strict=True))).fillna("")
+        return table
+
     def _axes(self) -> tuple[dict[str, list[str]], dict[str, Any]]:
         dims, coords = super()._axes()
         dims |= {f"underlying_{field}": dims[field] for field in ("weights", "loadings")}

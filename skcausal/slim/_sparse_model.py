@@ -13,6 +13,7 @@ from .._core.parameters import check_integer, check_real
 from .._core.typing import Floats, Integers
 from .._mcmc import SamplerMixin, warn_if_chains_disagree
 from .._mcmc.alignment import match_components
+from ..graph._codings import with_codings
 from ..graph._consensus import consensus_dag
 from ..graph._constraints import Constraints
 from ..graph._effects import by_name, resolve_interventions, table_names
@@ -144,11 +145,13 @@ class SparseModel(SamplerMixin, GraphMixin, BaseModel):
         edges : DataFrame
             `cause`, `effect`, `weight`, `strength` (the weight in standard deviations),
             `probability`, `lower` and `upper`. Weights and limits assume that the edge is there.
-            A latent cause keeps the unit of its law, also in `strength`.
+            A latent cause keeps the unit of its law, also in `strength`. If a column holds
+            labels, `cause_levels` and `effect_levels` give their order.
         """
         check_is_fitted(self)
         tables = [links.table(min_probability, level) for links in self._all_links()]
-        return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+        filled = [table for table in tables if len(table)] or tables[:1]
+        return with_codings(pd.concat(filled, ignore_index=True), self)
 
     def _quantities(self) -> tuple[pd.DataFrame, Floats]:
         """The chosen edges, zeros included, then the other continuous parameters."""
