@@ -20,6 +20,9 @@ from .learner import Learner, Standard
 
 _POWERS = (-1, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 1.5, 2, 3)
 _USUAL_POWERS = 0, 0.5
+# Nats a row by which the library of shapes misses an exponential or a uniform law. A warp that
+# gains less may only be rounding a sharp edge, and can turn an edge around by it.
+_LIBRARY_ERROR = 0.04
 
 
 def candidate_warps(column: Column, values: Floats) -> Iterator[list[Warp]]:
@@ -39,7 +42,8 @@ def warp_cost(column: Column, n_rows: int) -> float:
     if warp.is_identity:
         return 0
     is_natural = warp.origin == 0 or column.kind == "count"
-    return 0.5 * np.log(n_rows) * (3 - (warp.power in _USUAL_POWERS) - is_natural)
+    n_parameters = 3 - (warp.power in _USUAL_POWERS) - is_natural
+    return 0.5 * np.log(n_rows) * n_parameters + _LIBRARY_ERROR * n_rows * (column.kind != "count")
 
 
 def log_jacobian(coding: Coding, filled: Floats, scale: Floats) -> Floats:

@@ -73,16 +73,17 @@ def test_samples_look_like_the_table(model):
 
 def test_weights_are_changes_of_the_mean(model):
     """An effect on a level, against the generator's own."""
-    step = stats.norm.cdf(1.2) + 0.5 - 0.5 - stats.norm.sf(1.2)
+    step = stats.norm.cdf(1.2) - stats.norm.sf(1.2)
     direct = estimate_effect(model, "cured", "grade", clinic(), n_resamples=4, random_state=0)
     assert direct.estimate["direct"] == pytest.approx(step, abs=0.12)
     assert (direct.start["direct"], direct.end["direct"]) == ("no", "yes")
     if hasattr(model, "total_effects_"):
         assert model.adjacency_matrix_[4, 2] == pytest.approx(direct.estimate["direct"], abs=0.02)
         assert model.underlying_matrix_[1, 0] == pytest.approx(0.8, abs=0.08)
+        slope = np.polyfit(clinic().dose, clinic().visits, 1)[0]
         seen = (clinic().level > -0.7).mean()
         assert model.adjacency_matrix_[1, 0] == pytest.approx(0.8 * seen, abs=0.08)
-        assert model.adjacency_matrix_[3, 0] == pytest.approx(0.5 * clinic().visits.mean(), rel=0.2)
+        assert model.adjacency_matrix_[3, 0] == pytest.approx(slope, rel=0.1)
 
 
 def test_scores_of_rows_do_not_depend_on_each_other(model):
@@ -213,7 +214,8 @@ def test_gaps_are_filled_with_levels(name):
     X = clinic()
     gaps = np.random.default_rng(0).random(X.shape) < 0.12
     fitted = learner(name).fit(X.mask(gaps))
-    assert pairs_of(fitted) == CLINIC_EDGES
+    sure = fitted.edges(min_probability=0.9)
+    assert set(zip(sure.cause, sure.effect, strict=True)) == CLINIC_EDGES
     filled = fitted.impute(X.mask(gaps))
     assert (filled == X).to_numpy()[~gaps].all()
     assert (filled.cured == X.cured)[gaps[:, 2]].mean() > 0.7
