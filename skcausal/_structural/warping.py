@@ -5,6 +5,7 @@ of its causes, whatever the shape of that noise: no margin is made Gaussian.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -102,6 +103,7 @@ def _local_merit(
     own, values, place = coding.subset(members), filled[:, members], int(members.searchsorted(node))
     edges = np.ascontiguousarray((mask & heads[:, None])[np.ix_(members, members)])
     constraints, warped = Constraints(edges, edges, edges), own.warped(values).copy()
+    own = replace(own, special={j: own[j] for j in own.special if heads[members[j]]})
 
     def merit(warp: Warp) -> float:
         trial, warped[:, place] = own.changed(place, warp=warp), warp(values[:, place])

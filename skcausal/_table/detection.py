@@ -69,7 +69,9 @@ def _is_count(distinct: Floats, counts: Integers) -> bool:
     if distinct[0] == 1 and len(distinct) <= MOST_INFERRED_LEVELS:  # a scale from 1
         return False
     median = distinct[np.searchsorted(counts.cumsum(), n_rows / 2)]
-    has_tail = counts[-1] <= max(_RARE * n_rows, 1) and distinct[-1] - median > 1.5 * (median - distinct[0])
+    has_tail = counts[-1] <= max(_RARE * n_rows, 1) and distinct[-1] - median > 1.5 * (
+        median - distinct[0]
+    )
     lower_half = counts[: max(3, np.searchsorted(distinct, median))]
     return bool(has_tail and lower_half.max() >= max(_PILE * n_rows, _FEWEST_IN_PILE))
 
