@@ -3,11 +3,11 @@
 Chains that disagree raise scikit-learn's :class:`~sklearn.exceptions.ConvergenceWarning`.
 """
 
-__all__ = ["CollinearityWarning", "IdentifiabilityWarning"]
+__all__ = ["CollinearityWarning", "IdentifiabilityWarning", "TableWarning"]
 
 
 class CollinearityWarning(UserWarning):
-    """Some column is an exact linear function of others.
+    """Some column is a linear function of others, exactly or up to rounding.
 
     Examples
     --------
@@ -25,4 +25,18 @@ class IdentifiabilityWarning(UserWarning):
     >>> import warnings
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", IdentifiabilityWarning)
+    """
+
+
+class TableWarning(UserWarning):
+    """X can be fitted, but seems to hold something that is not data.
+
+    Such are codes for "no answer", a row of totals, copied rows, a row number, and a column that
+    is flat in one subject. The message names the column, row or value, and the remedy.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", TableWarning)
     """

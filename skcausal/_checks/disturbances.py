@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.sparse import csgraph
 
 from .._core.typing import Booleans, Floats, Table
+from .._table.containers import unwrap
 from .._table.validation import column_names
 from .residual_tests import correlation_p_values, dependence_p_values, gaussian_p_values
 from .unmixing import decorrelate_errors, draw_noise, least_squares_factors, refit_noise
@@ -41,7 +42,7 @@ class Disturbances:
 
 def complete_rows(model: Any, X: Table) -> Booleans:
     """A filled gap has a residual that is too small and depends on the rest of its row."""
-    gaps = pd.isna(np.asarray(X))
+    gaps = pd.isna(np.asarray(unwrap(X)))
     columns = pd.Index(column_names(X, gaps.shape[1])).get_indexer(model.variable_names_)
     rows = ~(gaps[:, columns] if (columns >= 0).all() else gaps).any(axis=1)
     if rows.sum() < MIN_ROWS:

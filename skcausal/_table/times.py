@@ -1,5 +1,6 @@
 """The columns of a table that say when or where each row was taken."""
 
+import datetime
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.typing import Floats, Integers
+from .misreading import is_date
 from .validation import column_position, frame_as_floats
 
 
@@ -31,7 +33,35 @@ def coordinates(frame: pd.DataFrame) -> Floats:
     return values
 
 
+def _as_clock(column: pd.Series) -> pd.Series:
+    """Periods as their starts, and dates in text as dates. Anything else stays."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object).infer_objects()
+    if column.dtype.kind in "iufmM" or column.isna().all():
+        return column
+    first = column.dropna().iloc[0]
+    if isinstance(first, pd.Period):
+        return pd.Series(pd.PeriodIndex(column).to_timestamp())
+    if isinstance(first, datetime.time):
+        return pd.to_timedelta(column.map(str, na_action="ignore"))
+    return _parse_dates(column) if isinstance(first, str) and is_date(first) else column
+
+
+def _parse_dates(column: pd.Series) -> pd.Series:
+    """Only year-month-day can be read without a guess."""
+    text = column.astype("string").str.strip()
+    dates = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
+    for cell in text[dates.isna().to_numpy() & text.notna().to_numpy()]:
+        raise ValueError(
+            f"The time column {column.name!r} holds text, such as {cell!r}, that is no date "
+            "written year-month-day. Convert it with pandas.to_datetime, giving format or "
+            "dayfirst, and drop any rows that have no time."
+        )
+    return dates
+
+
 def _numbers(column: pd.Series) -> Floats:
+    column = _as_clock(column)
     if not is_clock(column):
         return frame_as_floats(column.to_frame())[:, 0]
     if not pd.api.types.infer_dtype(column).startswith("timedelta"):

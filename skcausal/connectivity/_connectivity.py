@@ -15,6 +15,7 @@ from .._core.parameters import check_choice, check_flag, check_integer, check_re
 from .._core.seeds import as_generator
 from .._core.typing import Floats, Integers, Seed, Table
 from .._table.labels import check_labels
+from .._table.screening import screen, unscreened
 from .._table.validation import check_training_table, latent_names
 from ..lingam import HighDimLiNGAM
 from ._capabilities import ModuleCapabilities
@@ -155,9 +156,11 @@ class LatentConnectivity(ModuleCapabilities, BaseModel):
         return Footprint(copies * n_rows * n_columns, 28 * n_columns * n_modules)
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
-        values, self.variable_names_ = check_training_table(self, X, min_rows=3)
+        with unscreened():  # until the classes are known
+            values, self.variable_names_ = check_training_table(self, X, min_rows=3)
         self._check_parameters(values.shape[1])
         codes, self.classes_ = find_classes(y if self.per_class else None, len(values))
+        screen(self, values, self.variable_names_, classes=(codes, self.classes_))
         self.class_prior_ = np.bincount(codes) / len(codes)
         self.means_, centred = _centre_classes(values, codes)
         varied = self._find_varied(centred)
@@ -188,7 +191,8 @@ class LatentConnectivity(ModuleCapabilities, BaseModel):
             own, self._pooled_factor_ = sample_factors(covariances)
             self._class_factors_ = [own.pop(0) if v else self._pooled_factor_ for v in varied]
         if self.directed:
-            self._fit_directions([rows @ loadings for rows in centred], rng)
+            with unscreened():
+                self._fit_directions([rows @ loadings for rows in centred], rng)
 
     def _find_varied(self, centred: list[Floats]) -> np.ndarray:
         varied = np.array([any((row != rows[0]).any() for row in rows) for rows in centred])

@@ -20,10 +20,11 @@ from .._core.seeds import as_generator
 from .._core.typing import Column, Floats, Integers, Seed, Table
 from .._mcmc import SamplerMixin, pooled_draws, spread_draws, warn_if_chains_disagree
 from .._mcmc.diagnostics import interval_levels
+from .._table.collinearity import refuse_duplicates, warn_of_sums
 from .._table.missing import pairwise_correlation, unexplained_share
+from .._table.screening import screen, unscreened
 from .._table.validation import (
     as_frame,
-    check_distinct_columns,
     check_training_values,
     column_names,
     refuse_reordered,
@@ -137,16 +138,23 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
     def _pose(
         self,
         values: Floats,
+        recorded: Floats,
         n_levels: Integers,
         children_see_levels: bool,
         rng: np.random.Generator,
         workers: Workers,
     ) -> Problem:
-        """`values` has no empty row, and holds codes in discrete columns."""
-        check_training_values(self, values, self.variable_names_, 4, allow_nan=True)
+        """`values` has no empty row, and holds codes in discrete columns.
+
+        `recorded` has the rows and the numbers of X, for warnings to quote.
+        """
+        with unscreened():
+            check_training_values(self, values, self.variable_names_, 4, allow_nan=True)
+        screen(self, recorded, self.variable_names_)
         variables, mean, self.scale_ = standardize(values)
         continuous = np.flatnonzero(n_levels == 0)
-        check_distinct_columns(variables[continuous], [self.variable_names_[c] for c in continuous])
+        refuse_duplicates(variables[continuous], [self.variable_names_[c] for c in continuous])
+        warn_of_sums(variables, self.variable_names_)
         correlation = pairwise_correlation(variables)
         self.model_ = self.model
         if self.model is None:

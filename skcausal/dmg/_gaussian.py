@@ -128,9 +128,11 @@ class GaussianDMG(MixedGraphModel):
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         check_choice("inference", self.inference, ("gibbs", "variational"))
-        values = frame_as_floats(self._select_training(X))
-        values = values[~np.isnan(values).all(axis=1)]
-        problem = self._pose(values, np.zeros(values.shape[1], dtype=int), False, rng, workers)
+        recorded = frame_as_floats(self._select_training(X))
+        values = recorded[~np.isnan(recorded).all(axis=1)]
+        n_levels = np.zeros(values.shape[1], dtype=int)
+        problem = self._pose(values, recorded, n_levels, False, rng, workers)
+        del recorded  # a copy of the table, which the chains do not need
         self._normal_priors_ = problem.priors.mean, problem.priors.sd
         rows = self._standard_rows(values)
         if self.inference == "gibbs":

@@ -13,7 +13,7 @@ from .._core.parameters import check_choice
 from .._core.typing import Column, Floats, Seed, Table
 from .._mcmc import spread_draws
 from .._mcmc.diagnostics import interval_levels
-from .._table.levels import decode, encode, find_levels, level_codes
+from .._table.levels import as_recorded, decode, encode, find_levels, level_codes
 from .._table.validation import column_position, listing, refuse_non_finite, row_labels
 from ..graph._contrasts import ContrastMixin
 from ..graph._effects import by_name, resolve_interventions
@@ -137,10 +137,12 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         kinds = np.select([n_levels == 0, n_levels == 2], ["continuous", "binary"], "ordinal")
         self.column_types_ = dict(zip(frame, kinds.tolist(), strict=True))
         values = encode(frame, self.levels_)
+        recorded = as_recorded(frame, values, self.column_types, self._table_names_)
         values = values[~np.isnan(values).all(axis=1)]
         problem = self._pose(
-            _varied(values, n_levels), n_levels, self.parents == "observed", rng, workers
+            _varied(values, n_levels), recorded, n_levels, self.parents == "observed", rng, workers
         )
+        del recorded  # a copy of the table, which the chains do not need
         layout, rows = problem.layout, self._standard_rows(values)
         if len(loop := nodes_in_loops(layout.graphs()[0])):
             raise ValueError(

@@ -13,6 +13,7 @@ from .._core.parallel import Progress, Workers
 from .._core.parameters import check_integer
 from .._core.seeds import as_generator, spawn_seeds, task_generator
 from .._core.typing import Effects, Seed, Table
+from .._table.screening import unscreened
 from ._bootstrap_result import BootstrapResult
 from ._fitted_effects import (
     default_contrasts,
@@ -152,7 +153,10 @@ class _Refit:
         copy = seeded_clone(self.template, int(rng.integers(2**32)), keep_own=False)
         copy = keep_row_numbers(copy, rows, names)
         try:
-            copy.fit(*(None if t is None else _safe_indexing(t, rows) for t in (self.X, self.y)))
+            with unscreened():  # a resample repeats rows, and the whole table's faults
+                copy.fit(
+                    *(None if t is None else _safe_indexing(t, rows) for t in (self.X, self.y))
+                )
         except ValueError as error:
             raise ValueError(
                 "X can be fitted but a resample of it cannot. Leave out columns that vary in only "

@@ -13,6 +13,7 @@ from .._core.parallel import Progress, Workers
 from .._core.parameters import check_integer
 from .._core.seeds import as_generator
 from .._core.typing import Floats, Seed, Table
+from .._table.screening import unscreened
 from .._table.validation import check_training_table
 from ..metrics._moments import log_fractional_moments
 from ..stable import StableGraphical
@@ -114,7 +115,8 @@ def differential_dispersion(
 def _change(X: Table, power: float | None, task: tuple[Any, Any], _: Progress) -> pd.Series:
     estimator, held = task
     inside, rest = (_safe_indexing(X, np.flatnonzero(rows)) for rows in (held, ~held))
-    estimator.fit(rest)
+    with unscreened():
+        estimator.fit(rest)
     last = estimator[-1] if isinstance(estimator, Pipeline) else estimator
     if power is None and hasattr(last, "alpha_"):
         power = last.alpha_ / 4

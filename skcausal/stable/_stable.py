@@ -14,7 +14,8 @@ from .._linear.study import LinearStudyModel
 from .._noise.tabulated import IntervalLaw, Tabulated
 from .._search.orders import search_size
 from .._structural.learner import Standard
-from .._table.validation import check_distinct_columns, standardize
+from .._table.collinearity import refuse_duplicates, warn_of_sums
+from .._table.validation import standardize
 from ..exceptions import IdentifiabilityWarning
 from ..graph import PriorKnowledge
 from ..graph._constraints import resolve_knowledge
@@ -162,7 +163,8 @@ class StableGraphical(LinearStudyModel):
         table = Standard.of(study.coding, study.values, values, robust_standardize).uncensored()
         variables, centre, self.scale_, cells = table
         # On the raw scale, one huge row would make a cause and its effect look the same.
-        check_distinct_columns(standardize(np.arcsinh(variables).T)[0], self.variable_names_)
+        refuse_duplicates(standardize(np.arcsinh(variables).T)[0], self.variable_names_)
+        warn_of_sums(variables, self.variable_names_)
         search = GraphSearch(constraints, self._by_swaps(), self._n_restarts(), rng, workers)
         is_stable = np.array([not study.coding[node].is_discrete for node in range(len(variables))])
         if published:

@@ -22,7 +22,7 @@ RELEASED_PATHS = """
     dmg._gaussian.GaussianDMG dmg._probit.ProbitDMG stable._stable.StableGraphical
     connectivity._connectivity.LatentConnectivity graph._knowledge.PriorKnowledge
     dmg._giw.GInverseWishart inspection._bootstrap_result.BootstrapResult
-    exceptions.CollinearityWarning exceptions.IdentifiabilityWarning
+    exceptions.CollinearityWarning exceptions.IdentifiabilityWarning exceptions.TableWarning
 """.split()  # noqa: SIM905
 pytestmark = [
     QUIET,

@@ -16,6 +16,7 @@ from sklearn.preprocessing import FunctionTransformer
 from ..._checks.disturbances import Disturbances, complete_rows, of_dag
 from ..._core.typing import Booleans, Floats, Integers, Table
 from ..._mcmc import pooled_draws
+from ..._table.containers import unwrap
 from ..._table.times import compact_blocks
 from .._factor.disturbances import of_factors
 
@@ -100,6 +101,7 @@ def with_row_numbers(model: Any, rows: Integers, names: list[str]) -> Any:
 
 
 def _with_column(column: Integers, names: list[str], X: Table) -> pd.DataFrame:
+    X = unwrap(X)
     frame = X if isinstance(X, pd.DataFrame) else pd.DataFrame(np.asarray(X))
     unused_name = max(names, key=len) + "_"
     return frame.set_axis(names, axis=1).assign(**{unused_name: column})
