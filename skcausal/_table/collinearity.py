@@ -46,12 +46,17 @@ def refuse_duplicates(variables: Floats, names: list[str]) -> None:
             )
 
 
-def warn_of_sums(variables: Floats, names: list[str]) -> None:
-    """Of variables, one a row, each centred and scaled in any way."""
+def warn_of_sums(variables: Floats, names: list[str], is_discrete: Booleans | None = None) -> None:
+    """Of variables, one a row, each centred and scaled in any way.
+
+    Two discrete ones may agree in every row, though the variables that underlie them differ.
+    """
     if not is_screening() or not variables.shape[1] > len(variables) > 1:
         return
     find = _dependent_despite_gaps if np.isnan(variables.sum()) else _dependent
-    if len(dependent := np.flatnonzero(find(variables))):
+    dependent = np.flatnonzero(find(variables))
+    is_excused = is_discrete is not None and len(dependent) == 2 and is_discrete[dependent].all()
+    if len(dependent) and not is_excused:
         warn(
             f"Columns {listing(names, dependent)} are collinear: up to rounding, one is a linear "
             "function of others, so the edges among them are arbitrary. Drop the derived column.",

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 
 from .._core.typing import Floats, Table
 from .misreading import TIMES_ADVICE, explain_text
@@ -16,7 +17,7 @@ _NUMERIC_KINDS = "biufc"  # scikit-learn refuses complex numbers in its own word
 
 
 def refuse_non_tables(X: Table) -> None:
-    if isinstance(X, pd.DataFrame):
+    if isinstance(X, pd.DataFrame) or issparse(X):  # one sparse format is a dict
         return
     first = X[0] if isinstance(X, list | tuple) and len(X) else None
     if len(getattr(X, "shape", ())) == 3 or _holds_tables(X):

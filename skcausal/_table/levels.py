@@ -112,12 +112,13 @@ def _two_levels(column: pd.Series, levels: list[Any]) -> list[Any]:
         is_number = [isinstance(level, str) and _NUMBER.fullmatch(level) for level in levels]
         return sorted(levels, key=float) if all(is_number) else levels
     has_text = any(isinstance(level, str) for level in column.dropna().unique().tolist())
+    text = "holds text. It " * (has_text and len(levels) > FEW_VALUES)  # likelier notes or names
     raise ValueError(
         (has_text and explain_misread(column))
-        or f"Column {column.name!r} has {len(levels)} values with no order, like {levels[0]!r}. If "
-        f"they have one, list them, lowest first, in column_types={{{column.name!r}: [...]}}, or "
-        "make the column an ordered categorical. If not, split it with "
-        "pandas.get_dummies(drop_first=True), or drop it."
+        or f"Column {column.name!r} {text}has {len(levels)} values with no order, like "
+        f"{levels[0]!r}. If they have one, list them, lowest first, in "
+        f"column_types={{{column.name!r}: [...]}}, or make the column an ordered categorical. If "
+        "not, split it with pandas.get_dummies(drop_first=True), or drop it."
     )
 
 

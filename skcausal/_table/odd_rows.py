@@ -47,9 +47,7 @@ def _is_total(values: Floats, row: int, total: Floats, step: Floats) -> bool:
     return False
 
 
-def find_copies(
-    values: Floats, sample: Floats, n_distinct: Integers
-) -> tuple[int, int, int] | None:
+def find_copies(values: Floats, n_distinct: Integers) -> tuple[int, int, int] | None:
     """How many rows copy another, and a row with its copy, if chance does not explain them.
 
     Where rows agree by chance, others agree in only half of the columns. Copies have no such near
@@ -58,23 +56,25 @@ def find_copies(
     ranked = np.argsort(-n_distinct, kind="stable")
     if len(ranked) < 2 or n_distinct[ranked[0]] <= FEW_VALUES:
         return None
-    finest = sample[ranked[0]] if sample.shape[1] == len(values) else np.sort(values[:, ranked[0]])
-    if count_distinct(finest) > (1 - _HARMFUL_SHARE) * len(values):
+    # Most tables show in their finest columns alone that few rows can be copies.
+    key = sum(values[:, column] * np.pi**power for power, column in enumerate(ranked[:3]))
+    if count_distinct(np.sort(key)) > (1 - _HARMFUL_SHARE) * len(values):
         return None
     halves = [_fingerprints(values, ranked[start::2]) for start in (0, 1)]
     whole = halves[0] + halves[1]
     _, first, counts = np.unique(whole, return_index=True, return_counts=True)
     n_copies, n_repeated = len(values) - len(first), np.count_nonzero(counts > 1)
     near_misses = [len(first) - len(np.unique(half[first])) for half in halves]
-    by_chance = min(near_misses) if _is_unrounded(finest) else max(near_misses)
+    by_chance = min(near_misses) if _is_unrounded(values[:, ranked[0]]) else max(near_misses)
     if n_copies < _HARMFUL_SHARE * len(values) or n_repeated <= FEW_VALUES + 2 * by_chance:
         return None
     row, copy = np.flatnonzero(whole == whole[first[counts > 1].min()])[:2]
     return n_copies, int(row), int(copy)
 
 
-def _is_unrounded(ordered: Floats) -> bool:
+def _is_unrounded(column: Floats) -> bool:
     """Whether its values lie so far apart, for their resolution, that few would tie."""
+    ordered = np.sort(column)
     steps = np.diff(ordered)
     return bool(np.median(steps[steps > 0]) > FEW_VALUES * resolution(ordered))
 

@@ -59,7 +59,7 @@ def screen(
     sample = sorted_sample(values)
     n_distinct = count_distinct(sample)
     with np.errstate(all="ignore"):  # fill values overflow, and a column may sum to zero
-        copies = _copies(values, sample, n_distinct)
+        copies = _copies(values, n_distinct)
         codes = find_codes(values, sample, low, high, trust_ties=copies is None)
         messages = [
             copies,
@@ -101,8 +101,8 @@ def _totals(
     )
 
 
-def _copies(values: Floats, sample: Floats, n_distinct: Integers) -> str | None:
-    if (found := find_copies(values, sample, n_distinct)) is None:
+def _copies(values: Floats, n_distinct: Integers) -> str | None:
+    if (found := find_copies(values, n_distinct)) is None:
         return None
     count, row, copy = found
     return (

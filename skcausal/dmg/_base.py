@@ -154,7 +154,7 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
         variables, mean, self.scale_ = standardize(values)
         continuous = np.flatnonzero(n_levels == 0)
         refuse_duplicates(variables[continuous], [self.variable_names_[c] for c in continuous])
-        warn_of_sums(variables, self.variable_names_)
+        warn_of_sums(variables, self.variable_names_, n_levels > 0)
         correlation = pairwise_correlation(variables)
         self.model_ = self.model
         if self.model is None:

@@ -18,6 +18,7 @@ from skcausal.connectivity._modules import feasible
 from skcausal.connectivity._score_matching import augmented, score_matching
 from skcausal.connectivity._sketch import Sketch, sketch_if_large
 from skcausal.datasets import make_modular, stack_subjects
+from skcausal.exceptions import TableWarning
 from skcausal.inspection import compare_connectivity
 from skcausal.plotting import plot_modules
 
@@ -211,8 +212,12 @@ def test_odd_classes_and_columns(truth):
     X, y = truth.data.copy(), truth.target.copy()
     X.loc[y == 0, "x3"] = 0
     y[-1] = 9
-    with pytest.warns(UserWarning, match=r"Classes \[9\] have one row"):
+    with (
+        pytest.warns(UserWarning, match=r"Classes \[9\] have one row"),
+        pytest.warns(TableWarning, match="constant in 'x3' within class 0"),
+    ):
         assert np.isfinite(fit(X, y).score_samples(X, y)).all()
+    X = truth.data
     for target in X.x0, np.arange(len(X)):
         with pytest.warns(UserWarning, match="per_class=False"):
             assert len(fit(X, target).classes_) == 1

@@ -10,7 +10,7 @@ from sklearn.model_selection import GridSearchCV
 from skcausal import PriorKnowledge, StableGraphical
 from skcausal.datasets import make_lingam, make_stable_network
 from skcausal.distributions import stable_logpdf
-from skcausal.exceptions import IdentifiabilityWarning
+from skcausal.exceptions import IdentifiabilityWarning, TableWarning
 from skcausal.inspection import bootstrap_alpha, differential_dispersion
 from skcausal.metrics import edge_f1, neg_log_fractional_moment
 from skcausal.plotting import plot_heatmap
@@ -120,7 +120,9 @@ def test_giants_ties_and_sorted_rows_do_not_bias(criterion, spoil):
 def test_a_heap_of_zeros_does_not_collapse_the_scale(criterion):
     X = chain(1.2, 1000)
     X[:700, 2] = 0
-    assert StableGraphical(criterion=criterion, random_state=0).fit(X).dispersion_.min() > 0.02
+    with pytest.warns(TableWarning, match="'x2' stays at 0 from row 0 to row 699"):
+        model = StableGraphical(criterion=criterion, random_state=0).fit(X)
+    assert model.dispersion_.min() > 0.02
 
 
 @both_criteria
