@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.parallel import Workers
 from .._core.typing import Column, Floats, Seed, Table
 from .._noise.predictive import fit_mixture
 from .._noise.tabulated import NORMAL, IntervalLaw, scaled_mixture_law
 from .._structural.directions import warn_of_directions
 from .._structural.equations import Equations, linear_links
 from .._structural.fitting import fit_in_cells
-from .._structural.learner import Standard, linear_learner
+from .._structural.learner import Standard
 from .._structural.model import StudyModel, summed_effects
-from .._structural.pilot import Pilot
 from .._structural.weights import Responses, reported_weights
 from .._table.study import Study
 from ..graph._constraints import Constraints
@@ -29,14 +27,6 @@ class LinearStudyModel(StudyModel, LinearDagModel):
     @abstractmethod
     def _noise_law(self, node: int) -> tuple[IntervalLaw, float]:
         """Of a continuous column's standardised noise, and its scale."""
-
-    def _settle(
-        self, study: Study, constraints: Constraints, rng: np.random.Generator, workers: Workers
-    ) -> Study:
-        pilot = Pilot(linear_learner(*study.values.shape), constraints, rng, workers)
-        settled = pilot.settle(study, learns_warps=self._learns_warps)
-        self._store_study(settled)
-        return settled
 
     def _store_cells(self, study: Study, table: Standard, constraints: Constraints) -> None:
         self.underlying_matrix_ = self.adjacency_matrix_.copy()

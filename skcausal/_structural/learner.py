@@ -25,12 +25,12 @@ class Learner:
     ridge: float = 0  # the prior precision of the basis's coefficients
 
 
-def linear_learner(n_samples: int, n_variables: int) -> Learner:
-    def stages(variables: Floats, cells: Cells | None, constraints: Constraints) -> list[Stage]:
-        scores = LinearScores(variables, constraints, 0.5 * np.log(n_samples * n_variables), cells)
-        return [Stage(scores.gaussian(), 20), Stage(scores.adaptive(0), 10)]
+def _linear_stages(variables: Floats, cells: Cells | None, constraints: Constraints) -> list[Stage]:
+    scores = LinearScores(variables, constraints, 0.5 * np.log(variables.size), cells)
+    return [Stage(scores.gaussian(), 20), Stage(scores.adaptive(0), 10)]
 
-    return Learner(stages)
+
+LINEAR_LEARNER = Learner(_linear_stages)
 
 
 class Standard(NamedTuple):

@@ -12,14 +12,18 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks.disturbances import Disturbances, of_graph
 from .._core.alerts import warn
 from .._core.base import BaseModel
+from .._core.parallel import Workers
 from .._core.parameters import check_integer
 from .._core.seeds import as_generator
 from .._core.typing import Booleans, Floats, Seed, Table
 from .._table.columns import Coding
 from .._table.study import Study, read_rows, read_setting, read_study
-from .._table.validation import column_position, listing
+from .._table.validation import check_distinct_columns, column_position, listing, standardize
+from ..graph._constraints import Constraints
 from ..graph._effects import resolve_interventions, total_effects
 from .equations import Equations
+from .learner import Learner
+from .pilot import Pilot
 from .predictive import CellPredictive
 
 
@@ -72,6 +76,23 @@ class StudyModel(BaseModel):
         # Labels still need their codes.
         coded = {j: replace(own, kind="continuous") for j, own in typed.items() if own.is_coded}
         return Study(replace(study.coding, special=coded), study.values)
+
+    def _settle(
+        self,
+        study: Study,
+        learner: Learner,
+        constraints: Constraints,
+        rng: np.random.Generator,
+        workers: Workers,
+    ) -> Study:
+        """Learn what is still open about the table, and store it."""
+        if (
+            study.is_incomplete or self.warp is not None
+        ):  # draws and warps would hide a copy or a sum
+            check_distinct_columns(standardize(study.values)[0], self.variable_names_)
+        pilot = Pilot(learner, constraints, rng, workers)
+        self._store_study(study := pilot.settle(study, learns_warps=self._learns_warps))
+        return study
 
     def _store_study(self, study: Study) -> None:
         self._coding_ = study.coding.store()

@@ -38,12 +38,11 @@ class Pilot:
 
     def settle(self, study: Study, *, learns_warps: bool) -> Study:
         coding, aside = study.coding, None
-        is_censored = any(column.kind == "censored" for column in coding.special.values())
         if study.outliers is not None:
             aside = _beyond_fences(study)
         if learns_warps:
             coding = self._learn_warps(coding, _without(study.values, aside))
-        if aside is None and not is_censored:
+        if not study.is_incomplete:
             return replace(study, coding=coding)
         settled = self._complete(replace(study, coding=coding), aside)
         if not learns_warps or aside is None or (aside == settled.outliers).all():

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.alerts import warn
 from .._core.typing import Floats
+from ..exceptions import TableWarning
 from .misreading import explain_misread, is_no_answer
 from .sampling import FEW_VALUES
 from .validation import column_position, frame_as_floats
@@ -147,13 +149,21 @@ def encode(frame: pd.DataFrame, levels: Mapping[str, list[Any]]) -> Floats:
     return values
 
 
-def level_codes(column: pd.Series, levels: list[Any]) -> Floats:
+def level_codes(column: pd.Series, levels: list[Any], otherwise: float | None = None) -> Floats:
+    """A value that is no level gets the code `otherwise` with a warning, or else is refused."""
     indices, distinct = pd.factorize(column)
     code = {level: float(index) for index, level in enumerate(levels)}
     respelled = {_plain(level): code[level] for level in levels if isinstance(level, str | bool)}
     for value in distinct.tolist():
         if value not in code and len(respelled) == len(levels) and _plain(value) in respelled:
             code[value] = respelled[_plain(value)]
+        if value not in code and otherwise is not None:
+            code[value] = otherwise
+            warn(
+                f"Column {column.name!r} holds {value!r}, which is not among its levels {levels}, "
+                "so it counts as a surprise between them. Correct it, or leave the cell empty.",
+                TableWarning,
+            )
         if value not in code:
             is_misread = isinstance(value, str) and (not respelled or is_no_answer(value))
             if is_misread and (fault := explain_misread(column)):

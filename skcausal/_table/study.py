@@ -27,7 +27,7 @@ from .validation import (
 )
 from .warps import Warp
 
-_GROSS = 5  # times the range of the middle 90% of a column's distinct values
+_GROSS = 5  # ranges beyond the bulk, itself all within so many ranges of the middle 80%
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,12 @@ class Study:
     values: Floats  # in the units of X, and NaN where missing or set aside
     outliers: Booleans | None = None
     completed: Floats | None = None  # warped, with a draw for each unknown or censored value
+
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether it may have censored values or wild ones."""
+        columns = self.coding.special.values()
+        return self.outliers is not None or any(column.kind == "censored" for column in columns)
 
     @property
     def warped(self) -> Floats:
@@ -135,6 +141,7 @@ def _has_labels(cells: pd.Series) -> bool:
     return cells.dtype.kind not in "iuf" and pd.api.types.infer_dtype(cells) in (
         "string",
         "boolean",
+        "interval",
     )
 
 
@@ -150,10 +157,8 @@ def _numbers(frame: pd.DataFrame, columns: Mapping[int, Column]) -> Floats:
 
 def _codes(cells: pd.Series, column: Column) -> Floats:
     """A new label of a column that was only detected lies half way, so that it counts as novel."""
-    if column.declared:
-        return level_codes(cells, list(column.levels))
-    codes = pd.Index(column.levels).get_indexer(cells.astype(object)).astype(float)
-    return np.where(cells.isna(), np.nan, np.where(codes < 0, len(column.levels) // 2 - 0.5, codes))
+    between = None if column.declared else len(column.levels) // 2 - 0.5
+    return level_codes(cells, list(column.levels), between)
 
 
 def _with_limits(column: Column, values: Floats) -> Column:

@@ -161,9 +161,10 @@ def standardize(values: Floats) -> tuple[Floats, Floats, Floats]:
     variables = np.array(values.T, order="C")
     mean, scale = np.empty(len(variables)), np.empty(len(variables))
     for position, variable in enumerate(variables):
-        mean[position] = np.nanmean(variable)
+        average = np.nanmean if np.isnan(variable.sum()) else np.mean  # the first is far slower
+        mean[position] = average(variable)
         variable -= mean[position]
-        peak = np.nanmax(abs(variable))  # dividing first keeps the squares in range
-        scale[position] = peak * np.sqrt(np.nanmean((variable / peak) ** 2))
+        peak = np.fmax.reduce(abs(variable))  # dividing first keeps the squares in range
+        scale[position] = peak * np.sqrt(average((variable / peak) ** 2))
         variable /= scale[position]
     return variables, mean, scale

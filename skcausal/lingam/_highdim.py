@@ -14,7 +14,7 @@ from .._noise.mixtures import draw_from_mixtures, mixture_log_densities
 from .._noise.tabulated import IntervalLaw, scaled_mixture_law
 from .._search.linear import LinearScores
 from .._search.orders import search_size
-from .._structural.learner import Standard
+from .._structural.learner import LINEAR_LEARNER, Standard
 from .._table.validation import check_distinct_columns, listing
 from ..exceptions import IdentifiabilityWarning
 from ..graph import PriorKnowledge
@@ -135,7 +135,7 @@ class HighDimLiNGAM(LinearStudyModel):
             X, min_rows=5, continuous_only="method='direct'" * (self.method == "direct")
         )
         constraints = resolve_knowledge(self.prior_knowledge, self.variable_names_)
-        study = self._settle(study, constraints, rng, workers)
+        study = self._settle(study, LINEAR_LEARNER, constraints, rng, workers)
         table = Standard.of(study.coding, study.values, study.warped).uncensored()
         variables, mean, self.scale_, cells = table
         check_distinct_columns(variables, self.variable_names_)

@@ -18,9 +18,8 @@ from .._mcmc import pooled_draws
 from .._noise import Signals
 from .._structural.directions import warn_of_directions
 from .._structural.equations import Links, linear_links
-from .._structural.learner import linear_learner
+from .._structural.learner import LINEAR_LEARNER
 from .._structural.model import summed_effects
-from .._structural.pilot import Pilot
 from .._structural.weights import reported_weights
 from .._table.study import Study
 from .._table.validation import (
@@ -216,8 +215,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         names, n_rows = self.variable_names_, len(study.values)
         constraints = resolve_knowledge(self.prior_knowledge, names, self.order)
         pattern, factors = read_pattern(self.loading_pattern, self.n_components, names, n_rows)
-        pilot = Pilot(linear_learner(n_rows, len(names)), constraints, rng, workers)
-        self._store_study(study := pilot.settle(study, learns_warps=self._learns_warps))
+        study = self._settle(study, LINEAR_LEARNER, constraints, rng, workers)
         values = study.coding.warped(study.values)
         variables, mean, self.scale_ = standardize(values)
         check_distinct_columns(variables, names)

@@ -20,7 +20,6 @@ from .._mcmc.diagnostics import interval_levels
 from .._noise import Signals
 from .._structural.equations import Basis, Links
 from .._structural.model import distinct_quartiles
-from .._structural.pilot import Pilot
 from .._table.study import Study
 from .._table.validation import (
     check_distinct_columns,
@@ -169,8 +168,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         study, names = self._read_study(X, min_rows=5), self.variable_names_
         constraints = resolve_knowledge(self.prior_knowledge, names, self.order)
         schedule.thinning(18 * len(names) ** 2)  # refuse now what cannot be stored
-        pilot = Pilot(ADDITIVE_LEARNER, constraints, rng, workers)
-        self._store_study(study := pilot.settle(study, learns_warps=self._learns_warps))
+        study = self._settle(study, ADDITIVE_LEARNER, constraints, rng, workers)
         variables, mean, self.scale_ = standardize(study.coding.warped(study.values))
         check_distinct_columns(variables, names)
         problem = in_bulk_units(

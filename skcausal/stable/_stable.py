@@ -13,7 +13,7 @@ from .._core.typing import Column, Floats, Seed, Table
 from .._linear.study import LinearStudyModel
 from .._noise.tabulated import IntervalLaw, Tabulated
 from .._search.orders import search_size
-from .._structural.learner import Standard
+from .._structural.learner import LINEAR_LEARNER, Standard
 from .._table.collinearity import refuse_duplicates, warn_of_sums
 from .._table.validation import standardize
 from ..exceptions import IdentifiabilityWarning
@@ -158,7 +158,7 @@ class StableGraphical(LinearStudyModel):
             X, min_rows=8, continuous_only="criterion='dispersion'" * published
         )
         constraints = resolve_knowledge(self.prior_knowledge, self.variable_names_)
-        study = self._settle(study, constraints, rng, workers)
+        study = self._settle(study, LINEAR_LEARNER, constraints, rng, workers)
         values = study.warped
         table = Standard.of(study.coding, study.values, values, robust_standardize).uncensored()
         variables, centre, self.scale_, cells = table

@@ -10,10 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from estimators import QUICK, QUIET, quick, small_table
+from estimators import LEARNERS, QUICK, QUIET, quick, small_table
 
 import skcausal
 from skcausal._core.base import _current_format
+from skcausal.inspection import estimate_effect
 
 STORED = Path(__file__).with_name("stored")
 # A pickle names the module that defines its class, so none of these may stop being importable.
@@ -45,6 +46,22 @@ def test_stored_estimators_score_as_they_did(version, name):
     np.testing.assert_allclose(model.score_samples(rows), scores, rtol=1e-6)
 
 
+@pytest.mark.parametrize("name", LEARNERS)
+@pytest.mark.parametrize("version", range(2, _current_format() + 1))
+def test_stored_types_warps_and_outliers_score_as_they_did(version, name):
+    test_stored_estimators_score_as_they_did(version, f"{name}-described")
+
+
+@pytest.mark.parametrize("name", LEARNERS)
+def test_a_fit_of_format_1_has_continuous_columns_and_serves_the_tools(name):
+    with gzip.open(STORED / "format1" / f"{name}.pickle.gz") as file:
+        model = pickle.load(file)[0]
+    assert set(model.column_types_.values()) == {"continuous"}
+    assert model.get_params()["outliers"] == "keep"
+    X = small_table().to_numpy()[:60]
+    assert np.isfinite(estimate_effect(model, 0, 1, X, n_resamples=2).estimate).all()
+
+
 @pytest.mark.parametrize("version", range(1, _current_format() + 1))
 def test_stored_knowledge_still_constrains_a_fit(version):
     with gzip.open(STORED / f"format{version}" / "knowledge.pickle.gz") as file:
@@ -60,6 +77,13 @@ def test_the_paths_that_released_pickles_name_still_load(path):
     assert any(found is getattr(place, name, None) for place in public)
 
 
+@pytest.mark.parametrize("name", LEARNERS)
+def test_described_columns_are_stored_as_plain_data(name, frame):
+    frame = frame.assign(a=np.where(frame.a > 0, "yes", "no"), b=frame.b.clip(0), c=np.exp(frame.c))
+    model = quick(name, warp={"c": "log"}, outliers="ignore").fit(frame)
+    assert PlainUnpickler(io.BytesIO(pickle.dumps(model))).load().score(frame) == model.score(frame)
+
+
 def test_pickles_hold_only_arrays_containers_and_public_classes(estimator, frame):
     loaded = PlainUnpickler(io.BytesIO(pickle.dumps(estimator.fit(frame)))).load()
     assert loaded.score(frame) == estimator.score(frame)
@@ -72,6 +96,13 @@ if __name__ == "__main__":
         model = quick(name).fit(X[:60])
         stored = pickle.dumps((model, X[-5:], model.score_samples(X[-5:])))
         (folder / f"{name}.pickle.gz").write_bytes(gzip.compress(stored, mtime=0))
+    mixed = np.column_stack(
+        [np.exp(X[:, 0]), X[:, 1] > 0, X[:, 2].clip(-0.3), (X[:, 3] ** 2).round()]
+    )
+    for name in LEARNERS:
+        model = quick(name, warp={0: "log"}, outliers="ignore").fit(mixed[:100])
+        stored = pickle.dumps((model, mixed[-5:], model.score_samples(mixed[-5:])))
+        (folder / f"{name}-described.pickle.gz").write_bytes(gzip.compress(stored, mtime=0))
     tiers = skcausal.PriorKnowledge(tiers=[[3], [2], [1], [0]])
     stored = pickle.dumps(quick("HighDimLiNGAM", prior_knowledge=tiers).fit(X[:60]))
     (folder / "knowledge.pickle.gz").write_bytes(gzip.compress(stored, mtime=0))

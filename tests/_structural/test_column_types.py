@@ -13,7 +13,7 @@ from scipy import stats
 from sklearn.model_selection import cross_val_score
 
 from skcausal import SLIM, HighDimLiNGAM, PriorKnowledge, ProbitDMG
-from skcausal.exceptions import IdentifiabilityWarning
+from skcausal.exceptions import IdentifiabilityWarning, TableWarning
 from skcausal.inspection import bootstrap, check_assumptions, estimate_effect
 from skcausal.plotting import plot_effect_curve, plot_graph
 
@@ -283,3 +283,18 @@ def test_options_for_continuous_columns_say_so(name):
         fitted = quick(name).fit(X)
     assert set(fitted.column_types_.values()) == {"continuous"}
     assert np.isfinite(fitted.score(X))
+
+
+def test_a_new_label_is_scored_with_a_warning_and_a_new_spelling_is_the_old_one():
+    X = clinic(200)
+    fitted = quick("HighDimLiNGAM").fit(X)
+    assert fitted.score(X.assign(cured=X.cured.str.upper())) == fitted.score(X)
+    with pytest.warns(TableWarning, match="'cured' holds 'maybe'"):
+        assert -np.inf < fitted.score(X.assign(cured="maybe")) < fitted.score(X) - np.log(200)
+
+
+@every_learner
+def test_a_copy_of_a_censored_column_is_refused(name):
+    X = clinic(100)
+    with pytest.raises(ValueError, match="duplicate columns: 'level', 'twice'"):
+        quick(name).fit(X.assign(twice=2 * X.level))
