@@ -102,7 +102,8 @@ cdef class CellRegression:
         """Fill `mean`. For a binary variable, it is measured from the threshold."""
         cdef const double* slopes = theta + self.n_extras + 1
         cdef Py_ssize_t j, n = self.n_samples
-        vector_fill(n, theta[self.n_extras] - (self.ends[1] if self.kind == BINARY else 0), &self.mean[0])
+        cdef double threshold = self.ends[1] if self.kind == BINARY else 0
+        vector_fill(n, theta[self.n_extras] - threshold, &self.mean[0])
         for j in range(self.n_rows):
             vector_add_scaled(n, slopes[j], &self.design[self.rows[j], 0], &self.mean[0])
 

@@ -54,7 +54,8 @@ cdef class FunctionChain(CellChain):
     def __init__(self, priors, variables, missing, law, hidden_law, n_hidden, *rest, cells=None):
         p = len(variables) - n_hidden
         layout = {"coefficients": (p, p, N_FEATURES), "kinds": (p, p)}
-        CellChain.__init__(self, cells, variables, missing, law, hidden_law, n_hidden, *rest, layout)
+        unobserved = variables, missing, law, hidden_law, n_hidden
+        CellChain.__init__(self, cells, *unobserved, *rest, layout)
         self.coefficients, self.edge_kinds = self.state["coefficients"], self.state["kinds"]
         self.centres, self.variances = priors.centres, priors.variances
         self.kind_prior = priors.probability
@@ -200,7 +201,7 @@ cdef class FunctionChain(CellChain):
 
     cdef void update_pair(self, Py_ssize_t node) noexcept nogil:
         """When one parent is a function of another, each one's function pins the other's."""
-        cdef Py_ssize_t cause, side, k, count = 0, n = self.n_samples, size = 2 * N_FEATURES
+        cdef Py_ssize_t cause, side, k, kind, count = 0, n = self.n_samples, size = 2 * N_FEATURES
         cdef Py_ssize_t pair[2]
         cdef int rows[2 * N_FEATURES]
         cdef double drawn[2 * N_FEATURES]
@@ -222,7 +223,8 @@ cdef class FunctionChain(CellChain):
             rows[k] = cause * N_FEATURES + k % N_FEATURES
             vector_multiply(n, &self.sample_weight[0], basis + n * rows[k], &self.weighted[0])
             vector_dot_rows(n, &self.weighted[0], basis, rows, k + 1, factor[k])
-            factor[k][k] += 1 / self.variances[<Py_ssize_t> self.edge_kinds[node, cause], k % N_FEATURES]
+            kind = <Py_ssize_t> self.edge_kinds[node, cause]
+            factor[k][k] += 1 / self.variances[kind, k % N_FEATURES]
             drawn[k] = vector_dot(n, &self.weighted[0], &self.target[0])
         cholesky(size, &factor[0][0], size)
         solve_lower(size, &factor[0][0], size, drawn)
