@@ -11,7 +11,7 @@ FAMILIES = {"slim", "dmg", "lingam", "connectivity", "stable"}
 LAYERS = [
     {"_kernels"},
     {"_core", "_table", "_version", "exceptions"},
-    {"_search", "_mcmc", "_noise", "_linear", "_checks", "graph"},
+    {"_search", "_mcmc", "_noise", "_linear", "_structural", "_checks", "graph"},
     FAMILIES,
     {"datasets", "metrics", "plotting", "inspection", "distributions"},
 ]

@@ -1,12 +1,14 @@
 """Refit a model on resampled rows."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import _safe_indexing, check_consistent_length
 
 from .._core.parallel import Progress, Workers
@@ -21,8 +23,13 @@ from ._fitted_effects import (
     fitted_total_effects,
     has_total_effects,
 )
-from ._models import final_step, seeded_clone
+from ._models import final_input, final_step, seeded_clone
 from ._resampling import Resampler, keep_row_numbers, make_resampler, refit_template
+
+_OTHER_COLUMNS = (
+    "A refit has other columns than the fit to all rows, so they cannot be compared. "
+    "Pass X as it was fitted, and select columns before the pipeline, not in it."
+)
 
 
 def bootstrap(
@@ -158,15 +165,15 @@ class _Refit:
                     *(None if t is None else _safe_indexing(t, rows) for t in (self.X, self.y))
                 )
         except ValueError as error:
+            with suppress(NotFittedError):  # pinned parameters then name columns that are gone
+                if np.shape(final_input(copy, self.X))[1] != self.whole.n_features_in_:
+                    raise ValueError(_OTHER_COLUMNS) from error
             raise ValueError(
                 "X can be fitted but a resample of it cannot. Leave out columns that vary in only "
                 f"a few rows, and classes of only a few, or add rows. In the resample: {error}"
             ) from error
         if final_step(copy).variable_names_ != names:
-            raise ValueError(
-                "A refit has other columns than the fit to all rows, so they cannot be compared. "
-                "Pass X as it was fitted, and select columns before the pipeline, not in it."
-            )
+            raise ValueError(_OTHER_COLUMNS)
         effects = self.read(final_step(copy))
         progress.advance()
         return effects

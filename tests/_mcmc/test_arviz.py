@@ -9,7 +9,8 @@ arviz = pytest.importorskip("arviz")
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # R-hat of a constant
 @pytest.mark.parametrize("name", [name for name in QUICK if hasattr(QUICK[name], "to_arviz")])
 def test_arviz_summarises_every_field(name, frame):
-    model = quick(name).fit(frame.assign(d=frame.d > frame.d.median()).astype(float))
+    binary = frame.assign(d=frame.d > frame.d.median()).astype(float)
+    model = quick(name).fit(frame if name == "SLIM-factor" else binary)  # which has no thresholds
     data = model.to_arviz()
     assert "variable" not in data.posterior.dims
     for field, draws in model.posterior_.items():
