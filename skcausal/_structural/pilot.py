@@ -20,6 +20,7 @@ from ..graph._constraints import Constraints
 from .completion import Completion, Wildness
 from .fitting import fit_equations
 from .learner import Learner, Standard
+from .piles import true_piles
 from .warping import improve_warps, log_jacobian, most_symmetric
 
 _N_ROUNDS, _N_SWEEPS, _N_WARP_ROUNDS = 5, 2, 4
@@ -48,7 +49,10 @@ class Pilot:
         if not learns_warps or aside is None or (aside == settled.outliers).all():
             return settled
         # The fences also hid honest extremes, which say most about a warp.
-        coding = self._learn_warps(study.coding, settled.values)
+        coding = study.coding
+        for node in (j for j, own in coding.special.items() if own.kind != settled.coding[j].kind):
+            coding = coding.uncensored(node)
+        coding = self._learn_warps(coding, settled.values)
         return self._complete(
             replace(study, coding=coding), np.isnan(settled.values) & ~np.isnan(study.values)
         )
@@ -117,6 +121,10 @@ class Pilot:
             for sweep in range(_N_SWEEPS):
                 completion.sweep(self.rng, decide=(step + 1, sweep + 1) == (_N_ROUNDS, _N_SWEEPS))
             completed = table.variables.T * table.scale + table.mean
+        if real := true_piles(coding, values, table, graph):
+            for node in real:
+                coding = coding.uncensored(node)
+            return self._complete(replace(study, coding=coding), None if aside is None else aside.T)
         if aside is None or study.outliers is None:
             return replace(study, completed=completed)
         outliers = study.outliers | aside.T

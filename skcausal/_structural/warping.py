@@ -30,6 +30,7 @@ def candidate_warps(column: Column, values: Floats) -> Iterator[list[Warp]]:
     """For each origin, the most natural first, the warps in order of power."""
     if column.has_levels:
         return
+    values = np.clip(values, *column.limits)
     low, quartile = np.nanmin(values), np.nanquantile(np.unique(values), 0.25)
     origins = [0.0] * int(low > 0) + [low - (quartile - low) * share for share in (0.1, 1)]
     powers = [power for power in _POWERS if column.kind != "count" or 0 <= power < 1]
@@ -61,7 +62,8 @@ def log_jacobian(coding: Coding, filled: Floats, scale: Floats) -> Floats:
 
 def most_symmetric(coding: Coding, filled: Floats) -> Coding:
     """A start: each column's power by Box and Cox's Gaussian likelihood."""
-    for node, values in enumerate(filled.T):
+    for node, recorded in enumerate(filled.T):
+        values = np.clip(recorded, *coding[node].limits)
 
         def fit(warp: Warp, values: Floats = values) -> float:
             return float(warp.log_slope(values).mean() - np.log(warp(values).std()))
@@ -106,7 +108,8 @@ def _local_merit(
     own = replace(own, special={j: own[j] for j in own.special if heads[members[j]]})
 
     def merit(warp: Warp) -> float:
-        trial, warped[:, place] = own.changed(place, warp=warp), warp(values[:, place])
+        trial = own.changed(place, warp=warp)
+        warped[:, place] = warp(np.clip(values[:, place], *trial[place].limits))
         if not np.ptp(warped[:, place]) > 1e-9 * abs(warped[:, place]).max():  # lost to rounding
             return -np.inf
         table = Standard.of(trial, values, warped)

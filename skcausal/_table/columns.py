@@ -28,6 +28,7 @@ class Column:
     levels: tuple[Any, ...] = ()  # of a binary or ordinal column, as they appear in X
     is_ordered: bool = False  # it came as an ordered categorical
     limits: tuple[float, float] = (-math.inf, math.inf)  # of a censored column
+    piles: tuple[float, float] | None = None  # what is written for values beyond the limits
     is_rounded: bool = False  # continuous, but so coarse that fits treat its ties as cells
     warp: Warp = field(default_factory=Warp)
     wild: tuple[float, float, float] | None = None  # rate, centre and width of wild warped values
@@ -92,7 +93,9 @@ class Column:
         if self.has_levels:
             assert cuts is not None
             return self.level_values[np.searchsorted(cuts, underlying)]
-        return np.clip(self.nearest(self.link.inverse(underlying)), *self.limits)
+        values, (low, high) = self.nearest(self.link.inverse(underlying)), self.limits
+        floor, ceiling = self.piles or self.limits
+        return np.where(values <= low, floor, np.where(values >= high, ceiling, values))
 
     def labels(self, values: Floats) -> Any:
         """The values as they would appear in X, unless an intervention left the levels."""
@@ -129,16 +132,21 @@ class Coding:
     def changed(self, position: int, **changes: Any) -> Self:
         return replace(self, special={**self.special, position: replace(self[position], **changes)})
 
+    def uncensored(self, position: int) -> Self:
+        """With a column's piles as true values, whose ties fits still treat as cells."""
+        column = Column(is_rounded=True, warp=self[position].warp)
+        return replace(self, special={**self.special, position: column})
+
     def subset(self, positions: Integers) -> Self:
         special = {new: self[old] for new, old in enumerate(positions) if old in self.special}
         return replace(self, names=[self.names[old] for old in positions], special=special)
 
     def warped(self, values: Floats) -> Floats:
-        """A copy, unless no column has a warp."""
-        warps = {j: own.warp for j, own in self.special.items() if not own.warp.is_identity}
-        out = values.copy() if warps else values
-        for position, warp in warps.items():
-            out[:, position] = warp(values[:, position])
+        """With piles at their limits. A copy, unless that changes nothing."""
+        moved = {j: own for j, own in self.special.items() if own.piles or not own.warp.is_identity}
+        out = values.copy() if moved else values
+        for position, column in moved.items():
+            out[:, position] = column.warp(np.clip(values[:, position], *column.limits))
         return out
 
     def store(self) -> dict[str, Any]:

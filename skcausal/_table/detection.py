@@ -1,6 +1,7 @@
 """The type of a column of numbers, from its ties. In doubt it is continuous."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _PILE, _FEWEST_IN_PILE, _PILE_OVER_NEIGHBOURS = 0.05, 5, 3
 # is wider than that spike on both sides, and so holds about this share of the rows.
 _HEAP = 0.15
 _MOST_ROUNDED_VALUES = 256
+_DETACHED = 10  # spacings of the next values. Chance leaves such a gap once in a thousand
 
 
 def tied_columns(values: Floats) -> Integers:
@@ -41,24 +43,36 @@ def detect(values: Floats) -> Column:
         return Column("ordinal", levels=tuple(distinct.tolist()))
     floor, ceiling = _is_pile(distinct, counts), _is_pile(-distinct[::-1], counts[::-1])
     if floor or ceiling:
-        limits = (
-            float(distinct[0]) if floor else -math.inf,
-            float(distinct[-1]) if ceiling else math.inf,
-        )
-        return Column("censored", limits=limits)
+        return _censored(distinct, floor, ceiling)
     is_coarse = shares.max() > _HEAP and len(distinct) <= _MOST_ROUNDED_VALUES
     return (
         Column(is_rounded=True) if is_coarse and counts.max() >= 2 * _FEWEST_IN_PILE else CONTINUOUS
     )
 
 
-def find_limits(values: Floats) -> tuple[float, float]:
-    """Of a column that is said to be censored: the ends with a pile, or else the more tied one."""
+def as_censored(values: Floats) -> Column:
+    """A column that is said to be: at the ends with a pile, or else at the more tied one."""
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     floor, ceiling = _stands_out(counts), _stands_out(counts[::-1])
     if not (floor or ceiling):
         floor, ceiling = counts[0] >= counts[-1], counts[0] < counts[-1]
-    return float(distinct[0]) if floor else -math.inf, float(distinct[-1]) if ceiling else math.inf
+    return replace(_censored(distinct, floor, ceiling), declared=True)
+
+
+def _censored(distinct: Floats, floor: bool, ceiling: bool) -> Column:
+    piles = float(distinct[0]) if floor else -math.inf, float(distinct[-1]) if ceiling else math.inf
+    low = _limit(distinct) if floor else -math.inf
+    high = -_limit(-distinct[::-1]) if ceiling else math.inf
+    return Column("censored", limits=(low, high), piles=None if piles == (low, high) else piles)
+
+
+def _limit(distinct: Floats) -> float:
+    """A pile far below the other values, such as 0 or half a detection limit, stands for anything
+    below those."""
+    rest = distinct[1 : _DETACHED + 2]
+    spacing = np.ptp(rest) / _DETACHED
+    is_detached = len(rest) > _DETACHED and rest[0] - distinct[0] > _DETACHED * spacing
+    return float(rest[0] - spacing if is_detached else distinct[0])
 
 
 def _is_count(distinct: Floats, counts: Integers) -> bool:

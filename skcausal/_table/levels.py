@@ -28,6 +28,8 @@ _PAIRS = """
     worse/better small/large small/big short/long short/tall slow/fast cold/hot weak/strong
     young/old less/more below/above down/up min/max before/after pre/post early/late never/ever
     without/with normal/abnormal healthy/sick healthy/diseased benign/malignant mild/severe
+    healthy/disease wt/ko wt/mut wt/mutant wildtype/mutant wild-type/mutant wildtype/knockout
+    wild-type/knockout vehicle/drug vehicle/treated sham/treated sham/lesion control/patient
     non-smoker/smoker nonsmoker/smoker unemployed/employed nein/ja non/oui no/si no/sí nee/ja
 """
 _USUAL_PAIRS = [pair.split("/") for pair in _PAIRS.split()]

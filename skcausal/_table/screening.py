@@ -63,7 +63,7 @@ def screen(
         codes = find_codes(values, sample, low, high, trust_ties=copies is None)
         messages = [
             copies,
-            _codes(codes, names, estimator),
+            _codes(codes, n_distinct, names, estimator),
             _totals(values, sample, low, high, names),
             _row_numbers(values, low, high, names),
             _header_of_numbers(low, high, names),
@@ -74,17 +74,22 @@ def screen(
         warn(message, TableWarning)
 
 
-def _codes(codes: dict[int, list[float]], names: list[str], estimator: Any) -> str | None:
+def _codes(
+    codes: dict[int, list[float]], n_distinct: Integers, names: list[str], estimator: Any
+) -> str | None:
     if not codes:
         return None
     distinct = sorted({code for own in codes.values() for code in own})
     shown = ", ".join(f"{code:.10g}" for code in distinct[:_CODES_SHOWN])
-    can_ignore = getattr(estimator, "outliers", "ignore") != "ignore"
+    remedy = f"Make those cells NaN, with na_values=[{shown}] when reading the file or with replace"
+    outliers = getattr(estimator, "outliers", None)
+    if outliers == "ignore":
+        remedy = f"Only the cells that outliers_ marks are set aside. {remedy}"
+    elif outliers == "keep" and n_distinct[list(codes)].min() > FEW_VALUES:
+        remedy += ', or set outliers="ignore"'  # among a few levels, a code passes for another
     return (
         f"X holds {shown} in {listing(names, codes)}, apart from all other values there. If that "
-        "is a code for no answer or a fill value, it distorts the fit. Make those cells NaN, with "
-        f"na_values=[{shown}] when reading the file or with replace"
-        + (', or set outliers="ignore".' if can_ignore else ".")
+        f"is a code for no answer or a fill value, it distorts the fit. {remedy}."
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator
 from .._core.parameters import check_choice
 from .._core.typing import Booleans, Floats, Table
 from .columns import CONTINUOUS, TYPES, Coding, Column
-from .detection import detect, find_limits, tied_columns
+from .detection import as_censored, detect, tied_columns
 from .levels import find_levels, level_codes
 from .validation import (
     as_frame,
@@ -162,7 +162,7 @@ def _codes(cells: pd.Series, column: Column) -> Floats:
 
 
 def _with_limits(column: Column, values: Floats) -> Column:
-    return replace(column, limits=find_limits(values)) if column.kind == "censored" else column
+    return as_censored(values) if column.kind == "censored" else column
 
 
 def _gross_cells(values: Floats) -> Booleans:
@@ -186,7 +186,7 @@ def _refuse_impossible(coding: Coding, values: Floats) -> None:
             allowed = f"one of {list(column.levels)}" if column.levels else "a count: 0, 1, 2, ..."
             raise ValueError(
                 f"Column {name!r} holds {novel[0]:g}, which is not {allowed}. Correct it, or "
-                "change the column's entry in column_types."
+                "change the column's entry in column_types, which can list all its levels."
             )
         warp = column.warp
         has_domain = not warp.is_identity and warp.low == -math.inf and column.kind == "continuous"
@@ -220,6 +220,7 @@ def _read_warp(wanted: Any, column: Column, values: Floats, name: str) -> Warp:
             f"warp names {name!r}, which is {column.kind}. Leave it out, or set "
             f"column_types={{{name!r}: 'continuous'}}."
         )
+    values = np.clip(values, *column.limits)
     lowest = np.nanmin(values)
     if isinstance(wanted, str) and wanted == "log":
         if column.kind == "count":
@@ -239,7 +240,8 @@ def bounded_warp(
     power: float, origin: float, column: Column, values: Floats, name: str = ""
 ) -> Warp:
     """One that is straight beyond the range of these values or, for a count, below zero."""
-    low, high = (0, math.inf) if column.kind == "count" else (np.nanmin(values), np.nanmax(values))
+    ends = np.clip([np.nanmin(values), np.nanmax(values)], *column.limits)
+    low, high = (0, math.inf) if column.kind == "count" else ends
     if power == 1:
         return Warp()
     if origin >= low or (column.kind == "count" and power < 0):

@@ -11,6 +11,7 @@ import pandas as pd
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import _safe_indexing, check_consistent_length
 
+from .._core.alerts import silenced
 from .._core.parallel import Progress, Workers
 from .._core.parameters import check_integer
 from .._core.seeds import as_generator, spawn_seeds, task_generator
@@ -160,7 +161,8 @@ class _Refit:
         copy = seeded_clone(self.template, int(rng.integers(2**32)), keep_own=False)
         copy = keep_row_numbers(copy, rows, names)
         try:
-            with unscreened():  # a resample repeats rows, and the whole table's faults
+            # A resample repeats rows, and its doubts about edges show in the frequencies.
+            with unscreened(), silenced():
                 copy.fit(
                     *(None if t is None else _safe_indexing(t, rows) for t in (self.X, self.y))
                 )

@@ -298,3 +298,27 @@ def test_a_copy_of_a_censored_column_is_refused(name):
     X = clinic(100)
     with pytest.raises(ValueError, match="duplicate columns: 'level', 'twice'"):
         quick(name).fit(X.assign(twice=2 * X.level))
+
+
+@pytest.mark.parametrize("name", ["HighDimLiNGAM", "SLIM"])
+def test_true_zeros_are_not_a_detection_limit(name):
+    rng = np.random.default_rng(0)
+    smoked = np.where(rng.random(800) < 0.5, 0, rng.uniform(1, 30, 800))
+    X = pd.DataFrame({"smoked": smoked, "breath": 4 - 0.05 * smoked + rng.laplace(0, 0.2, 800)})
+    model = learner(name).fit(X)
+    assert model.column_types_["smoked"] == "continuous"
+    assert model.adjacency_matrix_[1, 0] == pytest.approx(-0.05, abs=0.003)
+    assert learner(name, column_types={0: "censored"}).fit(X).column_types_["smoked"] == "censored"
+
+
+@pytest.mark.parametrize(("share", "warp"), [(1, "log"), (0.5, "log"), (0, "log"), (0, "auto")])
+def test_non_detects_may_be_written_below_the_limit(share, warp):
+    first, second, third = np.random.default_rng(0).laplace(0, 0.5, (3, 1500))
+    second += 0.8 * first
+    X = np.exp(pd.DataFrame({"a": first, "b": second, "c": 0.8 * second + third}))
+    limit = X.b.quantile(0.3)
+    X["b"] = X.b.where(X.b > limit, share * limit)
+    model = learner("HighDimLiNGAM", warp=warp).fit(X)
+    assert pairs_of(model) == {("a", "b"), ("b", "c")}
+    assert model.underlying_matrix_[2, 1] == pytest.approx(0.8, abs=0.08)
+    assert (model.sample(2000, 0).b == share * limit).mean() == pytest.approx(0.3, abs=0.05)
