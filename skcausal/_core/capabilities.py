@@ -26,11 +26,20 @@ class GivesAdvice(Protocol):
 
 @runtime_checkable
 class HasOrderedRows(Protocol):
-    def _row_coordinates(self, X: Table) -> Floats:
-        """When or where each row was taken."""
+    def _row_coordinates(self, X: Table) -> Floats | None:
+        """When or where each row was taken, or None if the rows of this fit have no order."""
 
     def _for_rows(self, rows: Integers, names: list[str]) -> Any:
         """Of an unfitted estimator: one to fit to only these rows of a table of these variables."""
+
+
+@runtime_checkable
+class HasConditions(Protocol):
+    def _strata(self, X: Table, unit: str) -> list[tuple[Integers, list[Integers] | None]] | None:
+        """Sets of rows that are resampled each on its own, with any blocks that stay whole."""
+
+    def _contrast_in(self, condition: Any, node: int, values: Floats, n_draws: int) -> Floats:
+        """As `SimulatesContrasts._contrast`, under that condition's equations."""
 
 
 @runtime_checkable

@@ -7,15 +7,22 @@ function to the list.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 
 def _describe_columns(cls: type, state: dict[str, Any]) -> dict[str, Any]:
-    """In format 1, the graph learners took every column as continuous and as it was."""
+    """In format 1, the graph learners took every column as a continuous variable, as it was."""
     if not hasattr(cls, "_read_study"):
         return state
     state = {"column_types": None, "warp": None, "outliers": "keep", **state}
+    state = dict.fromkeys(["condition", "targets", "control", "covariates"]) | state
     if (names := state.get("variable_names_")) is not None:
         state["_coding_"] = {"names": names, "special": {}, "n_rows": 0}
         state |= {"column_types_": dict.fromkeys(names, "continuous"), "levels_": {}, "warps_": {}}
+        state |= {"_context_": {}, "conditions_": [], "targets_": {}}
+        state["_given_effects_"] = np.zeros((len(names), 0))
+        if "posterior_" in state:
+            state["_change_probabilities_"] = np.zeros((len(names), 0))
         if "total_effects_" in state:
             state["underlying_matrix_"] = state["adjacency_matrix_"]
     return state

@@ -16,6 +16,16 @@ verbose : int
     Show progress bars if positive.
 prior_knowledge : PriorKnowledge
     Required and forbidden edges, and tiers. They hold in every graph that is tried or drawn.
+condition : str or int
+    A column of labels: batch, subject, site or experiment. Each variable has its own intercept and
+    noise scale in each, and the graph and weights are shared. See :doc:`/conditions`.
+targets : dict or "auto"
+    ``{label: [columns]}``: in that condition those columns were intervened on, so their usual
+    equation does not hold. "auto" learns which equations differ from the control's.
+control : label or list of labels
+    The untreated conditions. With ``targets="auto"``, None compares each condition with the rest.
+covariates : list of str or int
+    Columns of numbers or categories that are in every equation, and are not modelled.
 column_types : dict
     For some columns: "continuous", "binary", "ordinal", "count", "censored", or a list of levels,
     lowest first. The types of the others are detected, as :doc:`/columns` describes.
@@ -65,6 +75,14 @@ causal_order_ : ndarray of shape (n_features,)
 underlying_matrix_ : ndarray of shape (n_features, n_features)
     `adjacency_matrix_`, but with the effects on a discrete or censored column given for the
     variable that underlies it: probit and Tobit coefficients.
+conditions_ : list
+    The labels in `condition`.
+targets_ : dict
+    For each experiment, the columns whose equations it changed: as given, or as learned.
+target_probabilities_ : DataFrame of shape (n_conditions, n_features)
+    The posterior probability that a condition changed a column's equation.
+covariate_effects_ : DataFrame of shape (n_features, n_terms)
+    The direct effect of each covariate, or of each of its levels beside the first, on each column.
 column_types_ : dict
     The type of each column.
 levels_ : dict

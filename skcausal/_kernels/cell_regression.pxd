@@ -19,6 +19,7 @@ cdef class CellRegression:
     cdef Py_ssize_t n_samples, kind, n_cuts, n_extras, n_rows, size, n_points
     cdef const int* level
     cdef const int* rows
+    cdef const double* offset  # added to each row's mean, unless NULL
     cdef double[::1] theta, trial, step, ends, lower, upper, mean, slope, weight, work
     cdef double[:, ::1] factor, parts
 

@@ -104,6 +104,8 @@ cdef class CellRegression:
         cdef Py_ssize_t j, n = self.n_samples
         cdef double threshold = self.ends[1] if self.kind == BINARY else 0
         vector_fill(n, theta[self.n_extras] - threshold, &self.mean[0])
+        if self.offset:
+            vector_add_scaled(n, 1, self.offset, &self.mean[0])
         for j in range(self.n_rows):
             vector_add_scaled(n, slopes[j], &self.design[self.rows[j], 0], &self.mean[0])
 

@@ -1,4 +1,22 @@
+cimport cython
+
+
+@cython.final
+cdef class RowPrecision:
+    cdef const int[::1] starts
+    cdef double[::1] prior, total
+    cdef const double* weights
+    cdef Py_ssize_t n_samples, n_groups
+
+    cdef void use(self, const double* weights) noexcept nogil
+    cdef void apply(self, const double* x, double* out) noexcept nogil
+    cdef double square(self, const double* x) noexcept nogil
+    cdef double of_ones(self) noexcept nogil
+
+
 cdef class WeightedLeastSquares:
+    cdef RowPrecision precision
+    cdef double ridge
     cdef const double[:, ::1] variables
     cdef double[:, ::1] factor
     cdef double[::1] weighted, gradient, work, solution

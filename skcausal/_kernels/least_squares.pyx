@@ -1,22 +1,84 @@
 """The weighted solver behind every iteratively reweighted regression."""
 
+cimport cython
+
 from .small_matrices cimport cholesky, inverse_diagonal, solve_cholesky
 from .vectors cimport (
+    add_scaled,
+    dot,
     vector_add_scaled,
     vector_affine,
     vector_dot_rows,
     vector_multiply,
     vector_sum,
+    vector_weighted_dot,
 )
 
 import numpy as np
 
 
-cdef class WeightedLeastSquares:
-    """Regressions on up to `max_rows` of the rows of `variables`, and an intercept."""
+@cython.final
+cdef class RowPrecision:
+    """The precision matrix of weighted rows, with an offset for each group of them integrated out.
 
-    def __init__(self, const double[:, ::1] variables, Py_ssize_t max_rows, bint intercept=True):
-        self.variables, self.intercept = variables, intercept
+    Groups are the runs between `starts`, if there are any. The caller sets the `prior` precision
+    of each offset.
+    """
+
+    def __init__(self, Py_ssize_t n_samples, starts=None):
+        self.n_samples, self.n_groups = n_samples, 0 if starts is None else len(starts) - 1
+        self.starts = starts
+        self.prior, self.total = np.ones((2, self.n_groups + 1))
+
+    cdef void use(self, const double* weights) noexcept nogil:
+        cdef Py_ssize_t group, row
+        cdef double total
+        self.weights = weights
+        for group in range(self.n_groups):
+            total = self.prior[group]
+            for row in range(self.starts[group], self.starts[group + 1]):
+                total += weights[row]
+            self.total[group] = total
+
+    cdef void apply(self, const double* x, double* out) noexcept nogil:
+        """out = precision @ x"""
+        cdef Py_ssize_t group, first, size
+        cdef double offset
+        vector_multiply(self.n_samples, self.weights, x, out)
+        for group in range(self.n_groups):
+            first, size = self.starts[group], self.starts[group + 1] - self.starts[group]
+            offset = dot(size, self.weights + first, x + first) / self.total[group]
+            add_scaled(size, -offset, self.weights + first, out + first)
+
+    cdef double square(self, const double* x) noexcept nogil:
+        """x @ precision @ x"""
+        cdef double total = vector_weighted_dot(self.n_samples, self.weights, x, x)
+        cdef Py_ssize_t group, first, size
+        for group in range(self.n_groups):
+            first, size = self.starts[group], self.starts[group + 1] - self.starts[group]
+            total -= dot(size, self.weights + first, x + first) ** 2 / self.total[group]
+        return max(total, 0)
+
+    cdef double of_ones(self) noexcept nogil:
+        """`square` of a constant 1."""
+        cdef double total = 0 if self.n_groups else vector_sum(self.n_samples, self.weights)
+        cdef Py_ssize_t group
+        for group in range(self.n_groups):
+            total += self.prior[group] * (1 - self.prior[group] / self.total[group])
+        return total
+
+
+cdef class WeightedLeastSquares:
+    """Regressions on up to `max_rows` of the rows of `variables`, and an intercept.
+
+    See `RowPrecision` for `starts`. `ridge` is the prior precision of each slope.
+    """
+
+    def __init__(
+        self, const double[:, ::1] variables, Py_ssize_t max_rows, bint intercept=True, starts=None
+    ):
+        self.variables, self.intercept, self.ridge = variables, intercept, 0
+        self.precision = RowPrecision(variables.shape[1], starts)
         self.gradient = np.empty(variables.shape[1])
         self.factor = np.zeros((max_rows + 1, max_rows + 1))
         self.weighted = np.empty(variables.shape[1])
@@ -26,7 +88,8 @@ cdef class WeightedLeastSquares:
         self, const int* rows, Py_ssize_t n_rows, const double* weights, const double* target
     ) noexcept nogil:
         """Leave the coefficients in `solution`, intercept last. False if they are not unique."""
-        vector_multiply(self.variables.shape[1], weights, target, &self.gradient[0])
+        self.precision.use(weights)
+        self.precision.apply(target, &self.gradient[0])
         return self.solve_gradient(rows, n_rows, weights, &self.gradient[0])
 
     cdef bint solve_gradient(
@@ -37,12 +100,14 @@ cdef class WeightedLeastSquares:
         cdef const double* matrix = &self.variables[0, 0]
         cdef double* weighted = &self.weighted[0]
         self.n_terms = n_rows + self.intercept
+        self.precision.use(weights)
         for i in range(n_rows):
-            vector_multiply(n, weights, matrix + n * rows[i], weighted)
+            self.precision.apply(matrix + n * rows[i], weighted)
             vector_dot_rows(n, weighted, matrix, rows, i + 1, &self.factor[i, 0])
+            self.factor[i, i] += self.ridge
             self.factor[n_rows, i] = vector_sum(n, weighted)
         vector_dot_rows(n, gradient, matrix, rows, n_rows, &self.solution[0])
-        self.factor[n_rows, n_rows] = vector_sum(n, weights)
+        self.factor[n_rows, n_rows] = self.precision.of_ones()
         self.solution[n_rows] = vector_sum(n, gradient) if self.intercept else 0
         cdef bint unique = cholesky(self.n_terms, &self.factor[0, 0], stride)
         solve_cholesky(self.n_terms, &self.factor[0, 0], stride, &self.solution[0])

@@ -1,4 +1,5 @@
 from .draws cimport Stream
+from .least_squares cimport RowPrecision
 
 
 cdef class SlabRegression:
@@ -6,7 +7,7 @@ cdef class SlabRegression:
     cdef double[:, ::1] gram, factor
     cdef double[::1] diagonal, cross, ridge, log_odds, whitened, mean, direction, work
     cdef double log_dips
-    cdef int[::1] active
+    cdef int[::1] active, has_dip
     cdef double[::1] coefficients
 
     cdef void load_gram(
@@ -17,6 +18,7 @@ cdef class SlabRegression:
     cdef void set_slab(
         self, Stream stream, Py_ssize_t term, double value, double log_odds
     ) noexcept nogil
+    cdef void set_normal(self, Py_ssize_t term, double value) noexcept nogil
     cdef void set_intercept(self, Py_ssize_t term, double value) noexcept nogil
     cdef void update(self, Stream stream) noexcept nogil
     cdef Py_ssize_t slot_of(self, Py_ssize_t term) noexcept nogil
@@ -34,7 +36,7 @@ cdef class SlabRegression:
 
 cdef class WeightedSlabRegression(SlabRegression):
     cdef const double[:, ::1] design
-    cdef const double* weights
+    cdef RowPrecision precision
     cdef double[::1] weighted
     cdef int[::1] rows
 

@@ -18,7 +18,7 @@ formulas above are therefore proposals, corrected by that factor.
 from libc.math cimport INFINITY, M_PI, cos, log, log1p, sin, sqrt
 
 from .small_matrices cimport cholesky, inverse_diagonal, short_dot, solve_lower, solve_upper
-from .vectors cimport vector_dot_rows, vector_multiply, vector_weighted_dot
+from .vectors cimport vector_dot_rows
 
 import numpy as np
 
@@ -63,7 +63,7 @@ cdef class SlabRegression:
         self.diagonal, self.cross, self.ridge, self.log_odds = np.zeros((4, capacity))
         self.whitened, self.mean, self.work, self.coefficients = np.zeros((4, capacity))
         self.direction = np.zeros(capacity)
-        self.active = np.zeros(capacity, dtype=np.intc)
+        self.active, self.has_dip = np.zeros((2, capacity), dtype=np.intc)
 
     cdef void load_gram(
         self, const double* gram, Py_ssize_t stride, const double* cross, const int* terms,
@@ -84,13 +84,19 @@ cdef class SlabRegression:
     ) noexcept nogil:
         """Set up a term from its present value, drawing its slab variance."""
         self.coefficients[term], self.log_odds[term] = value, log_odds - LOG_MEAN_DIP
+        self.has_dip[term] = True
         self.ridge[term] = (
             stream.gamma(SLAB_SHAPE + 0.5 * (value != 0)) / (SLAB_RATE + 0.5 * value * value)
         )
 
-    cdef void set_intercept(self, Py_ssize_t term, double value) noexcept nogil:
-        """Close the list of terms with one that is always in, under a N(0, 1) prior."""
+    cdef void set_normal(self, Py_ssize_t term, double value) noexcept nogil:
+        """Set up a term that is always in, under a N(0, 1) prior."""
         self.coefficients[term], self.log_odds[term], self.ridge[term] = value, INFINITY, 1
+        self.has_dip[term] = False
+
+    cdef void set_intercept(self, Py_ssize_t term, double value) noexcept nogil:
+        """Close the list of terms with such a one."""
+        self.set_normal(term, value)
         self.n_terms = term + 1
 
     cdef void update(self, Stream stream) noexcept nogil:
@@ -178,11 +184,10 @@ cdef class SlabRegression:
         solve_upper(self.n_active, &self.factor[0, 0], self.factor.shape[1], &self.direction[0])
 
     cdef double sum_log_dips(self, const double* values) noexcept nogil:
-        """Over the active terms but the intercept."""
         cdef double total = 0
         cdef Py_ssize_t slot
         for slot in range(self.n_active):
-            if self.active[slot] != self.n_terms - 1:
+            if self.has_dip[self.active[slot]]:
                 total += log(dip(values[slot]))
         return total
 
@@ -227,31 +232,30 @@ cdef class SlabRegression:
 cdef class WeightedSlabRegression(SlabRegression):
     """Terms are the `rows` of a design, and each sample has its own precision.
 
-    An update costs samples times terms times active terms, not terms squared.
+    An update costs samples times terms times active terms, not terms squared. See `RowPrecision`
+    for `starts`.
     """
 
-    def __init__(self, const double[:, ::1] design):
+    def __init__(self, const double[:, ::1] design, starts=None):
         super().__init__(design.shape[0])
-        self.design = design
+        self.design, self.precision = design, RowPrecision(design.shape[1], starts)
         self.weighted = np.empty(design.shape[1])
         self.rows = np.arange(design.shape[0], dtype=np.intc)
 
     cdef void observe(self, const double* weights, const double* target) noexcept nogil:
         cdef Py_ssize_t term, n = self.design.shape[1]
-        cdef const double* row
-        self.weights = weights
-        vector_multiply(n, weights, target, &self.weighted[0])
+        self.precision.use(weights)
+        self.precision.apply(target, &self.weighted[0])
         vector_dot_rows(
             n, &self.weighted[0], &self.design[0, 0], &self.rows[0], self.n_terms, &self.cross[0]
         )
         for term in range(self.n_terms):
             if self.coefficients[term] == 0:
-                row = &self.design[self.rows[term], 0]
-                self.diagonal[term] = vector_weighted_dot(n, weights, row, row)
+                self.diagonal[term] = self.precision.square(&self.design[self.rows[term], 0])
 
     cdef void load_row(self, Py_ssize_t term) noexcept nogil:
         cdef Py_ssize_t n = self.design.shape[1]
-        vector_multiply(n, self.weights, &self.design[self.rows[term], 0], &self.weighted[0])
+        self.precision.apply(&self.design[self.rows[term], 0], &self.weighted[0])
         vector_dot_rows(
             n, &self.weighted[0], &self.design[0, 0], &self.rows[0], self.n_terms,
             &self.gram[term, 0],

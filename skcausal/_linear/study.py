@@ -7,17 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.typing import Column, Floats, Seed, Table
+from .._core.parallel import checkpoint
+from .._core.typing import Booleans, Column, Floats, Integers, Seed, Table
 from .._noise.predictive import fit_mixture
 from .._noise.tabulated import NORMAL, IntervalLaw, scaled_mixture_law
+from .._search import Candidate
 from .._structural.directions import warn_of_directions
 from .._structural.equations import Equations, linear_links
-from .._structural.fitting import fit_in_cells
+from .._structural.fitting import Equation, fit_in_cells, fit_in_conditions, local_fields
 from .._structural.learner import Standard
+from .._structural.local import in_units
 from .._structural.model import StudyModel, summed_effects
 from .._structural.weights import Responses, reported_weights
 from .._table.study import Study
 from ..graph._constraints import Constraints
+from ..graph._effects import total_effects
 from .model import LinearDagModel
 
 
@@ -28,43 +32,81 @@ class LinearStudyModel(StudyModel, LinearDagModel):
     def _noise_law(self, node: int) -> tuple[IntervalLaw, float]:
         """Of a continuous column's standardised noise, and its scale."""
 
-    def _store_cells(self, study: Study, table: Standard, constraints: Constraints) -> None:
+    def _store_weights(
+        self, table: Standard, order: Integers, weights: Floats, intercept: Floats
+    ) -> None:
+        """From standardised ones, with a row for each column and a column for each term."""
+        size, self.scale_ = table.size, table.scale[: table.size]
+        weights = weights * (self.scale_[:, None] / table.scale)
+        self.causal_order_ = order[order < size]
+        self.intercept_ = intercept * self.scale_ + table.mean[:size] - weights @ table.mean
+        self.adjacency_matrix_, self._given_effects_ = map(np.array, np.hsplit(weights, [size]))
+        self.total_effects_ = total_effects(self.adjacency_matrix_, self.causal_order_)
+
+    def _store_cells(
+        self,
+        study: Study,
+        table: Standard,
+        constraints: Constraints,
+        fits: Sequence[Equation],
+        doubted: Booleans | None = None,
+    ) -> None:
+        """With conditions, `fits` has the equations. Directions are checked at discrete columns,
+        and between the `doubted` ones."""
+        size, weights = table.size, np.hstack([self.adjacency_matrix_, self._given_effects_])
+        warn_of_directions(weights != 0, table, constraints, self.variable_names_, doubted=doubted)
         self.underlying_matrix_ = self.adjacency_matrix_.copy()
-        edges, names = self.adjacency_matrix_ != 0, self.variable_names_
-        warn_of_directions(edges, table.variables, table.cells, constraints, names)
-        if study.coding.is_plain:
+        if study.is_plain:
             return
         self._cuts_: dict[int, Floats] = {}
         self._count_laws_: dict[int, Floats] = {}
+        origin, unit = np.array([table.mean[:size], table.scale[:size]])
         for node, column in study.coding.special.items():
             if column.is_discrete:
-                self._refit_discrete(node, table)
-        equations, shapes = self._reported_equations(), np.arange(len(self.intercept_))[None]
+                found = fits[node] if fits else None
+                origin[node], unit[node] = self._refit_discrete(node, table, weights[node], found)
+        self.underlying_matrix_, self._given_matrix_ = map(np.array, np.hsplit(weights, [size]))
+        self._local_ = local = local_fields(fits)
+        if fits:
+            local["offsets"] = in_units(local["offsets"], local["gains"], origin, unit)
+            local["spreads"] *= unit[:, None]
+            local["scale"] = np.array([own.scale for own in fits]) * unit
+            self._store_changes(1.0 * (local["changes"] > 0))
+        self._report_weights(study, table, weights)
+
+    def _report_weights(self, study: Study, table: Standard, weights: Floats) -> None:
+        equations, size = self._reported_equations(), table.size
         responses = Responses(
             study.coding,
-            study.warped,
+            table.variables.T * table.scale + table.mean,
             equations.scale[None],
-            shapes,
+            np.arange(size)[None],
             equations.laws.__getitem__,
             self._cuts_,
+            self._local_["offsets"][:, table.groups.codes] if table.groups else None,
         )
-        weights, gains = reported_weights(
-            responses, self.underlying_matrix_[None], self.intercept_[None]
+        reported, gains = reported_weights(responses, weights[None], self.intercept_[None])
+        self.adjacency_matrix_, self._given_effects_ = map(np.array, np.hsplit(reported[0], [size]))
+        self.total_effects_ = summed_effects(
+            study.coding, self.adjacency_matrix_, gains[0], self.causal_order_
         )
-        self.adjacency_matrix_ = weights[0]
-        self.total_effects_ = summed_effects(study.coding, weights[0], gains[0], self.causal_order_)
 
-    def _refit_discrete(self, node: int, table: Standard) -> None:
-        (variables, mean, scale, cells), row = table, self.underlying_matrix_[node]
+    def _refit_discrete(
+        self, node: int, table: Standard, row: Floats, found: Equation | None
+    ) -> tuple[float, float]:
+        """Writes its weights to `row`. Returns the origin and the unit of what underlies it."""
+        variables, cells, parents = table.variables, table.cells, np.flatnonzero(row)
         assert cells is not None
-        parents, unit = np.flatnonzero(row), cells.unit[node]
-        found = fit_in_cells(cells, node, variables[node], variables[parents])
-        row[parents] = found.slopes * unit / scale[parents]
-        self.intercept_[node] = cells.origin[node] + unit * found.intercept - row @ mean
+        origin, unit = cells.origin[node], cells.unit[node]
+        found = found or fit_in_cells(cells, node, variables[node], variables[parents])
+        row[parents] = found.slopes * unit / table.scale[parents]
+        intercept = origin + unit * found.intercept - row @ table.mean
         if found.cuts is None:
             self._count_laws_[node] = fit_mixture(found.residuals)[0] * [[1], [unit], [unit]]
-        else:
-            self._cuts_[node], self.intercept_[node] = found.cuts - self.intercept_[node], 0
+            self.intercept_[node] = intercept
+            return origin, unit
+        self._cuts_[node], self.intercept_[node] = found.cuts - intercept, 0
+        return origin - intercept, unit
 
     def _reported_equations(self) -> Equations:
         def law_of(node: int) -> tuple[IntervalLaw, float]:
@@ -72,10 +114,15 @@ class LinearStudyModel(StudyModel, LinearDagModel):
                 return scaled_mixture_law(self._count_laws_[node])
             return (NORMAL, 1.0) if node in self._cuts_ else self._noise_law(node)
 
-        laws, scale = zip(*map(law_of, range(len(self.intercept_))), strict=True)
-        links = linear_links(self.underlying_matrix_)
+        laws, scales = zip(*map(law_of, range(len(self.intercept_))), strict=True)
+        scale, fields = np.array(scales), dict(self._local_)
+        if fields:  # each law has a unit of its own
+            ratio = np.where(self._context_["is_aside"], 1, (scale / fields["scale"])[:, None])
+            fields["spreads"] = fields["spreads"] * ratio
+        links = linear_links(np.hstack([self.underlying_matrix_, self._given_matrix_]))
+        local = self._local(self._design.conditions, fields, scale)
         return Equations(
-            self.causal_order_, self.intercept_, np.array(scale), laws, links, self._cuts_
+            self.causal_order_, self.intercept_, scale, laws, links, self._cuts_, local=local
         )
 
     def _equations(self, limit: int) -> Sequence[Equations]:
@@ -84,12 +131,12 @@ class LinearStudyModel(StudyModel, LinearDagModel):
     def residuals(self, X: Table) -> Floats:
         if self._is_plain:
             return super().residuals(X)
-        return self._cell_predictive().expect(self._read(X)).residuals
+        return self._expect(X).residuals
 
     def score_samples(self, X: Table) -> Floats:
         if self._is_plain:
             return super().score_samples(X)
-        return self._cell_predictive().log_density(self._read(X))
+        return self._score_cells(X)
 
     def sample(
         self,
@@ -97,7 +144,41 @@ class LinearStudyModel(StudyModel, LinearDagModel):
         random_state: Seed = None,
         *,
         interventions: dict[Column, Any] | None = None,
+        condition: Any = None,
     ) -> Floats | pd.DataFrame:
-        if self._is_plain:
+        """Draw new rows from the fitted model.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            Number of rows.
+        random_state : int, RandomState or Generator, default=None
+            Seed of these draws.
+        interventions : dict, default=None
+            Columns to hold at given values, by name or position.
+        condition : label, default=None
+            Of all the rows. None deals them to the fitted conditions. Covariates are drawn from
+            those of training rows, and context columns come back beside the variables.
+
+        Returns
+        -------
+        rows : ndarray or DataFrame of shape (n_samples, n_features)
+            A DataFrame if the model was fitted with column names.
+        """
+        if self._is_plain and condition is None:
             return super().sample(n_samples, random_state, interventions=interventions)
-        return self._sample_cells(n_samples, random_state, interventions)
+        return self._sample_cells(n_samples, random_state, interventions, condition)
+
+
+def fit_graph_in_conditions(
+    graph: Candidate, table: Standard, tail: float | None = None
+) -> tuple[Floats, list[Equation]]:
+    """The standardised weights, and each column's equation."""
+    assert table.groups is not None
+    variables, weights, fits = table.variables, np.zeros((table.size, len(table.variables))), []
+    for node, parents in enumerate(map(list, graph.parents[: table.size])):
+        checkpoint()
+        rows = variables[node], variables[parents]
+        fits.append(fit_in_conditions(table.groups, table.cells, node, *rows, tail=tail))
+        weights[node, parents] = fits[-1].slopes
+    return weights, fits

@@ -31,6 +31,7 @@ cdef class MixtureLaw(Law):
     cdef const double[:, ::1] precision_table, pull_table, affinity
     cdef Py_ssize_t best_shape
 
+    cdef double residual_evidence(self, Py_ssize_t n, double* z) noexcept nogil
     cdef void expected_mixing(
         self, Py_ssize_t n, const double* z, Py_ssize_t shape, double* centre, double* precision
     ) noexcept nogil

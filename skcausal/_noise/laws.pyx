@@ -17,6 +17,7 @@ from .._kernels.vectors cimport (
     vector_fill,
     vector_log,
     vector_sum,
+    vector_sum_abs,
 )
 
 import numpy as np
@@ -290,6 +291,13 @@ cdef class MixtureLaw(Law):
         self.best_shape, largest = best, odds[best]
         vector_exp(self.n_shapes, odds, -largest, odds)
         return largest + log(vector_sum(self.n_shapes, odds))
+
+    cdef double residual_evidence(self, Py_ssize_t n, double* z) noexcept nogil:
+        """`rough_evidence` of values in any unit, which it standardises as the shapes are."""
+        vector_affine(n, 1, z, -vector_sum(n, z) / n, z)
+        cdef double scale = max(vector_sum_abs(n, z) / n * sqrt(M_PI / 2), 1e-6)
+        vector_affine(n, 1 / scale, z, 0, z)
+        return self.rough_evidence(n, z) - n * log(scale)
 
     cdef void expected_mixing(
         self, Py_ssize_t n, const double* z, Py_ssize_t shape, double* centre, double* precision

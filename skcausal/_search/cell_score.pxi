@@ -5,18 +5,16 @@
 # of its cell, and scored under the library of shapes. That is the usual variational lower bound on
 # the probability of the cells, and is exact where they are points or the noise is Gaussian.
 
-from libc.math cimport M_PI, log, sqrt
+from libc.math cimport log
 
 from .._kernels.cell_regression cimport BINARY, EXACT, ORDINAL, CellRegression
 from .._kernels.small_matrices cimport inverse_diagonal, short_dot, solve_lower
 from .._kernels.vectors cimport (
     vector_add_scaled,
-    vector_affine,
     vector_dot,
     vector_dot_rows,
     vector_multiply,
     vector_sum,
-    vector_sum_abs,
 )
 from .._noise.laws cimport MixtureLaw
 
@@ -85,10 +83,10 @@ cdef class CellScore(FamilyScore):
         cdef Py_ssize_t n = self.noise.shape[0]
         cdef double* z = &self.noise[0]
         cdef double jacobian = self.regression.place(&self.regression.theta[0], &self.uniform[0], z)
-        vector_affine(n, 1, z, -vector_sum(n, z) / n, z)
-        cdef double scale = max(vector_sum_abs(n, z) / n * sqrt(M_PI / 2), 1e-6)
-        vector_affine(n, 1 / scale, z, 0, z)
-        return jacobian + self.law.rough_evidence(n, z) - n * log(scale)
+        return jacobian + self.law.residual_evidence(n, z)
+
+    cdef double noise_evidence(self, Py_ssize_t n, double* noise) noexcept nogil:
+        return self.base.noise_evidence(n, noise)
 
     cdef double log_likelihood(
         self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents

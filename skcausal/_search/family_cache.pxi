@@ -53,6 +53,8 @@ cdef inline uint64_t bit(int node) noexcept nogil:
 cdef class FamilyCache:
     """Holds up to `capacity` families, a power of two. Masks are indexed [effect, cause].
 
+    `costs` adds to the score's penalty for each edge.
+
     `checkpoint` is called now and then. Once it raises, new families are ruled out, so that the
     search soon ends its step, and can raise that `error`.
     """
@@ -60,6 +62,7 @@ cdef class FamilyCache:
     cdef FamilyScore score
     cdef const unsigned char[:, ::1] allowed, required
     cdef const uint64_t[:, ::1] keys
+    cdef const double[:, ::1] costs
     cdef int[::1] slots, parent_store
     cdef object family_memory, change_memory
     cdef Family* families
@@ -70,9 +73,11 @@ cdef class FamilyCache:
     cdef double work
     cdef bint is_stopped
 
-    def __init__(self, FamilyScore score, allowed, required, Py_ssize_t capacity, checkpoint=None):
+    def __init__(
+        self, FamilyScore score, allowed, required, Py_ssize_t capacity, checkpoint=None, costs=None
+    ):
         cdef unsigned char[::1] memory
-        self.score, self.checkpoint = score, checkpoint
+        self.score, self.checkpoint, self.costs = score, checkpoint, costs
         self.allowed, self.required = allowed.view(np.uint8), required.view(np.uint8)
         # A family's key is the exclusive or of random words for its node and its parents.
         self.keys = np.random.SFC64(0).random_raw((2, score.n_nodes))
@@ -112,6 +117,9 @@ cdef class FamilyCache:
                     self.error, self.is_stopped = error, True
         return self.is_stopped
 
+    cdef inline double cost(self, int node, int parent) noexcept nogil:
+        return 0 if self.costs is None or parent == NONE else self.costs[node, parent]
+
     cdef int find(self, int node, const int* parents, int n_parents) noexcept nogil:
         """The family with these sorted parents. When memory is full, new ones are ruled out."""
         cdef uint64_t key = self.keys[0, node], mask = self.slots.shape[0] - 1
@@ -133,6 +141,8 @@ cdef class FamilyCache:
         cdef int* stored = &self.parent_store[self.n_stored_parents]
         memmove(stored, parents, n_parents * sizeof(int))
         cdef double score = self.score.log_likelihood(node, stored, n_parents)
+        for i in range(n_parents):
+            score -= self.cost(node, stored[i])
         score = score - self.score.penalty * n_parents if score > -1e12 else -1e12
         self.families[self.n_families] = Family(key, 0, score, stored, NULL, node, n_parents, NONE)
         self.slots[slot] = self.n_families
@@ -174,6 +184,7 @@ cdef class FamilyCache:
                 joins, leaves, passed = NONE, other, passed + 1
             else:
                 joins, leaves = other, self.score.replaced[other]
+            self.score.gains[other] += self.cost(node, leaves) - self.cost(node, joins)
             if not (self.score.gains[other] > -self.score.slack and self.allowed[node, other]):
                 continue
             if leaves != NONE and self.required[node, leaves]:

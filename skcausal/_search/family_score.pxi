@@ -36,6 +36,10 @@ cdef class FamilyScore:
         """
         self.gains[:] = 1
 
+    cdef double noise_evidence(self, Py_ssize_t n, double* noise) noexcept nogil:
+        """The log-likelihood of residuals at their best location and scale. May overwrite them."""
+        return -INFINITY
+
     def evaluate(self, Py_ssize_t node, parents):
         """The penalised score of one family."""
         cdef const int[::1] padded = np.array([*sorted(parents), 0], dtype=np.intc)

@@ -13,6 +13,7 @@ cdef class FamilyScore:
         self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
     ) noexcept nogil
     cdef void screen(self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents) noexcept nogil
+    cdef double noise_evidence(self, Py_ssize_t n, double* noise) noexcept nogil
 
 
 cdef class GaussianScore(FamilyScore):

@@ -21,6 +21,7 @@ class FamilyCache:
         required: Booleans,
         capacity: int,
         checkpoint: Callable[[], None] | None = None,
+        costs: Floats | None = None,
     ) -> None: ...
 
 class OrderSearch:
@@ -64,4 +65,23 @@ class CellScore(FamilyScore):
         design: Floats,
         probes: Floats,
         tables: tuple[Any, ...],
+    ) -> None: ...
+
+class ConditionRegression:
+    def __init__(
+        self, groups: Any, cells: Any, design: Floats, max_rows: int, tail: float
+    ) -> None: ...
+    def fit(
+        self, node: int, values: Floats, rows: Collection[int], ridge: float
+    ) -> tuple[Floats, float, list[dict[str, float]], Floats, Floats | None]: ...
+
+class ConditionScore(FamilyScore):
+    def __init__(
+        self,
+        make_base: Callable[[], FamilyScore],
+        groups: Any,
+        cells: Any,
+        values: Floats,
+        design: Floats,
+        tail: float,
     ) -> None: ...

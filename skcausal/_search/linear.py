@@ -8,18 +8,25 @@ import numpy as np
 from .._core.typing import Floats
 from .._noise import default_shapes
 from .._table.cells import Cells
+from .._table.groups import Groups
 from .._table.validation import standardize
 from ..graph._constraints import Constraints
-from .kernels import AdaptiveScore, CellScore, FamilyScore, GaussianScore
+from .kernels import AdaptiveScore, CellScore, ConditionScore, FamilyScore, GaussianScore
 
 REFINEMENTS = 8  # EM steps that bring weights close to their peak under a shape
-_MOST_PARENTS = 128
+_MOST_PARENTS, _SLACK = 128, 1e-8
 
 
 def parent_limit(n_samples: int, constraints: Constraints) -> int:
     """Likelihoods saturate as parents near the rows in number, so they stop at n / log n."""
-    limit = min(int(n_samples / np.log(n_samples)), len(constraints.required) - 1, _MOST_PARENTS)
-    return max(limit, int(constraints.required.sum(axis=1).max()))
+    return with_required(min(int(n_samples / np.log(n_samples)), _MOST_PARENTS), constraints)
+
+
+def with_required(limit: int, constraints: Constraints) -> int:
+    """A limit on parents that leaves room for the required ones, and beside the given ones."""
+    size, required = len(constraints.required), constraints.required
+    limit += int(required[:, size - constraints.n_given :].sum(axis=1).max())
+    return max(min(limit, size - 1), int(required.sum(axis=1).max()))
 
 
 def in_cells(
@@ -37,6 +44,28 @@ def in_cells(
     return partial(CellScore, make_score, cells, variables, design, probes, default_shapes().tables)
 
 
+def in_conditions(
+    make_score: Callable[[], FamilyScore],
+    groups: Groups | None,
+    cells: Cells | None,
+    variables: Floats,
+    design: Floats | None = None,
+    tail: float = Groups.aside_dof,
+) -> Callable[[], FamilyScore]:
+    """The score, with equations that may differ between conditions. See `ConditionScore`."""
+    if groups is None:
+        return make_score
+    design = variables if design is None else design
+    return partial(ConditionScore, make_score, groups, cells, variables, design, tail)
+
+
+def loosened(correlation: Floats, constraints: Constraints) -> Floats:
+    """In place. Given terms are in every equation, so must not be collinear."""
+    if first := constraints.n_given and len(correlation) - constraints.n_given:
+        correlation[first:, first:] += _SLACK * np.eye(constraints.n_given)
+    return correlation
+
+
 class LinearScores:
     """Picklable makers of scores on standardised variables, one a row."""
 
@@ -46,18 +75,21 @@ class LinearScores:
         constraints: Constraints,
         penalty: float,
         cells: Cells | None = None,
+        groups: Groups | None = None,
     ) -> None:
-        self.variables, self.penalty, self.cells = variables, penalty, cells
+        self.variables, self.penalty, self.cells, self.groups = variables, penalty, cells, groups
+        self.probes = standardize(groups.within(variables).T)[0] if groups else variables
         self.n_samples = variables.shape[1]
-        self.correlation = variables @ variables.T
+        self.correlation = self.probes @ self.probes.T
         self.correlation /= self.n_samples
+        loosened(self.correlation, constraints)
         self.max_parents = parent_limit(self.n_samples, constraints)
 
     def subsample(
         self, n_samples: int, constraints: Constraints, rng: np.random.Generator
     ) -> "LinearScores":
         """The same on at most this many rows."""
-        if self.n_samples <= n_samples:
+        if self.n_samples <= n_samples or self.groups:
             return self
         chosen = rng.choice(self.n_samples, n_samples, replace=False)
         rows, cells = self.variables[:, chosen], self.cells and self.cells.take(chosen)
@@ -71,8 +103,9 @@ class LinearScores:
         )
 
     def adaptive(self, max_refinements: int) -> Callable[[], FamilyScore]:
-        return in_cells(self.continuous(max_refinements), self.cells, self.variables)
+        base = in_cells(self.continuous(max_refinements), self.cells, self.probes)
+        return in_conditions(base, self.groups, self.cells, self.variables)
 
     def continuous(self, max_refinements: int) -> Callable[[], AdaptiveScore]:
-        data = self.variables, self.correlation, default_shapes().tables
+        data = self.probes, self.correlation, default_shapes().tables
         return partial(AdaptiveScore, *data, self.max_parents, self.penalty, max_refinements)

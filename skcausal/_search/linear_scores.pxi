@@ -252,6 +252,9 @@ cdef class AdaptiveScore(GaussianScore):
                 gain = (self.coefficients[i] / self.scale) ** 2 / (2 * self.solver.variance(i))
                 self.gains[parents[i]] = max(self.gains[parents[i]], self.penalty - 0.5 * gain)
 
+    cdef double noise_evidence(self, Py_ssize_t n, double* noise) noexcept nogil:
+        return self.law.residual_evidence(n, noise)
+
     def fit(self, Py_ssize_t node, parents):
         """Coefficients of the sorted parents, intercept, scale and best shape."""
         self.evaluate(node, parents)

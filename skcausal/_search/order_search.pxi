@@ -27,7 +27,7 @@ cdef class OrderSearch:
     cdef Stream stream
     cdef const unsigned char[:, ::1] after
     cdef int n_nodes, n_settled, head, n_queued
-    cdef int[::1] order, rank, family, best_order, best_family, mover_at, passed_at, queue
+    cdef int[::1] order, rank, family, best_order, best_family, mover_at, passed_at, queue, free
     cdef int[:, :, ::1] saved
     cdef unsigned char[::1] is_queued
     cdef double[::1] gain_at
@@ -54,6 +54,9 @@ cdef class OrderSearch:
         self.is_queued = np.full(self.n_nodes, not fixed, dtype=np.uint8)
         self.n_queued = 0 if fixed else self.n_nodes
         self.best_score = -INFINITY
+        # Those that come first whatever happens are not worth perturbing.
+        first = np.sort(after.sum(axis=0))[::-1] == np.arange(self.n_nodes)[::-1]
+        self.free = np.sort(self.order[min(first.cumprod().sum(), self.n_nodes - 1):])
 
     def advance(self, Py_ssize_t n_steps, Py_ssize_t max_perturbations):
         """Take up to `n_steps` short steps. True once the search is over."""
@@ -201,10 +204,10 @@ cdef class OrderSearch:
 
     cdef void perturb(self) noexcept nogil:
         """Throw up to about log(n_nodes) related variables to random places."""
-        cdef int node = self.stream.integer(self.n_nodes), target
-        cdef Py_ssize_t n_moves = 1 + self.stream.integer(<int> (1.5 + log(self.n_nodes)))
+        cdef int n_free = self.free.shape[0], node = self.free[self.stream.integer(n_free)], target
+        cdef Py_ssize_t n_moves = 1 + self.stream.integer(<int> (1.5 + log(n_free)))
         for _ in range(n_moves):
-            target = self.stream.integer(self.n_nodes)
+            target = self.n_nodes - n_free + self.stream.integer(n_free)
             self.move(node, self.walk(node, 1 if 2 * target > self.rank[node] else -1, target))
             self.enqueue(node)
             node = self.queue[(self.head + self.stream.integer(self.n_queued)) % self.n_nodes]

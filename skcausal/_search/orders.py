@@ -109,7 +109,8 @@ def search_size(n_nodes: int, n_stages: int = 2) -> int:
 
 def new_cache(score: FamilyScore, constraints: Constraints) -> FamilyCache:
     capacity = _capacity(len(constraints.after))
-    return FamilyCache(score, constraints.allowed, constraints.required, capacity, checkpoint)
+    masks = constraints.allowed, constraints.required
+    return FamilyCache(score, *masks, capacity, checkpoint, constraints.costs)
 
 
 def start_search(

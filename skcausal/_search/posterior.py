@@ -31,11 +31,12 @@ def order_posterior(
     if constraints.after.sum() == size * (size - 1) // 2:
         return score_orders(make_score, constraints, [np.arange(size)], rng, workers), np.ones(1)
     cache = new_cache(make_score(), constraints)
-    if size <= _FEW_VARIABLES:
+    if size - constraints.n_given <= _FEW_VARIABLES:
         found = list(_every_order(cache, constraints, rng))
         scores = np.array([candidate.score for candidate in found])
         return _merge(found, np.exp(scores - scores.max()))
-    best = search_orders([Stage(make_score, size)], constraints, _N_RESTARTS, rng, workers)[0]
+    stage = Stage(make_score, size - constraints.n_given)
+    best = search_orders([stage], constraints, _N_RESTARTS, rng, workers)[0]
     search, found = start_search(cache, constraints, best, rng, fixed=True), []
     for n_steps in Progress().blocks(size + 1):
         search.advance(n_steps, 0)
@@ -48,7 +49,9 @@ def _every_order(
     cache: FamilyCache, constraints: Constraints, rng: np.random.Generator
 ) -> Iterable[Candidate]:
     required = [tuple(np.flatnonzero(row).tolist()) for row in constraints.required]
-    for order in map(np.array, itertools.permutations(range(len(required)))):
+    size = len(required) - constraints.n_given
+    for rest in itertools.permutations(range(size)):
+        order = np.array([*range(size, len(required)), *rest])
         if not (constraints.after & (ranks(order)[:, None] < ranks(order))).any():
             search = start_search(
                 cache, constraints, Candidate(0, order, required), rng, fixed=True

@@ -35,7 +35,8 @@ def _climb(
     @cache
     def family(node: int, parents: frozenset[int]) -> Family:
         progress.advance(0)
-        return score.evaluate(node, parents), parents
+        cost = 0 if constraints.costs is None else constraints.costs[node, list(parents)].sum()
+        return score.evaluate(node, parents) - cost, parents
 
     @cache
     def k2(node: int, earlier: frozenset[int]) -> Family:

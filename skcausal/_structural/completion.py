@@ -6,6 +6,7 @@ the children were the cell wild, and so the odds that it is.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logsumexp
@@ -60,6 +61,7 @@ class Completion:
         self.wildness = None if aside is None else Wildness.of(recorded, aside)
         self.is_discrete = cells.is_discrete if cells else np.zeros(len(variables), dtype=bool)
         self.means = equations.intercepts(variables.shape[1])
+        self.spreads = equations.spreads(variables.shape[1])
         for cause, values in enumerate(variables):
             equations.push(cause, values, self.means)
 
@@ -82,18 +84,20 @@ class Completion:
             return found
         for member in node, *self._children(node):
             if not self.is_discrete[member]:
-                fit = self._log_density(member, self.variables[member], self.means[member])
+                fit = self._log_density(
+                    member, np.s_[:], self.variables[member], self.means[member]
+                )
                 found |= (fit <= np.quantile(fit, _SUSPECT_SHARE)) | self.aside[member]
         return found
 
-    def _log_density(self, node: int, values: Floats, means: Floats) -> Floats:
-        scale = self.equations.scale[node]
+    def _log_density(self, node: int, rows: Any, values: Floats, means: Floats) -> Floats:
+        scale = self.spreads[node][rows]
         return self.equations.laws[node].log_density((values - means) / scale) - np.log(scale)
 
     def _noise_ends(self, node: int, rows: Integers, means: Floats) -> list[Floats]:
         assert self.cells is not None
         ends = self.cells.ends(node, self.equations.cuts.get(node))
-        return [(end[rows, None] - means) / self.equations.scale[node] for end in ends]
+        return [(end[rows, None] - means) / self.spreads[node, rows, None] for end in ends]
 
     def _candidates(self, node: int, rows: Integers, rng: np.random.Generator) -> Floats:
         uniform = (np.arange(_N_CANDIDATES) + rng.random((len(rows), 1))) / _N_CANDIDATES
@@ -101,7 +105,7 @@ class Completion:
         if self.cells and self.cells.kinds[node] and not self.is_discrete[node]:
             ends = self._noise_ends(node, rows, means)
         noise = self.equations.laws[node].between(ends[0], ends[1], uniform)[0]
-        underlying = means + self.equations.scale[node] * noise
+        underlying = means + self.spreads[node, rows, None] * noise
         if not self.cells or not self.is_discrete[node]:
             return underlying
         cuts = self.equations.cuts.get(node, self.cells.cuts_of(node))
@@ -113,7 +117,10 @@ class Completion:
             return np.zeros((0, *options.shape))
         coefficients, basis = self.equations.links[node][1], self.equations.basis
         new = (coefficients @ basis(node, options.ravel())).reshape(-1, *options.shape)
-        return new - (coefficients @ basis(node, self.variables[node, rows]))[..., None]
+        new -= (coefficients @ basis(node, self.variables[node, rows]))[..., None]
+        if (local := self.equations.local) is not None:
+            new *= local.gains[self.equations.links[node][0][:, None], rows, None]
+        return new
 
     def _log_fit(self, child: int, rows: Integers, means: Floats) -> Floats:
         if self.is_discrete[child]:
@@ -122,7 +129,7 @@ class Completion:
         recorded = self.recorded[child, rows, None]
         known = ~np.isnan(recorded)
         values = np.where(known, recorded, self.variables[child, rows, None])
-        fit = self._log_density(child, values, means)
+        fit = self._log_density(child, rows[:, None], values, means)
         if self.wildness is None:
             return fit
         return np.where(known, np.logaddexp(fit, self.wildness.log_density(child, values)), fit)
@@ -140,7 +147,7 @@ class Completion:
         if self.wildness is not None and self.aside is not None and not self.is_discrete[node]:
             odds = self.wildness.log_density(node, first) - fit[:, 0] - np.log(_N_CANDIDATES)
             odds += logsumexp(fit[:, 1:], axis=1) - self._log_density(
-                node, first, self.means[node, rows]
+                node, rows, first, self.means[node, rows]
             )
             wild = known & (expit(odds) > (0.5 if decide else rng.random(len(rows))))
             merit[known, 0], self.aside[node, rows] = np.where(wild, -np.inf, np.inf)[known], wild

@@ -14,41 +14,47 @@ from .._noise import default_shapes
 from .._noise.laws import MixtureLaw
 from .._search.kernels import FamilyScore
 from .._search.linear import REFINEMENTS, LinearScores
-from .._table.cells import Cells
 from .._table.validation import listing, standardize
 from ..exceptions import IdentifiabilityWarning
 from ..graph._constraints import Constraints
+from .learner import Standard
 
 _CLEAR_GAIN = np.log(20)  # the least Bayes factor that settles a direction
 
 
 def warn_of_directions(
     edges: Booleans,
-    variables: Floats,
-    cells: Cells | None,
+    table: Standard,
     constraints: Constraints,
     names: list[str],
     sure: Booleans | None = None,
+    doubted: Booleans | None = None,
 ) -> None:
-    """A posterior shows a close call by itself, so give its `sure` edges to check only those."""
-    if cells is None or (cells := cells.uncensored()) is None:
+    """`edges` has a row for each column, and a column for each of the table's terms.
+
+    A posterior shows a close call by itself, so give its `sure` edges to check only those. Edges
+    between `doubted` columns are checked too.
+    """
+    size, cells, groups = table.size, table.uncensored().cells, table.groups
+    if cells is None and doubted is None:
         return
-    free = _reversible(edges) & constraints.allowed.T & ~constraints.after
+    is_discrete = cells.is_discrete[:size] if cells else np.zeros(size, dtype=bool)
+    free = is_discrete | is_discrete[:, None] if sure is None else sure & is_discrete[:, None]
+    if doubted is not None:
+        free |= doubted & doubted[:, None]
     free &= (
-        (cells.is_discrete | cells.is_discrete[:, None])
-        if sure is None
-        else sure & cells.is_discrete[:, None]
+        _reversible(edges[:, :size]) & (constraints.allowed.T & ~constraints.after)[:size, :size]
     )
     if not free.any():
         return
-    standard = standardize(variables.T)[0]
-    score = LinearScores(standard, constraints, 0, cells).adaptive(REFINEMENTS)()
+    standard = standardize(table.variables.T)[0]
+    score = LinearScores(standard, constraints, 0, cells, groups).adaptive(REFINEMENTS)()
     close, uneven = [], []
     for effect, cause in np.argwhere(free).tolist():
-        even_gain, uneven_gain = _reversal_gains(score, standard, cells, edges, cause, effect)
+        even_gain, uneven_gain = _reversal_gains(score, standard, is_discrete, edges, cause, effect)
         if even_gain > -_CLEAR_GAIN:
             close += [f"{names[cause]} -> {names[effect]}"] * (sure is None)
-        elif uneven_gain > -_CLEAR_GAIN:
+        elif uneven_gain > -_CLEAR_GAIN and groups is None:
             uneven.append(f"{names[cause]} -> {names[effect]}")
     if close or uneven:
         warn(_message(close, uneven), IdentifiabilityWarning)
@@ -59,8 +65,8 @@ def _message(close: list[str], uneven: list[str]) -> str:
     if close:
         parts.append(
             f"The data hardly tell the direction of {listing(close, range(len(close)))}: with a "
-            "discrete column at one end, the reverse fits nearly as well. SLIM gives the "
-            "probability of each direction."
+            "discrete column at one end or Gaussian noise at both, the reverse fits nearly as "
+            "well. SLIM gives the probability of each direction."
         )
     if uneven:
         parts.append(
@@ -78,7 +84,12 @@ def _reversible(edges: Booleans) -> Booleans:
 
 
 def _reversal_gains(
-    score: FamilyScore, variables: Floats, cells: Cells, edges: Booleans, cause: int, effect: int
+    score: FamilyScore,
+    variables: Floats,
+    is_discrete: Booleans,
+    edges: Booleans,
+    cause: int,
+    effect: int,
 ) -> tuple[float, float]:
     """With even noise, and with a spread that depends on the new cause."""
     of_cause, of_effect = (np.flatnonzero(edges[node]).tolist() for node in (cause, effect))
@@ -87,7 +98,7 @@ def _reversal_gains(
     rest = score.evaluate(effect, set(of_effect) - {cause}) - score.evaluate(effect, of_effect)
     rest -= score.evaluate(cause, of_cause)
     even = rest + score.evaluate(cause, [*of_cause, effect])
-    if cells.is_discrete[cause] or not cells.is_discrete[effect]:
+    if is_discrete[cause] or not is_discrete[effect]:
         return even, -np.inf
     return even, rest + _uneven_evidence(variables[cause], variables[[*of_cause, effect]])
 

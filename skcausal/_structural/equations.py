@@ -1,14 +1,15 @@
 """One set of structural equations, linear or additive, and passes through it in causal order."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .._core.typing import Floats, Integers
 from .._noise.tabulated import IntervalLaw
 from .._table.columns import Coding, Column
+from .local import ASIDE_LAW, Local, Setting
 
 Basis = Callable[[int, Floats], Floats]  # of a cause and its values: (feature, value)
 Links = Mapping[int, tuple[Integers, Floats]]  # of a cause: its children, and (child, feature)
@@ -28,7 +29,8 @@ def linear_links(weights: Floats) -> Links:
 class Equations:
     """underlying = intercept + effects of the parents' warped values + scale * noise
 
-    The nodes are the columns, and then any hidden causes.
+    The nodes are the columns, and then any hidden causes. In `links`, given terms follow them.
+    With a context, only the equations `at` a setting can be used.
     """
 
     order: Integers
@@ -38,15 +40,50 @@ class Equations:
     links: Links
     cuts: Mapping[int, Floats]  # of the binary and ordinal columns
     basis: Basis = linear_basis
+    local: Local | None = None  # by condition or, once at a setting, by row
+    given_effects: Floats | None = None
+
+    def at(self, setting: Setting | None) -> Self:
+        """For rows with these conditions and given terms."""
+        if setting is None:
+            return self
+        size = len(self.order)
+        effects = np.zeros((size, len(setting.codes)))
+        for term, values in enumerate(setting.given, size):
+            if term in self.links:
+                children, coefficients = self.links[term]
+                effects[children] += coefficients @ self.basis(term, values)
+        local = self.local and self.local.with_hidden(size).take(setting.codes)
+        return replace(self, local=local, given_effects=effects)
 
     def intercepts(self, n_rows: int) -> Floats:
-        return np.repeat(self.intercept[:, None], n_rows, axis=1)
+        """All of each mean that does not come from the other nodes."""
+        means = np.repeat(self.intercept[:, None], n_rows, axis=1)
+        if self.given_effects is not None:
+            means += self.given_effects
+        return means if self.local is None else self.local.offsets + self.local.gains * means
 
     def push(self, cause: int, values: Floats, means: Floats) -> None:
         """Add a cause's effects to the means of the nodes, which are in rows."""
         if cause in self.links:
             children, coefficients = self.links[cause]
-            means[children] += coefficients @ self.basis(cause, values)
+            effects = coefficients @ self.basis(cause, values)
+            means[children] += (
+                effects if self.local is None else self.local.gains[children] * effects
+            )
+
+    def spreads(self, n_rows: int) -> Floats:
+        """The scale of each node's noise in each row."""
+        if self.local is None:
+            return np.broadcast_to(self.scale[:, None], (len(self.scale), n_rows))
+        return self.local.spreads
+
+    def laws_of(self, node: int) -> list[tuple[IntervalLaw, Any]]:
+        """Each with the rows in which it holds."""
+        if self.local is None or node in self.cuts or not self.local.is_aside[node].any():
+            return [(self.laws[node], slice(None))]
+        aside = self.local.is_aside[node]
+        return [(self.laws[node], ~aside), (ASIDE_LAW, aside)]
 
 
 class Pass(NamedTuple):
@@ -55,27 +92,32 @@ class Pass(NamedTuple):
     values: Floats  # in the units of X
     means: Floats  # of the underlying variables
     noise: Floats  # standardised
+    spreads: Floats
 
 
 def simulate(
     equations: Equations, coding: Coding, noise: Floats, held: Mapping[int, float]
 ) -> Pass:
     means, values = equations.intercepts(noise.shape[1]), np.empty(noise.shape)
+    spreads = equations.spreads(noise.shape[1])
     for node in equations.order.tolist():
-        column, underlying = coding[node], means[node] + equations.scale[node] * noise[node]
+        column, underlying = coding[node], means[node] + spreads[node] * noise[node]
         values[node] = (
             held[node] if node in held else column.record(underlying, equations.cuts.get(node))
         )
         is_shown = node in held or column.is_discrete
         equations.push(node, column.warp(values[node]) if is_shown else underlying, means)
-    return Pass(values, means, noise)
+    return Pass(values, means, noise, spreads)
 
 
 def quantiles(equations: Equations, uniform: Floats) -> Floats:
     """Of each node's noise."""
     whole_line = np.array(-np.inf), np.array(np.inf)
-    pairs = zip(equations.laws, uniform, strict=True)
-    return np.array([law.between(*whole_line, levels)[0] for law, levels in pairs])
+    noise = np.empty(uniform.shape)
+    for node, levels in enumerate(uniform):
+        for law, rows in equations.laws_of(node):
+            noise[node, rows] = law.between(*whole_line, levels[rows])[0]
+    return noise
 
 
 def weigh(
@@ -87,22 +129,25 @@ def weigh(
     normalised law of the rows, so any average of them is too.
     """
     means, total = equations.intercepts(rows.shape[1]), np.zeros(rows.shape[1])
-    values, noise = rows.copy(), np.empty(rows.shape)
+    values, noise, terms = rows.copy(), np.empty(rows.shape), np.empty(rows.shape[1])
+    spreads = equations.spreads(rows.shape[1])
     for node in equations.order.tolist():
-        column, cuts, scale = coding[node], equations.cuts.get(node), equations.scale[node]
-        own, law = values[node], equations.laws[node]
+        column, cuts, scale = coding[node], equations.cuts.get(node), spreads[node]
+        own = values[node]
         if column.is_discrete:
             novel = column.is_novel(own)
             total -= novel * np.log(coding.n_rows + 1)  # as likely as one more row
             own[novel & (column.wild is not None)] = np.nan
         lower, upper = ((end - means[node]) / scale for end in column.cell(own, cuts))
-        noise[node], terms = _weigh_cells(column, law, own, lower, upper, scale, uniform[node])
+        for law, some in equations.laws_of(node):
+            parts = (part[some] for part in (own, lower, upper, scale, uniform[node]))
+            noise[node, some], terms[some] = _weigh_cells(column, law, *parts)
         underlying, gaps = means[node] + scale * noise[node], np.isnan(own)
         if gaps.any():
             own[gaps] = column.record(underlying[gaps], cuts)
         equations.push(node, column.warp(own) if column.is_discrete else underlying, means)
         total += terms
-    return total, Pass(values, means, noise)
+    return total, Pass(values, means, noise, spreads)
 
 
 def _weigh_cells(
@@ -111,7 +156,7 @@ def _weigh_cells(
     values: Floats,
     lower: Floats,
     upper: Floats,
-    scale: float,
+    scale: Floats,
     uniform: Floats,
 ) -> tuple[Floats, Floats]:
     """The noise, and the log of each value's density or probability."""
@@ -119,7 +164,7 @@ def _weigh_cells(
     exact = ~(wide := (lower < upper) | column.is_discrete)
     if wide.any():
         noise[wide], terms[wide] = law.between(lower[wide], upper[wide], uniform[wide])
-    terms[exact] = law.log_density(noise[exact]) - np.log(scale)
+    terms[exact] = law.log_density(noise[exact]) - np.log(scale[exact])
     if column.wild is not None and not column.is_discrete:
         terms += ~np.isnan(values) * np.log1p(-column.wild[0])
         as_wild = _log_wild_density(column, column.warp(values[exact]))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.parallel import checkpoint
-from .._core.typing import Floats
+from .._core.typing import Booleans, Floats
 from .._kernels.cell_regression import CellRegression
 from .._noise import default_shapes
 from .._noise.laws import MixtureLaw
@@ -15,10 +15,15 @@ from .._noise.library import GAUSSIAN_SHAPE
 from .._noise.predictive import SURPRISES
 from .._noise.tabulated import NORMAL, IntervalLaw, mixture_law
 from .._search import Candidate
+from .._search.kernels import ConditionRegression
 from .._table.cells import BINARY, CENSORED, ORDINAL, Cells
-from .equations import Basis, Equations
+from .._table.groups import FREE, USUAL, Groups
+from .equations import Equations
+from .learner import Learner, Standard
+from .local import Local, Setting, shrinkage
 
 _VAGUE = 1e-6
+_RECORDED = "kind", "offset", "gain", "spread", "variance", "size"
 
 
 class Equation(NamedTuple):
@@ -27,6 +32,15 @@ class Equation(NamedTuple):
     scale: float
     residuals: Floats  # of the underlying variable, at fixed quantiles of their cells
     cuts: Floats | None = None
+    local: dict[str, Floats] | None = None  # by condition, as a chain's state names them
+
+    def recentred(self, location: float, is_held: Booleans) -> "Equation":
+        """For noise that is `location` less, at the usual scale, where the equation holds."""
+        assert self.local is not None
+        share = self.local["spreads"] / self.scale * is_held - self.local["gains"]
+        local = self.local | {"offsets": self.local["offsets"] + location * share}
+        residuals = self.residuals - location
+        return self._replace(intercept=self.intercept + location, residuals=residuals, local=local)
 
 
 def fit_in_cells(
@@ -48,6 +62,66 @@ def fit_in_cells(
     return Equation(float(intercept), slopes, scale, residuals, cuts)
 
 
+def fit_in_conditions(
+    groups: Groups,
+    cells: Cells | None,
+    node: int,
+    values: Floats,
+    design: Floats,
+    ridge: float = 0,
+    tail: float | None = None,
+) -> Equation:
+    """The residuals are those of the rows where the equation holds, at its usual scale and as large
+    as on new rows. They have mean 0 and the library's unit, unless a `tail` says they have none."""
+    is_probit = cells is not None and cells.is_probit[node]
+    ridge = ridge or (cells.probit_ridge if cells and is_probit else _VAGUE)
+    rows = np.vstack([design, np.zeros(len(values))])
+    kernel = ConditionRegression(groups, cells, rows, len(rows), tail or groups.aside_dof)
+    solution, scale, records, outcome, cuts = kernel.fit(node, values, range(len(design)), ridge)
+    intercept, slopes, codes = solution[-1], solution[:-1], groups.codes
+    kinds, offsets, gains, spreads, variances, sizes = np.transpose(
+        [[own[key] for key in _RECORDED] for own in records]
+    )
+    local = {"changes": kinds, "offsets": offsets, "gains": gains, "spreads": spreads}
+    if cells and is_probit:
+        cuts = cells.cuts_of(node) if cuts is None else cuts
+        return Equation(intercept, slopes, 1.0, np.zeros(0), cuts, local)
+
+    errors = spreads**2 / sizes
+    leverage = variances / (variances + errors) / sizes
+    if groups.pooling == FREE:
+        centre, share = shrinkage(offsets, errors)
+        offsets[:] = (offsets - centre) * share
+        intercept, leverage = intercept + centre[0], share / sizes
+    z = (outcome - offsets[codes] - gains[codes] * (intercept + slopes @ design)) / spreads[codes]
+    z *= np.sqrt((1 + leverage) / np.maximum(1 - leverage, 0.1))[codes]
+    is_held = ~groups.is_aside[node]
+    is_telling = is_held & ((leverage < 0.9) | (kinds == USUAL))
+    z = z[(is_telling if is_telling.any() else is_held)[codes]]
+    found = Equation(intercept, slopes, scale, z * scale, None, local)
+    if tail is not None:
+        return found
+    found = found.recentred(found.residuals.mean(), is_held)
+    size = max(abs(found.residuals).mean() * np.sqrt(np.pi / 2), _VAGUE)
+    spreads[is_held] *= size / scale
+    return found._replace(scale=size)
+
+
+def fit_equation(table: Standard, node: int, design: Floats, ridge: float = 0) -> Equation:
+    cells, values = table.cells, table.variables[node]
+    if table.groups:
+        return fit_in_conditions(table.groups, cells, node, values, design, ridge)
+    if cells is not None and cells.kinds[node]:
+        return fit_in_cells(cells, node, values, design, ridge)
+    return _fit_exact(values, design, ridge)
+
+
+def local_fields(equations: Sequence[Equation]) -> dict[str, Floats]:
+    """Each is shaped (node, condition)."""
+    found = [own.local for own in equations if own.local]
+    return {name: np.array([own[name] for own in found]) for name in (found[0] if found else ())}
+
+
 def _fit_exact(values: Floats, design: Floats, ridge: float) -> Equation:
     means = design.mean(axis=1)
     centred = design - means[:, None]
@@ -58,32 +132,35 @@ def _fit_exact(values: Floats, design: Floats, ridge: float) -> Equation:
     return Equation(intercept, slopes, max(residuals.std(), _VAGUE), residuals)
 
 
-def fit_equations(
-    graph: Candidate, variables: Floats, cells: Cells | None, basis: Basis, ridge: float
-) -> Equations:
-    """Roughly, to complete a table with. A variable that is still censored gets Gaussian noise,
-    which favours no direction."""
-    size, law = len(variables), MixtureLaw(default_shapes().tables)
-    (intercept, scale), laws, cuts = np.zeros((2, size)), [], {}
+def fit_equations(graph: Candidate, table: Standard, learner: Learner) -> Equations:
+    """Roughly, to complete a table with, and at its rows. A variable that is still censored gets
+    Gaussian noise, which favours no direction."""
+    variables, cells, size = table.variables, table.cells, table.size
+    law, laws, cuts, fitted = MixtureLaw(default_shapes().tables), [], {}, []
     outgoing: dict[int, dict[int, Floats]] = {}
-    for node, parents in enumerate(graph.parents):
+    for node, parents in enumerate(graph.parents[:size]):
         checkpoint()
-        design = np.vstack([variables[:0], *(basis(cause, variables[cause]) for cause in parents)])
-        if cells is not None and cells.kinds[node]:
-            found = fit_in_cells(cells, node, variables[node], design, ridge)
-        else:
-            found = _fit_exact(variables[node], design, ridge)
-        intercept[node], scale[node], shape = found.intercept, found.scale, GAUSSIAN_SHAPE
+        design = np.vstack([variables[:0], *(learner.basis(j, variables[j]) for j in parents)])
+        found, shape = fit_equation(table, node, design, learner.ridge), GAUSSIAN_SHAPE
         if found.cuts is not None:
             cuts[node] = found.cuts
         elif cells is None or cells.kinds[node] != CENSORED:
-            scale[node] = max(abs(found.residuals).mean() * np.sqrt(np.pi / 2), _VAGUE)
-            shape = int(law.shape_posterior(found.residuals / scale[node])[0].argmax())
+            scale = max(abs(found.residuals).mean() * np.sqrt(np.pi / 2), _VAGUE)
+            shape = int(law.shape_posterior(found.residuals / scale)[0].argmax())
+            found = found._replace(scale=scale)
+        fitted.append(found)
         laws.append(NORMAL if node in cuts else _guarded_law(shape))
         for cause, slopes in zip(parents, _split(found.slopes, parents), strict=True):
             outgoing.setdefault(cause, {})[node] = slopes
     links = {j: (np.array(list(own)), np.array(list(own.values()))) for j, own in outgoing.items()}
-    return Equations(graph.order, intercept, scale, laws, links, cuts, basis)
+    intercept, scales = np.transpose([(own.intercept, own.scale) for own in fitted])
+    local, codes = None, np.zeros(variables.shape[1], dtype=int)
+    if groups := table.groups:
+        fields, codes = local_fields(fitted), groups.codes
+        local = Local(fields["offsets"], fields["gains"], fields["spreads"], groups.is_aside)
+    order = graph.order[graph.order < size]
+    equations = Equations(order, intercept, scales, laws, links, cuts, learner.basis, local)
+    return equations.at(Setting(codes, variables[size:]) if table.context else None)
 
 
 def _split(slopes: Floats, parents: Sequence[int]) -> list[Floats]:

@@ -11,6 +11,8 @@ from .._search import Stage
 from .._search.linear import LinearScores
 from .._table.cells import Cells, make_cells
 from .._table.columns import Coding
+from .._table.context import Context
+from .._table.groups import Groups
 from .._table.validation import standardize
 from ..graph._constraints import Constraints
 from .equations import Basis, linear_basis
@@ -20,13 +22,13 @@ from .equations import Basis, linear_basis
 class Learner:
     """The last of the `stages` has the score that counts. The others serve to find a start."""
 
-    stages: Callable[[Floats, Cells | None, Constraints], list[Stage]]
+    stages: Callable[["Standard", Constraints], list[Stage]]
     basis: Basis = linear_basis
     ridge: float = 0  # the prior precision of the basis's coefficients
 
 
-def _linear_stages(variables: Floats, cells: Cells | None, constraints: Constraints) -> list[Stage]:
-    scores = LinearScores(variables, constraints, 0.5 * np.log(variables.size), cells)
+def _linear_stages(table: "Standard", constraints: Constraints) -> list[Stage]:
+    scores = table.linear_scores(constraints, 0.5 * np.log(table.size * table.variables.shape[1]))
     return [Stage(scores.gaussian(), 20), Stage(scores.adaptive(0), 10)]
 
 
@@ -34,12 +36,15 @@ LINEAR_LEARNER = Learner(_linear_stages)
 
 
 class Standard(NamedTuple):
-    """A complete table, warped and standardised, with one variable a row."""
+    """The modelled rows of a complete table, warped and standardised, with one variable a row.
+    After the `size` columns come the given terms."""
 
     variables: Floats
     mean: Floats
     scale: Floats
     cells: Cells | None
+    size: int
+    context: Context | None = None
 
     @classmethod
     def of(
@@ -47,14 +52,42 @@ class Standard(NamedTuple):
         coding: Coding,
         values: Floats,
         warped: Floats,
+        context: Context | None = None,
         standardizer: Callable[[Floats], tuple[Floats, Floats, Floats]] = standardize,
     ) -> "Standard":
         """`warped` completes the `values`, which tell the censored cells."""
-        variables, mean, scale = standardizer(warped)
-        cells = make_cells(coding, values, mean, scale)
+        rows = slice(context.n_modelled if context else None)
+        variables, mean, scale = standardizer(warped[rows])
+        cells, size = make_cells(coding, values[rows], mean, scale), len(mean)
         if cells is not None:
             variables, cells = cells.completed(variables)
-        return cls(variables, mean, scale, cells)
+        if context is None or not context.n_terms:
+            return cls(variables, mean, scale, cells, size, context)
+        given, centre, spread = standardizer(context.given(((warped - mean) / scale).T)[:, rows].T)
+        origin, unit = context.units(mean, scale)
+        return cls(
+            np.vstack([variables, given]),
+            np.append(mean, origin + unit * centre),
+            np.append(scale, unit * spread),
+            cells and cells.with_hidden(len(given)),
+            size,
+            context,
+        )
+
+    @property
+    def groups(self) -> Groups | None:
+        return self.context.groups if self.context else None
+
+    def modelled(self) -> "Standard":
+        """Without any rows that only serve as the past of others."""
+        if self.context is None or self.context.n_modelled == self.variables.shape[1]:
+            return self
+        rows = np.arange(self.context.n_modelled)
+        variables = np.ascontiguousarray(self.variables[:, rows])
+        return self._replace(variables=variables, cells=self.cells and self.cells.take(rows))
 
     def uncensored(self) -> "Standard":
         return self._replace(cells=self.cells and self.cells.uncensored())
+
+    def linear_scores(self, constraints: Constraints, penalty: float) -> LinearScores:
+        return LinearScores(self.variables, constraints, penalty, self.cells, self.groups)

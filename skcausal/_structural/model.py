@@ -11,25 +11,30 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks.disturbances import Disturbances, of_graph
 from .._core.alerts import warn
-from .._core.base import BaseModel
 from .._core.parallel import Workers
 from .._core.parameters import check_integer
 from .._core.seeds import as_generator
 from .._core.typing import Booleans, Floats, Seed, Table
 from .._table.columns import Coding
+from .._table.design import PARAMETERS, is_set
 from .._table.study import Study, read_rows, read_setting, read_study
 from .._table.validation import check_distinct_columns, column_position, listing, standardize
-from ..graph._constraints import Constraints
+from ..graph._constraints import Constraints, resolve_knowledge
+from ..graph._contrasts import N_CONTRAST_ROWS
 from ..graph._effects import resolve_interventions, total_effects
+from .context_model import ContextModel
 from .equations import Equations
 from .learner import Learner
+from .local import Setting
 from .pilot import Pilot
-from .predictive import CellPredictive
+from .predictive import CellPredictive, Expected
+from .terms import with_given
 
 
-class StudyModel(BaseModel):
+class StudyModel(ContextModel):
     """Where its table is not plain, a model's methods run on the equations that it supplies."""
 
+    prior_knowledge: Any
     column_types: Any
     warp: Any
     outliers: str
@@ -50,9 +55,18 @@ class StudyModel(BaseModel):
 
     def _read_study(self, X: Table, *, min_rows: int, continuous_only: str = "") -> Study:
         """`continuous_only` names an option that has no place for other columns."""
+        if continuous_only:
+            self._refuse_context(continuous_only)
         study = read_study(self, X, min_rows=min_rows, allow_nan=self._allows_nan)
         self.variable_names_ = study.coding.names
         return self._as_continuous(study, continuous_only) if continuous_only else study
+
+    def _refuse_context(self, option: str) -> None:
+        for name in (name for name in PARAMETERS if is_set(self, name)):
+            raise ValueError(
+                f"{option} takes all rows as alike, so it cannot serve {name}="
+                f"{getattr(self, name)!r}. Leave out one of the two."
+            )
 
     def _as_continuous(self, study: Study, option: str) -> Study:
         typed = {j: own for j, own in study.coding.special.items() if own.kind != "continuous"}
@@ -77,6 +91,18 @@ class StudyModel(BaseModel):
         coded = {j: replace(own, kind="continuous") for j, own in typed.items() if own.is_coded}
         return Study(replace(study.coding, special=coded), study.values)
 
+    def _constraints(self, study: Study, order: Any = None) -> Constraints:
+        """Among the columns."""
+        design, knowledge = study.design, self.prior_knowledge
+        if not design.roles:
+            return resolve_knowledge(knowledge, design.names, order)
+        groups = (getattr(knowledge, field, ()) for field in ("required", "forbidden", "tiers"))
+        for key in (key for own in groups for keys in own for key in keys):
+            design.variable(key, "prior_knowledge")
+        for key in order if isinstance(order, list | tuple) else ():
+            design.variable(key, "order")
+        return resolve_knowledge(knowledge, design.names, order, design.table_names)
+
     def _settle(
         self,
         study: Study,
@@ -90,7 +116,7 @@ class StudyModel(BaseModel):
             study.is_incomplete or self.warp is not None
         ):  # draws and warps would hide a copy or a sum
             check_distinct_columns(standardize(study.values)[0], self.variable_names_)
-        pilot = Pilot(learner, constraints, rng, workers)
+        pilot = Pilot(learner, with_given(constraints, study.context), rng, workers, study.context)
         self._store_study(study := pilot.settle(study, learns_warps=self._learns_warps))
         return study
 
@@ -98,8 +124,10 @@ class StudyModel(BaseModel):
         self._coding_ = study.coding.store()
         self.__dict__.update(describe_columns(study.coding))
         if study.outliers is not None:
-            self.outliers_ = study.outliers
-        if not study.coding.is_plain:
+            rows = np.argsort(study.context.rows) if study.context else slice(None)
+            self.outliers_ = study.outliers[rows]
+        self._store_context(study)
+        if not study.is_plain:
             self._quartiles_ = _ends_of_contrasts(study)
 
     @property
@@ -109,7 +137,7 @@ class StudyModel(BaseModel):
     @property
     def _is_plain(self) -> bool:
         check_is_fitted(self)
-        return self._coding.is_plain
+        return self._coding.is_plain and not self._context_
 
     def _is_linear(self) -> bool:
         """In the units of X."""
@@ -118,17 +146,32 @@ class StudyModel(BaseModel):
             for column in self._coding.special.values()
         )
 
-    def _cell_predictive(self, *, reported: bool = False) -> CellPredictive:
+    def _cell_predictive(
+        self, setting: Setting | None, *, reported: bool = False
+    ) -> CellPredictive:
         if reported:
-            return CellPredictive(self._coding, lambda _: [self._reported_equations()])
-        return CellPredictive(self._coding, self._equations)
+            return CellPredictive(self._coding, lambda _: [self._reported_equations()], setting)
+        return CellPredictive(self._coding, self._equations, setting)
+
+    def _read_in_context(self, X: Table) -> tuple[Floats, pd.DataFrame]:
+        check_is_fitted(self)
+        return read_rows(self, X, self._coding, self._design, allow_nan=self._allows_nan)
 
     def _read(self, X: Table) -> Floats:
-        check_is_fitted(self)
-        return read_rows(self, X, self._coding, allow_nan=self._allows_nan)
+        return self._read_in_context(X)[0]
+
+    def _score_cells(self, X: Table) -> Floats:
+        values, frame = self._read_in_context(X)
+        return self._cell_predictive(self._setting(frame, values)).log_density(values)
+
+    def _expect(self, X: Table, *, reported: bool = False, rng: Any = None) -> Expected:
+        values, frame = self._read_in_context(X)
+        setting = self._setting(frame, values)
+        return self._cell_predictive(setting, reported=reported).expect(values, rng)
 
     def _read_interventions(self, interventions: Any) -> dict[int, float]:
         names, coding = self.variable_names_, self._coding
+        interventions = self._design.by_name(interventions, "interventions")
         if isinstance(interventions, Mapping):
             places = {key: column_position(key, names, "interventions") for key in interventions}
             interventions = {
@@ -138,17 +181,27 @@ class StudyModel(BaseModel):
         return resolve_interventions(interventions, names)
 
     def _sample_cells(
-        self, n_samples: int, random_state: Seed, interventions: Any
+        self, n_samples: int, random_state: Seed, interventions: Any, condition: Any
     ) -> Floats | pd.DataFrame:
         check_integer("n_samples", n_samples, 1)
         held, rng = self._read_interventions(interventions), as_generator(random_state)
-        return self._like_training_table(self._cell_predictive().sample(n_samples, held, rng))
+        frame = self._draw_context(n_samples, condition, rng)
+        predictive = self._cell_predictive(self._setting(frame, np.zeros((0, 0))))
+        rows = predictive.sample(n_samples, held, rng)
+        return self._with_context(self._like_training_table(rows), frame)
 
     def _disturbances(self, X: Table, y: Any, rng: np.random.Generator) -> list[Disturbances]:
         """Where a cell hides the noise, its expected value depends on the causes: draw it."""
         if self._is_plain:
             return [of_graph(self, X)]
-        drawn = self._cell_predictive(reported=True).expect(self._read(X), rng).residuals
+        drawn = self._expect(X, reported=True, rng=rng).residuals
+        values, frame = self._read_in_context(X)
+        if (local := self._reported_equations().at(self._setting(frame, values)).local) is not None:
+            size = drawn.shape[1]
+            drawn /= local.spreads[:size].T
+            # Where an equation does not hold, a value from elsewhere is independent of the rest.
+            for own, aside in zip(drawn.T, local.is_aside[:size], strict=True):
+                own[aside] = rng.choice(own[~aside] if not aside.all() else own, aside.sum())
         return [of_graph(self, X, drawn)]
 
     def _like_training_table(self, rows: Floats, source: Table = None) -> Floats | pd.DataFrame:
@@ -176,10 +229,15 @@ class StudyModel(BaseModel):
         return law.between(np.array(-np.inf), np.array(np.inf), np.array([0.25, 0.75]))[0]
 
     def _contrast(self, node: int, values: Floats, n_draws: int) -> Floats:
+        return self._contrast_in(None, node, values, n_draws)
+
+    def _contrast_in(self, condition: Any, node: int, values: Floats, n_draws: int) -> Floats:
+        self._check_condition(condition)
         for value in values if node < len(self.variable_names_) else ():
             if not self._coding[node].is_coded:
                 read_setting(value, self._coding[node], self.variable_names_[node])
-        return self._cell_predictive().contrast(node, values, n_draws)
+        setting = self._typical_setting(N_CONTRAST_ROWS, condition)
+        return self._cell_predictive(setting).contrast(node, values, n_draws)
 
     def _refit_parameters(self, *, same_input: bool) -> dict[str, Any]:
         """A resample has ties of its own, and weights on other warps would not compare."""
@@ -195,7 +253,9 @@ class StudyModel(BaseModel):
                 types[position] = list(column.levels)
             elif column.levels and not column.has_levels:
                 del types[position]
-        warps = {coding.names.index(name): own for name, own in self.warps_.items()}
+        columns = self._design.columns
+        types = {columns[position]: kind for position, kind in types.items()}
+        warps = {columns[coding.names.index(name)]: own for name, own in self.warps_.items()}
         return {"column_types": types} | (
             {"warp": warps} if same_input and self._learns_warps else {}
         )

@@ -51,12 +51,16 @@ def _gain_as_recorded(node: int, recorded: Floats, table: Standard, graph: Candi
         if node in parents:
             others = [variables[j] for j in parents if j != node]
             before, after = (
-                _squares(variables[child], [own, *others]) for own in (expected, recorded)
+                _squares(np.array([variables[child], own, *others]), table)
+                for own in (expected, recorded)
             )
             gain += 0.5 * len(recorded) * np.log(before / after)
     return gain
 
 
-def _squares(values: Floats, causes: list[Floats]) -> float:
-    design = np.column_stack([*causes, np.ones(len(values))])
-    return max(np.square(values - design @ np.linalg.lstsq(design, values)[0]).sum(), 1e-300)
+def _squares(rows: Floats, table: Standard) -> float:
+    """What the other rows leave of the first."""
+    rows = table.groups.within(rows) if table.groups else rows - rows.mean(axis=1, keepdims=True)
+    return max(
+        np.square(rows[0] - np.linalg.lstsq(rows[1:].T, rows[0])[0] @ rows[1:]).sum(), 1e-300
+    )

@@ -13,6 +13,7 @@ from .._core.typing import Booleans, Floats
 from .._search import Candidate, search_orders
 from .._search.orders import continue_search
 from .._table.columns import Coding
+from .._table.context import Context
 from .._table.missing import fill_at_random
 from .._table.study import Study
 from .._table.validation import standardize
@@ -33,9 +34,10 @@ _FENCE = (
 @dataclass(frozen=True, eq=False)
 class Pilot:
     learner: Learner
-    constraints: Constraints
+    constraints: Constraints  # given terms included
     rng: np.random.Generator
     workers: Workers
+    context: Context | None = None
 
     def settle(self, study: Study, *, learns_warps: bool) -> Study:
         coding, aside = study.coding, None
@@ -58,7 +60,7 @@ class Pilot:
         )
 
     def _search(self, table: Standard, start: Candidate | None = None) -> Candidate:
-        stages = self.learner.stages(table.variables, table.cells, self.constraints)
+        stages = self.learner.stages(table, self.constraints)
         settings = self.rng, Workers(self.workers.n_jobs)
         if start is None:
             return search_orders(stages, self.constraints, 1, *settings)[0]
@@ -73,7 +75,9 @@ class Pilot:
     def _learn_warps(self, coding: Coding, values: Floats) -> Coding:
         """From the columns as they are, and from symmetric ones. The better end is kept."""
         low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
-        if len(values) > _WARP_ROWS:  # the extremes stay, since they bound the warps
+        if (
+            len(values) > _WARP_ROWS and self.context is None
+        ):  # the extremes stay, since they bound the warps
             rows = self.rng.choice(len(values), _WARP_ROWS, replace=False)
             ends = np.nanargmin(values, axis=0), np.nanargmax(values, axis=0)
             values = values[np.unique(np.concatenate([rows, *ends]))]
@@ -91,13 +95,16 @@ class Pilot:
     def _climb(self, coding: Coding, filled: Floats) -> tuple[float, Coding]:
         graph, previous, best = None, None, (-np.inf, coding)
         for step in range(_N_WARP_ROUNDS + 1):
-            table = Standard.of(coding, filled, coding.warped(filled))
+            table = Standard.of(coding, filled, coding.warped(filled), self.context)
             graph = self._search(table, graph)
-            merit = graph.score + log_jacobian(coding, filled, table.scale).sum()
+            merit = graph.score + log_jacobian(coding, filled, table).sum()
             best = max(best, (merit, coding), key=lambda found: found[0])
             if step == _N_WARP_ROUNDS:
                 break
-            previous, coding = coding, improve_warps(coding, filled, graph, self.learner)
+            previous, coding = (
+                coding,
+                improve_warps(coding, filled, graph, self.learner, self.context),
+            )
             if all(coding[node] == previous[node] for node in coding.special):
                 break
         return best
@@ -106,22 +113,26 @@ class Pilot:
         coding, values, graph = study.coding, study.values, None
         aside = None if aside is None else np.array(aside.T)
         completed = self._fill(coding, _without(values, None if aside is None else aside.T))
+        size, rows = values.shape[1], slice(self.context.n_modelled if self.context else None)
+        if aside is not None:  # the first steps of a series have no equation to judge them by
+            aside[:, rows.stop or len(values) :] = False
         for step in range(_N_ROUNDS):
-            table = Standard.of(coding, values, completed)
+            table = Standard.of(coding, values, completed, self.context)
+            variables, mean, scale = table.variables[:size], table.mean[:size], table.scale[:size]
             # Until censored values have been drawn, only their own equations allow for them.
             seen = table.uncensored() if step else table
             graph = self._search(seen, graph)
-            equations = fit_equations(
-                graph, seen.variables, seen.cells, self.learner.basis, self.learner.ridge
-            )
-            recorded = ((coding.warped(values) - table.mean) / table.scale).T
+            equations = fit_equations(graph, seen, self.learner)
+            recorded = ((coding.warped(values) - mean) / scale).T
             if table.cells is not None:
-                recorded[table.cells.censored()] = np.nan
-            completion = Completion(equations, table.cells, recorded, table.variables, aside)
+                recorded[:, rows][table.cells.censored()[:size]] = np.nan
+            own = None if aside is None else aside[:, rows]
+            completion = Completion(equations, table.cells, recorded[:, rows], variables, own)
             for sweep in range(_N_SWEEPS):
                 completion.sweep(self.rng, decide=(step + 1, sweep + 1) == (_N_ROUNDS, _N_SWEEPS))
-            completed = table.variables.T * table.scale + table.mean
-        if real := true_piles(coding, values, table, graph):
+            completed[rows] = variables.T * scale + mean
+        assert graph is not None
+        if real := true_piles(coding, values[rows], table, graph):
             for node in real:
                 coding = coding.uncensored(node)
             return self._complete(replace(study, coding=coding), None if aside is None else aside.T)
@@ -129,7 +140,7 @@ class Pilot:
             return replace(study, completed=completed)
         outliers = study.outliers | aside.T
         coding = _with_wildness(coding, Wildness.of(recorded, outliers.T), table)
-        return Study(coding, _without(values, outliers), outliers, completed)
+        return Study(coding, _without(values, outliers), outliers, completed, self.context)
 
 
 def _without(values: Floats, aside: Booleans | None) -> Floats:
@@ -151,8 +162,8 @@ def _beyond_fences(study: Study) -> Booleans:
 def _with_wildness(coding: Coding, wildness: Wildness, table: Standard) -> Coding:
     laws = zip(
         wildness.rates.tolist(),
-        table.mean.tolist(),
-        (wildness.width * table.scale).tolist(),
+        table.mean[: table.size].tolist(),
+        (wildness.width * table.scale[: table.size]).tolist(),
         strict=True,
     )
     special = {node: replace(coding[node], wild=law) for node, law in enumerate(laws)}

@@ -11,6 +11,7 @@ from .._core.lattice import lattice, shifted_lattices
 from .._core.typing import Booleans, Floats, Integers
 from .._table.columns import Coding
 from .equations import Equations, Pass, quantiles, simulate, weigh
+from .local import Setting
 
 _N_DRAWS, _N_WEIGHED_DRAWS, _N_PARTICLES = 100, 32, 256
 _N_CONTRAST_ROWS, _FEWEST_CONTRAST_ROWS = 8192, 512
@@ -26,17 +27,22 @@ class Expected(NamedTuple):
 class CellPredictive:
     coding: Coding
     draws: Callable[[int], Sequence[Equations]]  # at most so many, and the same on every call
+    setting: Setting | None = None  # of the rows that are given or drawn
+
+    def _at(self, draws: Sequence[Equations], rows: Integers) -> Iterator[Equations]:
+        setting = self.setting and self.setting.take(rows % len(self.setting.codes))
+        return (draw.at(setting) for draw in draws)
 
     def log_density(self, X: Floats) -> Floats:
         out, few = np.empty(len(X)), self.draws(_N_WEIGHED_DRAWS)
         is_open = self._leaves_causes_open(X) | (len(few[0].order) > X.shape[1])
         if not is_open.all():
             closed = np.flatnonzero(~is_open)
-            draws, given = self.draws(_N_DRAWS), np.ascontiguousarray(X[closed].T)
+            draws, given = self._at(self.draws(_N_DRAWS), closed), np.ascontiguousarray(X[closed].T)
             terms = [
                 weigh(draw, self.coding, given, np.full(given.shape, 0.5))[0] for draw in draws
             ]
-            out[closed] = logsumexp(terms, axis=0) - np.log(len(draws))
+            out[closed] = logsumexp(terms, axis=0) - np.log(len(terms))
         for rows, log_weights, _ in self._particles(X, np.flatnonzero(is_open), few):
             out[rows] = logsumexp(log_weights, axis=1) - np.log(log_weights.shape[1])
         return out
@@ -69,7 +75,7 @@ class CellPredictive:
             uniforms = (
                 rng.random(given.shape) if rng else np.tile(own.T, len(some)) for own in points
             )
-            pairs = zip(draws, uniforms, strict=True)
+            pairs = zip(self._at(draws, np.repeat(some, count)), uniforms, strict=True)
             found = [weigh(draw, self.coding, given, uniform) for draw, uniform in pairs]
             log_weights = np.hstack([total.reshape(-1, count) for total, _ in found])
             yield some, log_weights, [result for _, result in found]
@@ -84,8 +90,7 @@ class CellPredictive:
                 log_weights[log_weights < log_weights.max(axis=1, keepdims=True)] = -np.inf
             shares, shape = softmax(log_weights, axis=1), (filled.shape[1], len(rows), -1)
             values = np.concatenate([own.values.reshape(shape) for own in passes], axis=2)
-            pairs = zip(draws, passes, strict=True)
-            noise = [(draw.scale[:, None] * own.noise).reshape(shape) for draw, own in pairs]
+            noise = [(own.spreads * own.noise).reshape(shape) for own in passes]
             residuals[rows] = np.einsum("nrp,rp->rn", np.concatenate(noise, axis=2), shares)
             filled[rows] = np.transpose(
                 [self._summarize(*own, shares) for own in enumerate(values)]
@@ -104,7 +109,8 @@ class CellPredictive:
         draws, size = self.draws(5 * _N_DRAWS), len(self.coding.names)
         X, dealt = np.empty((n_samples, size)), rng.integers(len(draws), size=n_samples)
         for index in np.unique(dealt):
-            draw, rows = draws[index], np.flatnonzero(dealt == index)
+            rows = np.flatnonzero(dealt == index)
+            draw = next(self._at([draws[index]], rows))
             noise = quantiles(draw, rng.random((len(draw.order), len(rows))))
             X[rows] = simulate(draw, self.coding, noise, held).values[:size].T
         return X
@@ -114,23 +120,26 @@ class CellPredictive:
         draws = self.draws(n_draws)
         n_nodes, n_rows = len(draws[0].order), _N_CONTRAST_ROWS // len(draws)
         changes = np.zeros((2, len(draws), n_nodes))
-        lattices = shifted_lattices(max(n_rows, _FEWEST_CONTRAST_ROWS), n_nodes)
-        for index, draw in enumerate(draws):
+        lattices = shifted_lattices(n_rows := max(n_rows, _FEWEST_CONTRAST_ROWS), n_nodes)
+        for index, draw in enumerate(self._at(draws, np.arange(n_rows))):
             if node not in draw.links:
                 continue
             noise = quantiles(draw, next(lattices).T)
             first, second = (simulate(draw, self.coding, noise, {node: v}).means for v in values)
-            pushed = np.zeros((n_nodes, 2))
-            draw.push(node, self.coding[node].warp(values), pushed)
-            for change, means in zip(changes, (second, first + np.diff(pushed)), strict=True):
+            low, high = np.zeros((2, *first.shape))
+            for value, pushed in zip(self.coding[node].warp(values), (low, high), strict=True):
+                draw.push(node, np.array([value]), pushed)
+            for change, means in zip(changes, (second, first + (high - low)), strict=True):
                 for effect in np.flatnonzero((means != first).any(axis=1)).tolist():
                     new, old = (self._mean(draw, effect, own, noise) for own in (means, first))
                     change[index, effect] = new - old
         return changes
 
     def _mean(self, draw: Equations, node: int, means: Floats, noise: Floats) -> float:
-        column = self.coding[node]
+        column, spread = self.coding[node], draw.spreads(noise.shape[1])[node]
         if not column.has_levels:
-            return float(column.record(means[node] + draw.scale[node] * noise[node], None).mean())
-        above = draw.laws[node].above(draw.cuts[node][:, None] - means[node]).mean(axis=1)
+            return float(column.record(means[node] + spread * noise[node], None).mean())
+        above = (
+            draw.laws[node].above((draw.cuts[node][:, None] - means[node]) / spread).mean(axis=1)
+        )
         return float(np.diff(column.level_values) @ above)

@@ -14,6 +14,7 @@ from .._core.parallel import checkpoint
 from .._core.typing import Floats
 from .._search import Candidate
 from .._table.columns import Coding, Column
+from .._table.context import Context
 from .._table.study import bounded_warp
 from .._table.warps import Warp
 from ..graph._constraints import Constraints
@@ -48,9 +49,10 @@ def warp_cost(column: Column, n_rows: int) -> float:
     return 0.5 * np.log(n_rows) * n_parameters + _LIBRARY_ERROR * n_rows * (column.kind != "count")
 
 
-def log_jacobian(coding: Coding, filled: Floats, scale: Floats) -> Floats:
+def log_jacobian(coding: Coding, filled: Floats, table: Standard) -> Floats:
     """Of each column, from its values to its standardised ones, less the cost of its warp."""
-    terms = np.zeros(len(coding.names))
+    terms, scale = np.zeros(table.size), table.scale
+    filled = filled[: table.variables.shape[1]]
     for node, values in enumerate(filled.T):
         column = coding[node]
         if not column.is_discrete and not column.is_rounded:
@@ -73,12 +75,14 @@ def most_symmetric(coding: Coding, filled: Floats) -> Coding:
     return coding
 
 
-def improve_warps(coding: Coding, filled: Floats, graph: Candidate, learner: Learner) -> Coding:
+def improve_warps(
+    coding: Coding, filled: Floats, graph: Candidate, learner: Learner, context: Context | None
+) -> Coding:
     """One column after another, given the graph. `filled` is complete, in the units of X."""
     mask = graph.mask()
-    for node in graph.order.tolist():
+    for node in graph.order[graph.order < len(coding.names)].tolist():
         checkpoint()
-        merit = cache(_local_merit(coding, filled, mask, node, learner))
+        merit = cache(_local_merit(coding, filled, mask, node, learner, context))
         present, found = coding[node].warp, [Warp()]
         for options in candidate_warps(coding[node], filled[:, node]):
             found.append(_climb(options, present.power, merit))
@@ -97,14 +101,23 @@ def _climb(options: list[Warp], start: float, merit: Callable[[Warp], float]) ->
 
 
 def _local_merit(
-    coding: Coding, filled: Floats, mask: np.ndarray, node: int, learner: Learner
+    coding: Coding,
+    filled: Floats,
+    mask: np.ndarray,
+    node: int,
+    learner: Learner,
+    context: Context | None,
 ) -> Callable[[Warp], float]:
     """The score of the node's family and its children's, as a function of its warp."""
-    heads = mask[:, node] | (np.arange(len(mask)) == node)
-    members = np.flatnonzero(heads | mask[heads].any(axis=0))
+    size = len(coding.names)
+    owners = np.append(np.arange(size), context.owners if context else []).astype(int)
+    heads = mask[:, owners == node].any(axis=1) | (np.arange(len(mask)) == node)
+    members = np.setdiff1d(owners[heads | mask[heads].any(axis=0)], [-1])
     own, values, place = coding.subset(members), filled[:, members], int(members.searchsorted(node))
-    edges = np.ascontiguousarray((mask & heads[:, None])[np.ix_(members, members)])
-    constraints, warped = Constraints(edges, edges, edges), own.warped(values).copy()
+    context, terms = context.subset(members) if context else (None, members[:0])
+    nodes = np.append(members, size + terms)
+    edges = np.ascontiguousarray((mask & heads[:, None])[np.ix_(nodes, nodes)])
+    constraints, warped = Constraints(edges, edges, edges, len(terms)), own.warped(values).copy()
     own = replace(own, special={j: own[j] for j in own.special if heads[members[j]]})
 
     def merit(warp: Warp) -> float:
@@ -112,16 +125,14 @@ def _local_merit(
         warped[:, place] = warp(np.clip(values[:, place], *trial[place].limits))
         if not np.ptp(warped[:, place]) > 1e-9 * abs(warped[:, place]).max():  # lost to rounding
             return -np.inf
-        table = Standard.of(trial, values, warped)
-        score = learner.stages(table.variables, table.cells, constraints)[-1].make_score()
+        table = Standard.of(trial, values, warped, context)
+        score = learner.stages(table, constraints)[-1].make_score()
         families = (
             score.evaluate(i, np.flatnonzero(edges[i]).tolist())
             for i in np.flatnonzero(heads[members]).tolist()
         )
         single = np.array([place])
-        return (
-            sum(families)
-            + log_jacobian(trial.subset(single), values[:, single], table.scale[single])[0]
-        )
+        alone = table._replace(scale=table.scale[single], size=1)
+        return sum(families) + log_jacobian(trial.subset(single), values[:, single], alone)[0]
 
     return merit

@@ -23,20 +23,24 @@ class Responses:
     """Draws of the noise of each equation. Arrays are shaped (draw, node, ...)."""
 
     coding: Coding
-    warped: Floats  # the complete training rows
+    warped: Floats  # the complete training rows, with any hidden causes and given terms
     scale: Floats
     shapes: Integers
     laws: Callable[[int], IntervalLaw]  # of a shape
     cuts: Mapping[int, Floats]
+    offsets: Floats | None = None  # of each row's condition: (node, row)
 
     @property
     def nodes(self) -> Sequence[int]:
         return [node for node, own in self.coding.special.items() if own.kind != "continuous"]
 
-    def typical_rows(self, means: Floats) -> Integers:
-        """Evenly spread through the rows' means."""
+    def typical_rows(self, node: int, means: Floats) -> tuple[Integers, Floats]:
+        """Evenly spread through the rows' means, and their offsets."""
+        offsets = np.zeros(len(means)) if self.offsets is None else self.offsets[node]
         count = min(max(_ROWS_IN_ALL // len(self.scale), _FEWEST_ROWS), len(means))
-        return np.argsort(means)[((np.arange(count) + 0.5) * len(means) / count).astype(int)]
+        places = ((np.arange(count) + 0.5) * len(means) / count).astype(int)
+        rows = np.argsort(means + offsets)[places]
+        return rows, offsets[rows]
 
     def _above(self, node: int, cuts: Floats, means: Floats) -> Floats:
         """The probability of passing each cut: (draw, row, cut)."""
@@ -87,8 +91,9 @@ def reported_weights(
     reported, gains = weights.copy(), np.ones(intercept.shape)
     for node in responses.nodes:
         slopes = weights[:, node]
-        rows = responses.warped[responses.typical_rows(responses.warped @ slopes.mean(axis=0))]
-        means = intercept[:, node, None] + slopes @ rows.T
+        chosen, offsets = responses.typical_rows(node, responses.warped @ slopes.mean(axis=0))
+        rows = responses.warped[chosen]
+        means = intercept[:, node, None] + slopes @ rows.T + offsets
         gains[:, node] = responses.gain(node, means)
         reported[:, node] *= gains[:, node, None]
         for cause in np.flatnonzero(slopes.any(axis=0)).tolist():

@@ -122,7 +122,9 @@ def _two_levels(column: pd.Series, levels: list[Any]) -> list[Any]:
         or f"Column {column.name!r} {text}has {len(levels)} values with no order, like "
         f"{levels[0]!r}. If they have one, list them, lowest first, in "
         f"column_types={{{column.name!r}: [...]}}, or make the column an ordered categorical. If "
-        "not, split it with pandas.get_dummies(drop_first=True), or drop it."
+        "not, split it with pandas.get_dummies(drop_first=True), or drop it. The graph learners "
+        f"adjust for it with covariates=[{column.name!r}] or, if it labels batches, subjects or "
+        f"experiments, condition={column.name!r}."
     )
 
 

@@ -1,4 +1,4 @@
-"""Reading a table as `column_types`, `warp` and `outliers` describe it."""
+"""Reading a table as the parameters of a graph learner describe it."""
 
 import math
 from collections.abc import Mapping
@@ -13,6 +13,8 @@ from sklearn.base import BaseEstimator
 from .._core.parameters import check_choice
 from .._core.typing import Booleans, Floats, Table
 from .columns import CONTINUOUS, TYPES, Coding, Column
+from .context import Context, arrange
+from .design import Design, has_context, read_design
 from .detection import as_censored, detect, tied_columns
 from .levels import find_levels, level_codes
 from .validation import (
@@ -32,18 +34,28 @@ _GROSS = 5  # ranges beyond the bulk, itself all within so many ranges of the mi
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Matrices are shaped like X. `values` may be the caller's: never write."""
+    """Matrices are shaped like the variables of X, with the rows of the `context` if there is one.
+    `values` may be the caller's: never write."""
 
     coding: Coding
     values: Floats  # in the units of X, and NaN where missing or set aside
     outliers: Booleans | None = None
     completed: Floats | None = None  # warped, with a draw for each unknown or censored value
+    context: Context | None = None
 
     @property
     def is_incomplete(self) -> bool:
         """Whether it may have censored values or wild ones."""
         columns = self.coding.special.values()
         return self.outliers is not None or any(column.kind == "censored" for column in columns)
+
+    @property
+    def is_plain(self) -> bool:
+        return self.coding.is_plain and self.context is None
+
+    @property
+    def design(self) -> Design:
+        return self.context.design if self.context else Design(self.coding.names)
 
     @property
     def warped(self) -> Floats:
@@ -54,37 +66,46 @@ class Study:
 def read_study(estimator: Any, X: Table, *, min_rows: int, allow_nan: bool) -> Study:
     """With the types settled and any fixed warps, and only the grossest outliers set aside."""
     ignores_outliers = check_choice("outliers", estimator.outliers, ("keep", "ignore")) == "ignore"
-    if estimator.column_types is None and _is_numeric(X):
-        (values, names), known = (
-            check_training_table(estimator, X, min_rows=min_rows, allow_nan=allow_nan),
-            {},
-        )
+    context, known = None, {}
+    if estimator.column_types is None and _is_numeric(X) and not has_context(estimator):
+        values, names = check_training_table(estimator, X, min_rows=min_rows, allow_nan=allow_nan)
+        design = Design(names)
     else:
         frame = as_frame(estimator, X, reset=True)
-        names, known = list(frame.columns), _known_columns(frame, estimator.column_types)
-        values = _numbers(frame, known)
+        design = read_design(estimator, frame)
+        names, types = design.names, design.by_name(estimator.column_types, "column_types")
+        known = _known_columns(variables := frame[names], types)
+        values = _numbers(variables, known)
         check_training_values(estimator, values, names, min_rows, allow_nan)
+        if has_context(estimator):
+            context = arrange(design, frame, values)
+            values = values[context.rows]
     gross = _gross_cells(values) if ignores_outliers else None
     values = values if gross is None else np.where(gross, np.nan, values)
     found = {j: detect(values[:, j]) for j in tied_columns(values).tolist() if j not in known}
     found |= {j: _with_limits(column, values[:, j]) for j, column in known.items()}
     coding = Coding(names, {j: own for j, own in found.items() if own != CONTINUOUS}, len(values))
     _refuse_impossible(coding, values)
-    return Study(_with_fixed_warps(coding, values, estimator.warp), values, gross)
+    coding = _with_fixed_warps(coding, values, design.by_name(estimator.warp, "warp"))
+    return Study(coding, values, gross, context=context)
 
 
-def read_rows(estimator: BaseEstimator, X: Table, coding: Coding, *, allow_nan: bool) -> Floats:
-    """New rows of a fitted table, as numbers."""
+def read_rows(
+    estimator: BaseEstimator, X: Table, coding: Coding, design: Design, *, allow_nan: bool
+) -> tuple[Floats, pd.DataFrame]:
+    """New rows of a fitted table: the variables as numbers, and any context columns."""
     coded = {j: column for j, column in coding.special.items() if column.is_coded}
-    if not coded and _is_numeric(X):
+    if not coded and not design.roles and _is_numeric(X):
         values = check_new_table(estimator, X, coding.names, allow_nan=allow_nan)
+        frame = pd.DataFrame()
     else:
         frame = as_frame(estimator, X, reset=False)
-        refuse_reordered(list(frame.columns), coding.names)
-        values = _numbers(frame, coded)
+        refuse_reordered(list(frame.columns), design.table_names)
+        frame = frame.set_axis(design.table_names, axis=1)
+        values = _numbers(frame[design.names], coded)
         refuse_non_finite(estimator, values, coding.names, allow_nan)
     _refuse_impossible(coding, values)
-    return values
+    return values, frame[list(design.roles)] if design.roles else frame
 
 
 def read_setting(value: Any, column: Column, name: str) -> Any:

@@ -27,13 +27,13 @@ def is_clock(column: pd.Series) -> bool:
 
 def coordinates(frame: pd.DataFrame) -> Floats:
     """Numbers as they are, and datetimes and durations in seconds."""
-    values = np.column_stack([_numbers(frame[name]) for name in frame])
+    values = np.column_stack([as_numbers(frame[name]) for name in frame])
     for name in frame.columns[~np.isfinite(values).all(axis=0)]:
         raise ValueError(f"The time column {name!r} holds NaN or infinity. Drop those rows.")
     return values
 
 
-def _as_clock(column: pd.Series) -> pd.Series:
+def as_clock(column: pd.Series) -> pd.Series:
     """Periods as their starts, and dates in text as dates. Anything else stays."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object).infer_objects()
@@ -60,8 +60,8 @@ def _parse_dates(column: pd.Series) -> pd.Series:
     return dates
 
 
-def _numbers(column: pd.Series) -> Floats:
-    column = _as_clock(column)
+def as_numbers(column: pd.Series) -> Floats:
+    column = as_clock(column)
     if not is_clock(column):
         return frame_as_floats(column.to_frame())[:, 0]
     if not pd.api.types.infer_dtype(column).startswith("timedelta"):

@@ -165,6 +165,6 @@ def standardize(values: Floats) -> tuple[Floats, Floats, Floats]:
         mean[position] = average(variable)
         variable -= mean[position]
         peak = np.fmax.reduce(abs(variable))  # dividing first keeps the squares in range
-        scale[position] = peak * np.sqrt(average((variable / peak) ** 2))
+        scale[position] = peak * np.sqrt(average((variable / peak) ** 2)) if peak else 1
         variable /= scale[position]
     return variables, mean, scale

@@ -6,7 +6,7 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from .._core.typing import Booleans, Column, Integers
+from .._core.typing import Booleans, Column, Floats, Integers
 from .._table.validation import check_order, column_position
 from ._knowledge import PriorKnowledge
 from ._ordering import ranks, topological_order
@@ -20,12 +20,26 @@ class Constraints:
     allowed: Booleans  # the edge may exist
     required: Booleans  # the edge must exist
     after: Booleans  # the row follows the column in every order; transitively closed
+    n_given: int = 0  # the last so many are terms that the others are given
+    costs: Floats | None = None  # of each edge in a search, beyond the usual penalty
 
     def nearest_order(self, order: Sequence[int] | Integers) -> Integers:
         """The order, with each variable delayed until those that must precede it are placed."""
         if not self.after.any():
             return np.array(order, dtype=np.intp)
         return topological_order(self.after, priority=ranks(order))
+
+
+def with_sources(constraints: Constraints, count: int) -> Constraints:
+    """With further variables, which come first, have no parents, and may cause any effect."""
+    size = len(constraints.allowed)
+    allowed, required, after = (
+        np.pad(mask, (0, count))
+        for mask in (constraints.allowed, constraints.required, constraints.after)
+    )
+    allowed[:size, size:] = after[:size, size:] = True
+    after[size:, size:] = np.tri(count, k=-1, dtype=bool)
+    return Constraints(allowed, required, after)
 
 
 def resolve_knowledge(

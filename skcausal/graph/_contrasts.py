@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -63,16 +64,19 @@ class ContrastMixin:
         return simulate_contrast(self, cause, contrast, check_integer("n_draws", n_draws, 1))
 
 
-def simulate_contrast(model: Any, cause: Column, contrast: Any = None, n_draws: int = 500) -> Bunch:
+def simulate_contrast(
+    model: Any, cause: Column, contrast: Any = None, n_draws: int = 500, condition: Any = None
+) -> Bunch:
     """`ContrastMixin.simulate_contrast`, for any model that has its hooks."""
     nodes, cause = node_names(model), node_name(model, cause, "cause")
     node, levels = nodes.index(cause), model._settable_levels(cause)
     if contrast is None:
         contrast = (levels[0], levels[-1]) if levels else model._quartiles(node).tolist()
     values = read_contrast(contrast, cause, levels)
+    simulate = model._contrast if condition is None else partial(model._contrast_in, condition)
     total, direct = (
         pd.DataFrame(changes, columns=nodes).drop(columns=cause).rename_axis("draw")
-        for changes in model._contrast(node, values, n_draws)
+        for changes in simulate(node, values, n_draws)
     )
     distance = float(values[1] - values[0])
     return Bunch(total=total, direct=direct, contrast=tuple(contrast), distance=distance)

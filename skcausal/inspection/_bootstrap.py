@@ -13,7 +13,6 @@ from sklearn.utils import _safe_indexing, check_consistent_length
 
 from .._core.alerts import silenced
 from .._core.parallel import Progress, Workers
-from .._core.parameters import check_integer
 from .._core.seeds import as_generator, spawn_seeds, task_generator
 from .._core.typing import Effects, Seed, Table
 from .._table.screening import unscreened
@@ -25,7 +24,7 @@ from ._fitted_effects import (
     has_total_effects,
 )
 from ._models import final_input, final_step, seeded_clone
-from ._resampling import Resampler, keep_row_numbers, make_resampler, refit_template
+from ._resampling import Resampler, Scheme, keep_row_numbers, make_resampler, refit_template
 
 _OTHER_COLUMNS = (
     "A refit has other columns than the fit to all rows, so they cannot be compared. "
@@ -40,6 +39,7 @@ def bootstrap(
     *,
     n_resamples: int = 100,
     n_blocks: int | None = None,
+    resample: str = "auto",
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -64,6 +64,10 @@ def bootstrap(
         For rows that depend on their neighbours: cut them into so many stretches, and refit on a
         random half of those. None means 20 for `CSLIM`, whose `time` orders the rows, and for other
         estimators single rows drawn with replacement.
+    resample : {"auto", "rows", "conditions"}, default="auto"
+        For an estimator with `condition`: draw rows within each, or refit on a random half of the
+        conditions, as suits subjects. "auto" does that from 20 conditions on, unless they are
+        experiments of 10 rows or more.
     random_state : int, RandomState or Generator, default=None
         Seed of the resampling and of the refits.
     n_jobs : int, default=None
@@ -88,25 +92,18 @@ def bootstrap(
       cause   effect  weight  frequency
     0  rain  harvest     2.0        1.0
     """
-    check_resampling(n_resamples, n_blocks)
+    scheme = Scheme(n_resamples, n_blocks, resample)
     workers, rng = Workers(n_jobs, verbose), as_generator(random_state)
     final_step(estimator)  # refuse now what is not one of ours
     whole = seeded_clone(estimator, int(rng.integers(2**32)), keep_own=True).fit(X, y)
-    return bootstrap_fit(whole, X, y, n_resamples, n_blocks, rng, workers)
-
-
-def check_resampling(n_resamples: int, n_blocks: int | None) -> None:
-    check_integer("n_resamples", n_resamples, 2)
-    if n_blocks is not None:
-        check_integer("n_blocks", n_blocks, 4)
+    return bootstrap_fit(whole, X, y, scheme, rng, workers)
 
 
 def bootstrap_fit(
     whole: Any,
     X: Table,
     y: Any,
-    n_resamples: int,
-    n_blocks: int | None,
+    scheme: Scheme,
     rng: np.random.Generator,
     workers: Workers,
 ) -> BootstrapResult:
@@ -114,7 +111,7 @@ def bootstrap_fit(
     model = final_step(whole)
     contrasts = default_contrasts(model)
     read = partial(_read_effects, model, contrasts)
-    fits = read_refits(read, whole, X, y, n_resamples, n_blocks, rng, workers)
+    fits = read_refits(read, whole, X, y, scheme, rng, workers)
     edges, totals = zip(*fits, strict=True)
     classes = ["class"] if hasattr(model, "classes_") else []
     weights, edge_draws = _align(edges, "weight", ["cause", "effect", "kind", *classes])
@@ -134,16 +131,18 @@ def read_refits(
     whole: Any,
     X: Table,
     y: Any,
-    n_resamples: int,
-    n_blocks: int | None,
+    scheme: Scheme,
     rng: np.random.Generator,
     workers: Workers,
 ) -> list[Any]:
     """What `read` makes of the model that is fitted to X, and then of each refit."""
     check_consistent_length(X, y)
-    model, resampler = final_step(whole), make_resampler(whole, X, y, n_blocks)
+    model, resampler = final_step(whole), make_resampler(whole, X, y, scheme)
     task = _Refit(refit_template(whole), X, y, resampler, model, read)
-    return [read(model), *workers.map(task, spawn_seeds(rng, n_resamples), label="Bootstrap")]
+    return [
+        read(model),
+        *workers.map(task, spawn_seeds(rng, scheme.n_resamples), label="Bootstrap"),
+    ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """The effect of one variable on another, with an interval."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph, csr_array
 
-from .._core.capabilities import DrawsWeights, HasClassEffects
+from .._core.capabilities import DrawsWeights, HasClassEffects, HasConditions
 from .._core.parallel import Workers
 from .._core.seeds import as_generator
 from .._core.typing import Column, Floats, Seed, Table
@@ -15,10 +16,11 @@ from .._mcmc.diagnostics import interval_levels
 from ..graph._codings import with_codings
 from ..graph._contrasts import read_contrast, simulate_contrast
 from ..graph._effects import node_name, node_names
-from ._bootstrap import bootstrap_fit, check_resampling, read_refits
+from ._bootstrap import bootstrap_fit, read_refits
 from ._bootstrap_result import BootstrapResult
 from ._fitted_effects import has_total_effects, needs_contrasts
 from ._models import final_step, is_fitted, seeded_clone
+from ._resampling import Scheme
 
 
 def estimate_effect(
@@ -30,9 +32,11 @@ def estimate_effect(
     *,
     contrast: Any = None,
     label: Any = None,
+    condition: Any = None,
     level: float = 0.95,
     n_resamples: int = 100,
     n_blocks: int | None = None,
+    resample: str = "auto",
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -60,11 +64,16 @@ def estimate_effect(
         its lowest level to its highest.
     label : object, default=None
         The class in which the effect is wanted, if `LatentConnectivity` has several.
+    condition : object, default=None
+        The condition in which the effect is wanted, with any equations that it changes. None
+        means the usual equations.
     level : float, default=0.95
         Share of the draws or resamples inside the equal-tailed intervals.
     n_resamples : int, default=100
         Refits of the bootstrap.
     n_blocks : int, default=None
+        As in :func:`bootstrap`.
+    resample : str, default="auto"
         As in :func:`bootstrap`.
     random_state : int, RandomState or Generator, default=None
         Seed of the bootstrap, and of an unfitted estimator that has none.
@@ -96,7 +105,7 @@ def estimate_effect(
     {'total': 1.0, 'direct': 0.0}
     """
     limits, model, rng = interval_levels(level), final_step(estimator), as_generator(random_state)
-    check_resampling(n_resamples, n_blocks)
+    scheme = Scheme(n_resamples, n_blocks, resample)
     workers, is_sampler = Workers(n_jobs, verbose), isinstance(model, DrawsWeights)
     if X is None and not (is_sampler and is_fitted(estimator)):
         need = "is not fitted" if is_sampler else "gets its intervals by refitting"
@@ -106,13 +115,20 @@ def estimate_effect(
     model = final_step(estimator)
     ends, classes = _ends(model, cause, effect), _class_key(model, label)
 
-    resampling = estimator, X, y, n_resamples, n_blocks, rng, workers
-    if needs_contrasts(model):
-        changes = simulate_contrast(model, ends[0], contrast)
+    if condition is not None:
+        if not isinstance(model, HasConditions) or resample == "conditions":
+            raise ValueError(
+                "condition needs an estimator that was given one, and resamples that all have it. "
+                "Leave it out, or set resample='rows'."
+            )
+        scheme = replace(scheme, unit="rows")
+    resampling = estimator, X, y, scheme, rng, workers
+    if needs_contrasts(model) or condition is not None:
+        changes = simulate_contrast(model, ends[0], contrast, condition=condition)
         draws = _both(changes, ends[1])
         estimates, factor = draws.mean(axis=1), 1 / changes.distance if contrast is None else 1
         if not is_sampler:
-            read = partial(_simulated_change, *ends, changes.contrast)
+            read = partial(_simulated_change, *ends, changes.contrast, condition)
             draws = np.hstack(read_refits(read, *resampling)[1:])
         contrast = changes.contrast
     else:
@@ -137,8 +153,8 @@ def _both(changes: Any, effect: str) -> Floats:
     return np.array([changes.total[effect], changes.direct[effect]])
 
 
-def _simulated_change(cause: str, effect: str, contrast: Any, model: Any) -> Floats:
-    return _both(simulate_contrast(model, cause, contrast), effect)
+def _simulated_change(cause: str, effect: str, contrast: Any, condition: Any, model: Any) -> Floats:
+    return _both(simulate_contrast(model, cause, contrast, condition=condition), effect)
 
 
 def _ends(model: Any, cause: Column, effect: Column) -> tuple[str, str]:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._core.capabilities import HasOrderedRows, PinsRefits
+from .._core.capabilities import HasConditions, HasOrderedRows, PinsRefits
+from .._core.parameters import check_choice, check_integer
 from .._core.typing import Integers, Table
 from .._table.labels import class_codes
 from .._table.times import compact_blocks
@@ -16,40 +17,68 @@ from ._models import final_input, final_step, seeded_clone
 _SERIES_BLOCKS = 20
 
 
+UNITS = "auto", "rows", "conditions"
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """How to resample, as the caller asked."""
+
+    n_resamples: int
+    n_blocks: int | None
+    unit: str = "auto"
+
+    def __post_init__(self) -> None:
+        check_integer("n_resamples", self.n_resamples, 2)
+        check_choice("resample", self.unit, UNITS)
+        if self.n_blocks is not None:
+            check_integer("n_blocks", self.n_blocks, 4)
+            if self.unit == "conditions":
+                raise ValueError(
+                    "n_blocks cuts conditions up. Leave it out, or set resample='rows'."
+                )
+
+
 @dataclass(frozen=True, eq=False)
 class Resampler:
-    """Draws within each class: its rows with replacement, or half of its blocks."""
+    """Draws within each stratum: its rows with replacement, or half of its blocks."""
 
-    classes: Sequence[Integers]
-    blocks: list[list[Integers]] | None
+    strata: Sequence[tuple[Integers, list[Integers] | None]]
 
     def draw(self, rng: np.random.Generator) -> Integers:
-        if self.blocks is None:
-            chosen = [rng.choice(rows, len(rows)) for rows in self.classes]
-        else:
+        chosen: list[Integers] = []
+        for rows, blocks in self.strata:
+            if blocks is None:
+                chosen.append(rng.choice(rows, len(rows)))
+                continue
             # Estimates from half the data scatter about the whole's as that does about the truth.
             # Unlike drawing with replacement, this repeats no time and joins no distant rows.
-            chosen = [
-                own[index]
-                for own in self.blocks
-                for index in rng.permutation(len(own))[: (len(own) + rng.integers(2)) // 2 or 1]
-            ]
+            order = rng.permutation(len(blocks))
+            chosen += [blocks[i] for i in order[: (len(blocks) + rng.integers(2)) // 2 or 1]]
         return np.sort(np.concatenate(chosen))
 
 
-def make_resampler(fitted: Any, X: Table, y: Any, n_blocks: int | None) -> Resampler:
-    model = final_step(fitted)
-    codes = class_codes(model, y, len(X))
-    classes = [np.flatnonzero(codes == code) for code in np.unique(codes)]
+def make_resampler(fitted: Any, X: Table, y: Any, scheme: Scheme) -> Resampler:
+    model, strata = final_step(fitted), None
+    if isinstance(model, HasConditions):
+        strata = model._strata(final_input(fitted, X), "rows" if scheme.n_blocks else scheme.unit)
+    if strata is None:
+        if scheme.unit == "conditions":
+            raise ValueError("resample='conditions' needs an estimator that was given condition.")
+        codes = class_codes(model, y, len(X))
+        strata = [(np.flatnonzero(codes == code), None) for code in np.unique(codes)]
+    points = None
     if isinstance(model, HasOrderedRows):
         points = model._row_coordinates(final_input(fitted, X))
-    elif n_blocks is not None:
+    if points is None and scheme.n_blocks is not None:
         points = np.arange(len(X), dtype=float)[:, None]
-    else:
-        return Resampler(classes, None)
-    count = n_blocks or _SERIES_BLOCKS
-    blocks = [compact_blocks(points, rows, min(count, len(rows))) for rows in classes]
-    return Resampler(classes, blocks)
+    if points is None:
+        return Resampler(strata)
+    count = scheme.n_blocks or _SERIES_BLOCKS
+    return Resampler([
+        (rows, blocks or compact_blocks(points, rows, min(count, len(rows))))
+        for rows, blocks in strata
+    ])  # fmt: skip
 
 
 def refit_template(fitted: Any) -> Any:

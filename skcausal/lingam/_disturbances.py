@@ -1,11 +1,14 @@
 """A predictive law for each disturbance, as a finite mixture of Gaussians."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import linalg
 
 from .._core.parallel import checkpoint
 from .._core.typing import Floats
 from .._noise.predictive import fit_mixture
+from .._structural.fitting import Equation
 
 
 def unseen_residuals(variables: Floats, effect: int, weights: Floats, n_rivals: int) -> Floats:
@@ -31,10 +34,16 @@ def unseen_residuals(variables: Floats, effect: int, weights: Floats, n_rivals: 
 
 def fit_disturbances(variables: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Mixtures shaped (variable, 3, component), and the probability that each is Gaussian."""
-    mixtures, gaussian = [], np.empty(len(variables))
+    mixtures, gaussian = [], np.empty(len(weights))
     for effect, row in enumerate(weights):
         checkpoint()
         residuals = unseen_residuals(variables, effect, row, len(variables) // 2)
         mixture, gaussian[effect] = fit_mixture(residuals)
         mixtures.append(mixture)
     return np.array(mixtures), gaussian
+
+
+def fit_laws(equations: Sequence[Equation]) -> tuple[Floats, Floats]:
+    """The same from fitted equations. A probit has no residuals, and no use for its mixture."""
+    found = [fit_mixture(own.residuals if len(own.residuals) else np.ones(1)) for own in equations]
+    return np.array([mixture for mixture, _ in found]), np.array([share for _, share in found])

@@ -1,5 +1,6 @@
 """The HighDimLiNGAM estimator."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,19 @@ from .._core.memory import Footprint, side_by_side
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer, check_real
 from .._core.typing import Column, Floats, Seed, Table
-from .._linear.study import LinearStudyModel
+from .._linear.study import LinearStudyModel, fit_graph_in_conditions
 from .._noise.mixtures import draw_from_mixtures, mixture_log_densities
 from .._noise.tabulated import IntervalLaw, scaled_mixture_law
-from .._search.linear import LinearScores
 from .._search.orders import search_size
+from .._structural.fitting import Equation
 from .._structural.learner import LINEAR_LEARNER, Standard
+from .._structural.terms import with_given
 from .._table.validation import check_distinct_columns, listing
 from ..exceptions import IdentifiabilityWarning
 from ..graph import PriorKnowledge
-from ..graph._constraints import resolve_knowledge
-from ..graph._effects import total_effects
 from ._direct import fit_direct
-from ._disturbances import fit_disturbances
-from ._search import fit_by_search
+from ._disturbances import fit_disturbances, fit_laws
+from ._search import fit_by_search, least_squares_weights
 
 
 class HighDimLiNGAM(LinearStudyModel):
@@ -36,6 +36,10 @@ class HighDimLiNGAM(LinearStudyModel):
         Multiplies the log-likelihood that an edge must earn, ``0.5 log(n_samples) +
         0.8 log(n_features)``. Higher values give sparser graphs.
     {prior_knowledge}
+    {condition}
+    {targets}
+    {control}
+    {covariates}
     {column_types}
     {warp}
     {outliers}
@@ -63,6 +67,9 @@ class HighDimLiNGAM(LinearStudyModel):
     scale_ : ndarray of shape (n_features,)
         Standard deviations of the columns.
     {underlying_matrix_}
+    {conditions_}
+    {targets_}
+    {covariate_effects_}
     {column_types_}
     {levels_}
     {warps_}
@@ -92,6 +99,10 @@ class HighDimLiNGAM(LinearStudyModel):
         *,
         penalty: float = 1.0,
         prior_knowledge: PriorKnowledge | None = None,
+        condition: Column | None = None,
+        targets: str | dict[Any, Sequence[Column]] | None = None,
+        control: Any = None,
+        covariates: Sequence[Column] | None = None,
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
@@ -105,6 +116,10 @@ class HighDimLiNGAM(LinearStudyModel):
         self.method = method
         self.penalty = penalty
         self.prior_knowledge = prior_knowledge
+        self.condition = condition
+        self.targets = targets
+        self.control = control
+        self.covariates = covariates
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
@@ -134,32 +149,41 @@ class HighDimLiNGAM(LinearStudyModel):
         study = self._read_study(
             X, min_rows=5, continuous_only="method='direct'" * (self.method == "direct")
         )
-        constraints = resolve_knowledge(self.prior_knowledge, self.variable_names_)
-        study = self._settle(study, LINEAR_LEARNER, constraints, rng, workers)
-        table = Standard.of(study.coding, study.values, study.warped).uncensored()
-        variables, mean, self.scale_, cells = table
-        check_distinct_columns(variables, self.variable_names_)
-        penalty = self.penalty * (0.5 * np.log(len(study.values)) + 0.8 * np.log(len(variables)))
-        scores = LinearScores(variables, constraints, penalty, cells)
+        known = self._constraints(study)
+        study = self._settle(study, LINEAR_LEARNER, known, rng, workers)
+        table = Standard.of(study.coding, study.values, study.warped, study.context).uncensored()
+        constraints, size, n_rows = (
+            with_given(known, study.context),
+            table.size,
+            len(table.variables.T),
+        )
+        check_distinct_columns(table.variables[:size], self.variable_names_)
+        penalty = self.penalty * (0.5 * np.log(n_rows) + 0.8 * np.log(size))
+        scores, fits, total = table.linear_scores(constraints, penalty), list[Equation](), None
 
         if self.method == "direct":
             order, weights, total = fit_direct(scores, constraints, self.ridge, workers)
         else:
-            order, weights = fit_by_search(
-                scores, constraints, self.n_restarts, self.n_perturbations, rng, workers
-            )
-            total = total_effects(weights, order)
-        mixtures, gaussian = fit_disturbances(variables, weights)
+            effort = self.n_restarts, self.n_perturbations
+            best = fit_by_search(scores, constraints, *effort, rng, workers)
+            order, weights = best.order, least_squares_weights(best, scores)[:size]
+            if table.groups:
+                weights, fits = fit_graph_in_conditions(best, table)
+        mixtures, gaussian = fit_laws(fits) if fits else fit_disturbances(table.variables, weights)
 
-        units = self.scale_[:, None] / self.scale_
-        self.causal_order_ = order
-        self.adjacency_matrix_, self.total_effects_ = weights * units, total * units
-        self.intercept_ = mean - self.adjacency_matrix_ @ mean
+        intercept = np.array([own.intercept for own in fits] or np.zeros(size))
+        self._store_weights(table, order, weights, intercept)
+        if total is not None:
+            self.total_effects_ = total * self.scale_[:, None] / self.scale_
         mixtures[:, 1:] *= self.scale_[:, None, None]
         self._mixtures_ = mixtures
-        self._store_cells(study, table, constraints)
-        gaussian *= ~cells.is_discrete if cells else 1
-        _warn_if_gaussian(gaussian, (weights != 0) & ~constraints.after, self.variable_names_)
+        gaussian *= ~table.cells.is_discrete[:size] if table.cells else 1
+        # Experiments, batches and given terms may all settle what Gaussian noise leaves open.
+        self._store_cells(
+            study, table, constraints, fits, gaussian > 0.5 if study.context else None
+        )
+        if study.context is None:
+            _warn_if_gaussian(gaussian, (weights != 0) & ~constraints.after, self.variable_names_)
 
     def _noise_law(self, node: int) -> tuple[IntervalLaw, float]:
         return scaled_mixture_law(self._mixtures_[node])

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import linalg
 
 from .._core.parallel import Workers
-from .._core.typing import Floats, Integers
-from .._search import Stage, search_orders
+from .._core.typing import Floats
+from .._search import Candidate, Stage, search_orders
 from .._search.linear import REFINEMENTS, LinearScores
 from .._search.orders import continue_search
 from ..graph._constraints import Constraints
@@ -21,9 +21,8 @@ def fit_by_search(
     n_perturbations: int | None,
     rng: np.random.Generator,
     workers: Workers,
-) -> tuple[Integers, Floats]:
-    """The order and the direct effects of standardised variables."""
-    n_variables, n_samples = scores.variables.shape
+) -> Candidate:
+    n_variables, n_samples = len(scores.variables) - constraints.n_given, scores.n_samples
     sample = scores.subsample(_SEARCH_ROWS, constraints, rng)
     if n_perturbations is None:  # few rows make the score rugged, and cheap
         n_perturbations = int(np.clip(100 * n_variables / sample.n_samples, 10, 500))
@@ -38,9 +37,13 @@ def fit_by_search(
         best = continue_search(
             [Stage(scores.adaptive(n_refinements))], constraints, [best], rng, workers
         )[0]
+    return best
 
-    weights = np.zeros((n_variables, n_variables))
-    for effect, parents in enumerate(map(list, best.parents)):
+
+def least_squares_weights(graph: Candidate, scores: LinearScores) -> Floats:
+    """The direct effects of standardised variables."""
+    weights = np.zeros(scores.correlation.shape)
+    for effect, parents in enumerate(map(list, graph.parents)):
         gram = scores.correlation[np.ix_(parents, parents)]
         weights[effect, parents] = linalg.lstsq(gram, scores.correlation[parents, effect])[0]
-    return best.order, weights
+    return weights

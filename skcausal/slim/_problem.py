@@ -8,7 +8,10 @@ from .._core.parameters import check_choice, check_real
 from .._core.typing import Booleans, Floats
 from .._mcmc import Schedule
 from .._noise import SIGNALS, Signals
+from .._structural.learner import Standard
+from .._structural.terms import Given
 from .._table.cells import Cells, make_cells
+from .._table.context import Context
 from .._table.missing import fill_at_random
 from .._table.study import Study
 
@@ -23,14 +26,15 @@ class Problem:
     schedule: Schedule
     cells: Cells | None = None
     completed: Floats | None = None  # the variables, with draws for the unknown values
+    context: Context | None = None
 
     def described(self, study: Study) -> "Problem":
-        """With the study's cells and draws, in these units."""
+        """With the study's cells, draws and context, in these units."""
         cells = make_cells(study.coding, study.values, self.mean, self.scale)
-        if study.completed is None:
-            return replace(self, cells=cells)
-        completed = np.ascontiguousarray(((study.completed - self.mean) / self.scale).T)
-        return replace(self, cells=cells, completed=completed)
+        completed = study.completed
+        if completed is not None:
+            completed = np.ascontiguousarray(((completed - self.mean) / self.scale).T)
+        return replace(self, cells=cells, completed=completed, context=study.context)
 
     @property
     def unit(self) -> Floats:
@@ -54,10 +58,27 @@ class Problem:
         filled = fill_at_random(self.variables, rng) if self.completed is None else self.completed
         return self.cells.completed(filled)[0] if self.cells else filled
 
-    def cells_of(self, variables: Floats) -> Cells | None:
-        """With levels of their own, those of these complete variables and their hidden causes."""
-        n_hidden = len(variables) - len(self.variables)
-        return self.cells and self.cells.with_hidden(n_hidden).completed(variables)[1]
+    def table(self, variables: Floats) -> Standard:
+        """Of complete variables and their hidden causes, with levels of their own, and in these
+        units. The given terms follow them."""
+        size, context = len(self.variables), self.context
+        terms = np.vstack([variables, context.given(variables[:size])]) if context else variables
+        cells = self.cells and self.cells.with_hidden(len(terms) - size).completed(terms)[1]
+        mean, scale = context.units(self.mean, self.scale) if context else (np.zeros(0),) * 2
+        hidden = np.zeros(len(variables) - size)
+        mean, scale = (
+            np.hstack([self.mean, hidden, mean]),
+            np.hstack([self.scale, hidden + 1, scale]),
+        )
+        return Standard(terms, mean, scale, cells, size, context)
+
+    def for_chain(self, variables: Floats) -> tuple[Floats, Booleans, Cells | None, Given | None]:
+        """The terms, which of the variables' values are unknown, the cells and the context."""
+        table, missing = self.table(variables), self.missing(len(variables) - len(self.variables))
+        if self.context is None:
+            return table.variables, missing, table.cells, None
+        given = Given(self.context.n_terms, table.groups, np.zeros((0, 0), np.intc))
+        return table.variables, missing, table.cells, given
 
 
 def own_signals(signal: str, degrees_of_freedom: float) -> Signals:

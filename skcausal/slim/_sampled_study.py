@@ -7,21 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
+from sklearn.utils.validation import check_is_fitted
 
 from .._core.typing import Floats, Table
-from .._mcmc import pooled_draws, spread_draws
+from .._mcmc import Draws, pooled_draws, spread_draws
 from .._noise import Signals
 from .._noise.tabulated import NORMAL
 from .._structural.equations import Basis, Equations, Links, linear_basis, linear_links
+from .._structural.learner import Standard
 from .._structural.model import StudyModel
 from .._structural.weights import Responses
 from .._table.study import Study
+from ._dag.states import LOCAL_FIELDS
 from ._sparse_model import SparseModel
+
+# In the order of the causes: the columns, the hidden ones, and the given terms.
+EFFECT_FIELDS = "weights", "loadings", "covariate_weights"
 
 
 class SampledStudyModel(StudyModel, SparseModel):
-    """Where `weights` and `loadings` in the posterior are changes of a column's mean, the
-    coefficients of its equation are in `underlying_weights` and `underlying_loadings`."""
+    """Where the `EFFECT_FIELDS` of the posterior are changes of a column's mean, the coefficients
+    of its equation are in `underlying_weights` and so on."""
 
     _signals_: dict[str, Any]
     _hidden_dofs_: list[float]
@@ -29,7 +35,7 @@ class SampledStudyModel(StudyModel, SparseModel):
 
     @abstractmethod
     def _links_of(self, draw: Mapping[str, Any]) -> Links:
-        """Between the columns."""
+        """Between the columns, and from any given terms that do not act linearly."""
 
     @abstractmethod
     def _reported_effects(self) -> dict[str, Floats]:
@@ -54,22 +60,27 @@ class SampledStudyModel(StudyModel, SparseModel):
             {"thresholds": np.array([d.get("thresholds", []) for d in draws])}
         )
 
+        conditions = self._design.conditions
+
         def equations(index: int, draw: Mapping[str, Any]) -> Equations:
             laws = [
                 NORMAL if node in cuts else own(shape)
                 for node, shape in enumerate(draw["signal_shape"].tolist())
             ]
             laws += [hidden(int(shape)) for shape in draw.get("latent_shape", ())]
-            loadings = draw.get("underlying_loadings", draw.get("loadings", np.zeros((size, 0))))
-            links = {size + j: link for j, link in linear_links(loadings).items()}
+            slopes = (draw.get(f"underlying_{name}", draw.get(name)) for name in EFFECT_FIELDS[1:])
+            linear = np.hstack(
+                [np.zeros((size, size)), *(own for own in slopes if own is not None)]
+            )
             return Equations(
                 np.concatenate([size + np.arange(n_hidden), np.argsort(draw["position"])]),
                 np.concatenate([draw["intercept"], np.zeros(n_hidden)]),
                 np.concatenate([draw["noise_scale"], np.ones(n_hidden)]),
                 laws,
-                {**self._links_of(draw), **links},
+                {**linear_links(linear), **self._links_of(draw)},
                 {node: own[index] for node, own in cuts.items()},
                 basis,
+                self._local(conditions, draw, draw["noise_scale"]),
             )
 
         return [equations(*numbered) for numbered in enumerate(draws)]
@@ -81,9 +92,12 @@ class SampledStudyModel(StudyModel, SparseModel):
         pooled = {name: pooled_draws(draws) for name, draws in self.posterior_.items()}
         draw: dict[str, Any] = {
             name: pooled[name].mean(axis=0)
-            for name in ("noise_scale", "thresholds")
+            for name in ("noise_scale", "thresholds", "offsets", "gains")
             if name in pooled
         }
+        draw |= {"spreads": np.median(pooled["spreads"], axis=0)} if "spreads" in pooled else {}
+        for name in (name for name in EFFECT_FIELDS[2:] if name in pooled):
+            draw[name] = pooled.get(f"underlying_{name}", pooled[name]).mean(axis=0)
         draw |= {name: stats.mode(pooled[name]).mode for name in pooled if name.endswith("_shape")}
         if self.latent_names_:
             loadings = pooled.get("underlying_loadings", pooled["loadings"])
@@ -92,8 +106,26 @@ class SampledStudyModel(StudyModel, SparseModel):
         draw |= {"intercept": self.intercept_, "position": np.argsort(self.causal_order_)}
         return self._equations_of([draw | self._reported_effects()])[0]
 
-    def _responses(self, study: Study, warped: Floats, rng: np.random.Generator) -> Responses:
-        """The rows get a draw of each hidden cause, as further columns."""
+    def _store_local(self, draws: Draws) -> None:
+        count = len(self.conditions_)
+        changes = draws.nonzero.get("changes", np.zeros((len(self.variable_names_), 0)))
+        self._change_probabilities_ = changes[:, :count].copy()
+        self._store_changes(self._change_probabilities_)
+
+    def _store_given(self) -> None:
+        if "covariate_weights" in self.posterior_:
+            self._given_effects_ = self.posterior_["covariate_weights"].mean(axis=(0, 1))
+
+    @property
+    def target_probabilities_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        changes = self._change_probabilities_.T if self.conditions_ else None
+        labels = pd.Index(self.conditions_, name="condition", tupleize_cols=False)
+        return pd.DataFrame(changes, labels, self.variable_names_, dtype=float)
+
+    def _responses(self, study: Study, table: Standard, rng: np.random.Generator) -> Responses:
+        """The rows get a draw of each hidden cause, between the columns and the given terms."""
+        warped, given = np.hsplit(table.variables.T * table.scale + table.mean, [table.size])
         pooled = {name: pooled_draws(draws) for name, draws in self.posterior_.items()}
         shapes = pooled.get("latent_shape", np.zeros((1, 0), dtype=int))
         hidden = Signals("student_t", self._hidden_dofs_).sample(
@@ -101,11 +133,12 @@ class SampledStudyModel(StudyModel, SparseModel):
         )
         return Responses(
             study.coding,
-            np.hstack([warped, hidden]),
+            np.hstack([warped, hidden, given]),
             pooled["noise_scale"],
             pooled["signal_shape"].astype(int),
             Signals.load(self._signals_).interval_laws(),
             self._split_thresholds(pooled),
+            pooled["offsets"].mean(axis=0)[:, table.groups.codes] if table.groups else None,
         )
 
     def _report(self, field: str, reported: Floats) -> None:
@@ -120,13 +153,24 @@ class SampledStudyModel(StudyModel, SparseModel):
         self.adjacency_matrix_ = np.where(self.adjacency_matrix_ != 0, self._edge_weights_, 0.0)
 
     def _expected_latents(self, X: Table) -> Floats:
-        return self._cell_predictive().expect(self._read(X)).filled[:, len(self.variable_names_) :]
+        return self._expect(X).filled[:, len(self.variable_names_) :]
 
     def _impute_cells(self, X: Table) -> Floats | pd.DataFrame:
-        filled = np.array(self._read(X))
-        gappy = np.isnan(filled).any(axis=1)
-        filled[gappy] = self._cell_predictive().expect(filled[gappy]).filled[:, : filled.shape[1]]
-        return self._like_training_table(filled, X)
+        values, frame = self._read_in_context(X)
+        filled, gappy = np.array(values), np.flatnonzero(np.isnan(values).any(axis=1))
+        setting = self._setting(frame, values)
+        predictive = self._cell_predictive(setting and setting.take(gappy))
+        filled[gappy] = predictive.expect(values[gappy]).filled[:, : filled.shape[1]]
+        return self._with_context(self._like_training_table(filled, X), frame, X)
+
+    def _quantities(self) -> tuple[pd.DataFrame, Floats]:
+        labels, draws = super()._quantities()
+        if not (terms := [term.name for term in self._design.terms]):
+            return labels, draws
+        names = [f"{term} -> {name}" for name in self.variable_names_ for term in terms]
+        effects = self.posterior_["covariate_weights"][..., : len(terms)]
+        effects = np.moveaxis(effects.reshape(*draws.shape[1:], -1), 2, 0)
+        return pd.DataFrame(index=[*labels.index, *names]), np.concatenate([draws, effects])
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         table, edges = super().summary(level), self.edges()
@@ -137,7 +181,13 @@ class SampledStudyModel(StudyModel, SparseModel):
 
     def _axes(self) -> tuple[dict[str, list[str]], dict[str, Any]]:
         dims, coords = super()._axes()
-        dims |= {f"underlying_{field}": dims[field] for field in ("weights", "loadings")}
+        dims |= {name: ["column", "condition"] for name in LOCAL_FIELDS}
+        dims |= {"covariate_weights": ["effect", "covariate"]}
+        dims |= {f"underlying_{field}": dims[field] for field in EFFECT_FIELDS}
+        if self.conditions_:
+            coords["condition"] = list(map(str, self.conditions_))
+        if "covariate_weights" in self.posterior_:
+            coords["covariate"] = [term.name for term in self._design.terms]
         if "thresholds" in self.posterior_:
             cuts = self._split_thresholds(self.posterior_)
             dims["thresholds"], coords["threshold"] = (

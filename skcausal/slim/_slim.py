@@ -18,8 +18,9 @@ from .._mcmc import pooled_draws
 from .._noise import Signals
 from .._structural.directions import warn_of_directions
 from .._structural.equations import Links, linear_links
-from .._structural.learner import LINEAR_LEARNER
+from .._structural.learner import LINEAR_LEARNER, Standard
 from .._structural.model import summed_effects
+from .._structural.terms import with_given
 from .._structural.weights import reported_weights
 from .._table.study import Study
 from .._table.validation import (
@@ -28,20 +29,20 @@ from .._table.validation import (
     standardize,
 )
 from ..graph import PriorKnowledge
-from ..graph._constraints import Constraints, resolve_knowledge
+from ..graph._constraints import Constraints
 from ..graph._effects import total_effects
 from ..graph._mixin import LinearGraphMixin
 from . import _footprints
 from ._comparison import choose_structure, compare_structures
 from ._dag.candidates import ORDER_SEARCHES, allot_chains, candidate_records, frequent_orders
 from ._dag.predictive import DagPredictive
-from ._dag.sampler import DagSampler, in_bulk_units, with_hidden_causes
+from ._dag.sampler import DagSampler, in_bulk_units
 from ._factor.disturbances import FACTOR_REMEDY, of_independent_factors
 from ._factor.pattern import count_factors, read_pattern
 from ._factor.predictive import FactorPredictive
 from ._factor.sampler import sample_factors
 from ._problem import Problem, hidden_signals, own_signals
-from ._sampled_study import SampledStudyModel
+from ._sampled_study import EFFECT_FIELDS, SampledStudyModel
 from ._sparse_model import SparseModel
 
 _SURE = 0.9
@@ -66,6 +67,10 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
     order : list of str or int, default=None
         All columns, causes first. None searches for the order and samples it.
     {prior_knowledge}
+    {condition}
+    {targets}
+    {control}
+    {covariates}
     {column_types}
     {warp}
     {outliers}
@@ -117,6 +122,10 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
     scale_ : ndarray of shape (n_features,)
         Standard deviations of the columns.
     {underlying_matrix_}
+    {conditions_}
+    {targets_}
+    {target_probabilities_}
+    {covariate_effects_}
     {column_types_}
     {levels_}
     {warps_}
@@ -152,6 +161,10 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         loading_pattern: Any = None,
         order: Sequence[Column] | None = None,
         prior_knowledge: PriorKnowledge | None = None,
+        condition: Column | None = None,
+        targets: str | dict[Any, Sequence[Column]] | None = None,
+        control: Any = None,
+        covariates: Sequence[Column] | None = None,
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
@@ -175,6 +188,10 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         self.loading_pattern = loading_pattern
         self.order = order
         self.prior_knowledge = prior_knowledge
+        self.condition = condition
+        self.targets = targets
+        self.control = control
+        self.covariates = covariates
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
@@ -213,7 +230,9 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         option = f"structure={self.structure!r}" * (self.structure != "dag")
         study = self._read_study(X, min_rows=5, continuous_only=option)
         names, n_rows = self.variable_names_, len(study.values)
-        constraints = resolve_knowledge(self.prior_knowledge, names, self.order)
+        if self.order_search != "likelihood":
+            self._refuse_context(f"order_search={self.order_search!r}")
+        constraints = self._constraints(study, self.order)
         pattern, factors = read_pattern(self.loading_pattern, self.n_components, names, n_rows)
         study = self._settle(study, LINEAR_LEARNER, constraints, rng, workers)
         values = study.coding.warped(study.values)
@@ -229,7 +248,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         if self.structure_ == "dag":
             problem = in_bulk_units(problem) if self.n_latents else problem
             self._fit_dag(problem.described(study), study, constraints, hidden, rng, workers)
-            if study.coding.is_plain:
+            if study.is_plain:
                 self.intercept_ = mean - self.adjacency_matrix_ @ mean
         else:
             self.posterior_ = sample_factors(problem, pattern, rng, workers)
@@ -250,7 +269,9 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
     ) -> None:
         size = len(problem.variables)
         problem.schedule.thinning((size + self.n_latents) ** 2)  # refuse now what cannot be stored
-        sampler = DagSampler(problem, with_hidden_causes(constraints, self.n_latents), hidden)
+        sampler = DagSampler(
+            problem, with_given(constraints, study.context, self.n_latents), hidden
+        )
         by_factors = self.order_search != "likelihood" and self.order is None
         orders = frequent_orders(problem, self.n_candidates, rng, workers) if by_factors else []
         n_restarts = 0 if orders and self.order_search == "factor" else self.n_candidates
@@ -272,32 +293,38 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         self._store_dag(probability, mean * units, draws.mean["position"][:size], constraints)
         self.total_effects_ = total_effects(self.adjacency_matrix_, self.causal_order_)
         self.underlying_matrix_ = self.adjacency_matrix_.copy()
-        if not study.coding.is_plain:
-            filled, edges = starts[0].variables[:size], self.adjacency_matrix_ != 0
-            sure = probability > _SURE
-            warn_of_directions(
-                edges, filled, problem.cells_of(filled), constraints, self.variable_names_, sure
-            )
-            self._report_cells(study, filled.T * problem.scale + problem.mean, rng)
+        self._store_local(draws)
+        if not study.is_plain:
+            table = problem.table(starts[0].variables[:size]).modelled()
+            self._report_cells(study, table, rng)
+            # Across conditions, the chain turns no edge that has a discrete end.
+            sure = None if table.groups else probability > _SURE
+            edges = np.hstack([self.adjacency_matrix_, self._given_effects_]) != 0
+            searched = with_given(constraints, study.context)
+            warn_of_directions(edges, table, searched, self.variable_names_, sure)
 
-    def _report_cells(self, study: Study, warped: Floats, rng: np.random.Generator) -> None:
+    def _report_cells(self, study: Study, table: Standard, rng: np.random.Generator) -> None:
         """Turn the underlying weights into changes of the columns' means."""
-        fields = [field for field in ("weights", "loadings") if field in self.posterior_]
+        fields, size = [name for name in EFFECT_FIELDS if name in self.posterior_], table.size
         weights = np.concatenate([pooled_draws(self.posterior_[field]) for field in fields], axis=2)
-        intercept, size = pooled_draws(self.posterior_["intercept"]), warped.shape[1]
-        left_out = weights[..., :size].mean(axis=0) - self.underlying_matrix_
-        self.intercept_ = intercept.mean(axis=0) + left_out @ warped.mean(axis=0)
-        responses = self._responses(study, warped, rng)
-        if not responses.nodes:
-            return
-        reported, gains = reported_weights(responses, weights, intercept)
-        for field, part in zip(fields, np.split(reported, [size], axis=2), strict=False):
-            self._report(field, part)
-        gain = gains.mean(axis=0)
-        self._restate_weights(gain)
-        self.total_effects_ = summed_effects(
-            study.coding, self.adjacency_matrix_, gain, self.causal_order_
+        intercept, responses = (
+            pooled_draws(self.posterior_["intercept"]),
+            self._responses(study, table, rng),
         )
+        left_out = weights[..., :size].mean(axis=0) - self.underlying_matrix_
+        self.intercept_ = intercept.mean(axis=0) + left_out @ responses.warped[:, :size].mean(
+            axis=0
+        )
+        if responses.nodes:
+            reported, gains = reported_weights(responses, weights, intercept)
+            ends = np.cumsum([self.posterior_[field].shape[-1] for field in fields])
+            for field, part in zip(fields, np.split(reported, ends, axis=2), strict=False):
+                self._report(field, part)
+            self._restate_weights(gain := gains.mean(axis=0))
+            self.total_effects_ = summed_effects(
+                study.coding, self.adjacency_matrix_, gain, self.causal_order_
+            )
+        self._store_given()
 
     def _links_of(self, draw: Mapping[str, Any]) -> Links:
         return linear_links(draw.get("underlying_weights", draw["weights"]))
@@ -342,10 +369,9 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         log_density : ndarray of shape (n_samples,)
             Averaged over posterior draws, which are the same for every row and call.
         """
-        values = self._read(X)
-        return (self._predictive() if self._is_plain else self._cell_predictive()).log_density(
-            values
-        )
+        if not self._is_plain:
+            return self._score_cells(X)
+        return self._predictive().log_density(self._read(X))
 
     def residuals(self, X: Table) -> Floats:
         """What its parents and the expected latents leave of each variable, gaps being filled.
@@ -360,9 +386,9 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         residuals : ndarray of shape (n_samples, n_features)
             In the units of X.
         """
-        values = self._read(X)
         if not self._is_plain:
-            return self._cell_predictive(reported=True).expect(values).residuals
+            return self._expect(X, reported=True).residuals
+        values = self._read(X)
         latents, filled = self._predictive().complete(values)
         explained = latents @ self.components_ if self.latent_names_ else 0
         if self.structure_ == "dag":
@@ -402,8 +428,9 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         """
         if not self._is_plain and self.latent_names_:
             return self._expected_latents(X)
-        values = self._read(X)
-        return self._predictive().complete(values)[0] if self.latent_names_ else self.residuals(X)
+        if not self.latent_names_:
+            return self.residuals(X)
+        return self._predictive().complete(self._read(X))[0]
 
     def sample(
         self,
@@ -411,6 +438,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         random_state: Seed = None,
         *,
         interventions: dict[Column, Any] | None = None,
+        condition: Any = None,
     ) -> Floats | pd.DataFrame:
         """Draw new rows from the posterior predictive distribution.
 
@@ -422,14 +450,17 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
             Seed of these draws.
         interventions : dict, default=None
             Columns of a DAG to hold at given values, by name or position.
+        condition : label, default=None
+            Of all the rows. None deals them to the fitted conditions. Covariates are drawn from
+            those of training rows, and context columns come back beside the variables.
 
         Returns
         -------
         rows : ndarray or DataFrame of shape (n_samples, n_features)
             A DataFrame if the model was fitted with column names.
         """
-        if not self._is_plain:
-            return self._sample_cells(n_samples, random_state, interventions)
+        if not self._is_plain or condition is not None:
+            return self._sample_cells(n_samples, random_state, interventions, condition)
         held, rng = self._held(n_samples, interventions), as_generator(random_state)
         return self._like_training_table(self._predictive().sample(n_samples, held, rng))
 

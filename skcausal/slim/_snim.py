@@ -19,25 +19,25 @@ from .._mcmc import pooled_draws
 from .._mcmc.diagnostics import interval_levels
 from .._noise import Signals
 from .._structural.equations import Basis, Links
+from .._structural.learner import Standard
 from .._structural.model import distinct_quartiles
+from .._structural.terms import with_given
 from .._table.study import Study
 from .._table.validation import (
     check_distinct_columns,
-    column_position,
     latent_names,
     standardize,
 )
 from ..graph import PriorKnowledge
-from ..graph._constraints import resolve_knowledge
 from ..graph._contrasts import ContrastMixin
 from . import _footprints
 from ._dag.candidates import candidate_records
-from ._dag.sampler import in_bulk_units, with_hidden_causes
+from ._dag.sampler import in_bulk_units
 from ._function.predictive import FunctionPredictive
-from ._function.priors import ADDITIVE_LEARNER, FunctionPriors
+from ._function.priors import ADDITIVE_LEARNER, FunctionPriors, curved_terms
 from ._function.sampler import FunctionSampler
 from ._problem import Problem, hidden_signals, own_signals
-from ._sampled_study import SampledStudyModel
+from ._sampled_study import EFFECT_FIELDS, SampledStudyModel
 
 
 class SNIM(SampledStudyModel, ContrastMixin):
@@ -51,6 +51,10 @@ class SNIM(SampledStudyModel, ContrastMixin):
         Hidden common causes, which are heavy-tailed and act linearly.
     {latent_degrees_of_freedom}
     {prior_knowledge}
+    {condition}
+    {targets}
+    {control}
+    {covariates}
     {column_types}
     {warp}
     {outliers}
@@ -90,6 +94,10 @@ class SNIM(SampledStudyModel, ContrastMixin):
         The hidden causes.
     scale_ : ndarray of shape (n_features,)
         Standard deviations of the columns.
+    {conditions_}
+    {targets_}
+    {target_probabilities_}
+    {covariate_effects_}
     {column_types_}
     {levels_}
     {warps_}
@@ -117,6 +125,10 @@ class SNIM(SampledStudyModel, ContrastMixin):
         n_latents: int = 0,
         latent_degrees_of_freedom: float | None = None,
         prior_knowledge: PriorKnowledge | None = None,
+        condition: Column | None = None,
+        targets: str | dict[Any, Sequence[Column]] | None = None,
+        control: Any = None,
+        covariates: Sequence[Column] | None = None,
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
@@ -137,6 +149,10 @@ class SNIM(SampledStudyModel, ContrastMixin):
         self.n_latents = n_latents
         self.latent_degrees_of_freedom = latent_degrees_of_freedom
         self.prior_knowledge = prior_knowledge
+        self.condition = condition
+        self.targets = targets
+        self.control = control
+        self.covariates = covariates
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
@@ -165,8 +181,10 @@ class SNIM(SampledStudyModel, ContrastMixin):
         check_choice("functions", self.functions, ("per_edge", "per_parent"))
         schedule, signals = self._schedule(), own_signals(self.signal, self.degrees_of_freedom)
         hidden = hidden_signals(self.latent_degrees_of_freedom)
+        if self.functions == "per_parent":
+            self._refuse_context("functions='per_parent'")
         study, names = self._read_study(X, min_rows=5), self.variable_names_
-        constraints = resolve_knowledge(self.prior_knowledge, names, self.order)
+        constraints = self._constraints(study, self.order)
         schedule.thinning(18 * len(names) ** 2)  # refuse now what cannot be stored
         study = self._settle(study, ADDITIVE_LEARNER, constraints, rng, workers)
         variables, mean, self.scale_ = standardize(study.coding.warped(study.values))
@@ -176,18 +194,19 @@ class SNIM(SampledStudyModel, ContrastMixin):
         ).described(study)
 
         filled, shared = problem.filled(rng), self.functions == "per_parent"
-        priors = FunctionPriors(filled)
-        sampler = FunctionSampler(
-            problem, with_hidden_causes(constraints, self.n_latents), hidden, priors, shared
-        )
+        terms = problem.table(np.pad(filled, [(0, self.n_latents), (0, 0)])).modelled()
+        width = np.flatnonzero(curved_terms(terms))[-1] + 1
+        priors = FunctionPriors(terms.variables[:width])
+        searched = with_given(constraints, study.context, self.n_latents)
+        sampler = FunctionSampler(problem, searched, hidden, priors, shared)
         completed, candidates, weights = sampler.candidates(filled, self.n_candidates, rng, workers)
         self.posterior_, pairs, draws = sampler.sample(completed, candidates, weights, rng, workers)
 
         size = len(names)
         self._signals_, self._hidden_dofs_ = signals.store(), hidden.dofs
-        self._functions_ = pairs, problem.mean, problem.scale, priors.centres
+        self._functions_ = pairs, terms.mean[:width], terms.scale[:width], priors.centres
         self._ranges_ = np.nanquantile(study.values, [0.01, 0.99], axis=0).T
-        if study.coding.is_plain:
+        if study.is_plain:
             self._quartiles_ = distinct_quartiles(study.values)
         self._candidates_ = candidate_records(
             candidates, names, problem.log_jacobian, probability=weights
@@ -196,28 +215,57 @@ class SNIM(SampledStudyModel, ContrastMixin):
         self._store_dag(
             probability, spread * problem.unit[:, None], draws.mean["position"][:size], constraints
         )
-        chosen = self.adjacency_matrix_[*pairs.T] != 0
-        curves = draws.mean["coefficients"][*pairs.T] / probability[*pairs.T, None]
+        chosen = np.pad(self.adjacency_matrix_ != 0, [(0, 0), (0, width - size)], constant_values=1)
+        chosen, present = chosen[*pairs.T], draws.nonzero["weights"][*pairs.T, None]
+        curves = draws.mean["coefficients"][*pairs.T] / present
         self._curves_ = curves * problem.unit[pairs[:, :1]] * chosen[:, None]
         self.intercept_ = self.posterior_["intercept"].mean(axis=(0, 1))
         self.latent_names_ = latent_names("latent", self.n_latents, names)
-        if not study.coding.is_plain:
-            self._report_cells(study, filled.T * problem.scale + problem.mean, rng)
+        self._store_local(draws)
+        if not study.is_plain:
+            self._report_cells(study, problem.table(filled).modelled(), rng)
         if self.n_latents:
             self._store_components()
         self._check_convergence()
 
-    def _report_cells(self, study: Study, warped: Floats, rng: np.random.Generator) -> None:
+    def _report_cells(self, study: Study, table: Standard, rng: np.random.Generator) -> None:
         """Scale the effects on a discrete or censored column from its underlying variable."""
-        responses = self._responses(study, warped, rng)
-        if not responses.nodes:
-            return
-        gains = np.ones(responses.scale.shape)
+        responses = self._responses(study, table, rng)
+        fields, gains = (
+            [name for name in EFFECT_FIELDS if name in self.posterior_],
+            np.ones(responses.scale.shape),
+        )
         for node in responses.nodes:
-            gains[:, node] = responses.gain(node, self._predictive().typical_means(node, responses))
-        for field in [field for field in ("weights", "loadings") if field in self.posterior_]:
-            self._report(field, pooled_draws(self.posterior_[field]) * gains[..., None])
-        self._restate_weights(gains.mean(axis=0))
+            means = self._predictive().typical_means(node, responses, fields[1:])
+            gains[:, node] = responses.gain(node, means)
+        for field in fields:
+            is_covariate = field == "covariate_weights"
+            if responses.nodes or is_covariate:
+                effects = pooled_draws(self.posterior_[field])
+                effects = (
+                    effects + self._average_slopes(responses.warped) if is_covariate else effects
+                )
+                self._report(field, effects * gains[..., None])
+        if responses.nodes:
+            self._restate_weights(gains.mean(axis=0))
+        self._store_given()
+
+    def _average_slopes(self, rows: Floats) -> Floats:
+        """Of the curved effects of covariates: (draw, column, covariate)."""
+        slopes, predictive = (
+            np.zeros_like(pooled_draws(self.posterior_["covariate_weights"])),
+            self._predictive(),
+        )
+        first, curves = (
+            rows.shape[1] - slopes.shape[2],
+            pooled_draws(self.posterior_["coefficients"]),
+        )
+        for pair, (effect, cause) in enumerate(predictive.pairs.tolist()):
+            if cause >= first:
+                centred = rows[:, cause] - rows[:, cause].mean()
+                trend = predictive.basis(cause, rows[:, cause]) @ centred / (centred @ centred)
+                slopes[:, effect, cause - first] = curves[:, pair] @ trend
+        return slopes
 
     def _links_of(self, draw: Mapping[str, Any]) -> Links:
         coefficients, (effects, causes) = draw["coefficients"], self._functions_[0].T
@@ -229,8 +277,8 @@ class SNIM(SampledStudyModel, ContrastMixin):
         return {"coefficients": self._curves_}
 
     def _basis(self) -> Basis:
-        curved, size = self._predictive().basis, len(self.variable_names_)
-        return lambda cause, values: curved(cause, values) if cause < size else values[None]
+        basis, curved = self._predictive().basis, set(self._functions_[0][:, 1].tolist())
+        return lambda cause, values: basis(cause, values) if cause in curved else values[None]
 
     def _is_linear(self) -> bool:
         return False
@@ -240,7 +288,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         return FunctionPredictive(self.posterior_, own, hidden, *self._functions_)
 
     def _quartiles(self, node: int) -> Floats:
-        if (latent := node - self.n_features_in_) < 0:
+        if (latent := node - len(self.variable_names_)) < 0:
             return self._quartiles_[node]
         degrees = np.take(self._hidden_dofs_, self.posterior_["latent_shape"][..., latent])
         return stats.t.ppf([0.25, 0.75], np.median(degrees))
@@ -258,7 +306,8 @@ class SNIM(SampledStudyModel, ContrastMixin):
         return 1 / self.scale_[:, None]
 
     def _axes(self) -> tuple[dict[str, list[str]], dict[str, Any]]:
-        (dims, coords), names = super()._axes(), self.variable_names_
+        dims, coords = super()._axes()
+        names = [*self.variable_names_, *self.latent_names_, *coords.get("covariate", ())]
         dims |= {"coefficients": ["edge", "feature"], "function_length": ["edge"]}
         return dims, coords | {
             "edge": [f"{names[j]} -> {names[i]}" for i, j in self._functions_[0]]
@@ -277,10 +326,9 @@ class SNIM(SampledStudyModel, ContrastMixin):
         log_density : ndarray of shape (n_samples,)
             Averaged over posterior draws, which are the same for every row and call.
         """
-        values = self._read(X)
         if not self._is_plain:
-            return self._cell_predictive().log_density(values)
-        return self._predictive().expect(values)[0]
+            return self._score_cells(X)
+        return self._predictive().expect(self._read(X))[0]
 
     def residuals(self, X: Table) -> Floats:
         """What the mean effects of its parents and hidden causes leave of each variable.
@@ -296,7 +344,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
             In the units of X.
         """
         if not self._is_plain:
-            return self._cell_predictive(reported=True).expect(self._read(X)).residuals
+            return self._expect(X, reported=True).residuals
         values, predictive, explained = self._read(X), self._predictive(), self.intercept_
         if self.latent_names_ or np.isnan(values).any():
             _, latents, values = predictive.expect(values)
@@ -362,7 +410,8 @@ class SNIM(SampledStudyModel, ContrastMixin):
         """
         check_is_fitted(self)
         names, predictive = self.variable_names_, self._predictive()
-        j, i = column_position(cause, names, "cause"), column_position(effect, names, "effect")
+        ends = (cause, "cause"), (effect, "effect")
+        j, i = (names.index(self._design.variable(*end)) for end in ends)
         present = self.posterior_["weights"][:, :, i, j] != 0
         if not present.any():
             raise ValueError(
@@ -389,6 +438,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         random_state: Seed = None,
         *,
         interventions: dict[Column, Any] | None = None,
+        condition: Any = None,
     ) -> Floats | pd.DataFrame:
         """Draw new rows from the posterior predictive distribution.
 
@@ -400,13 +450,16 @@ class SNIM(SampledStudyModel, ContrastMixin):
             Seed of these draws.
         interventions : dict, default=None
             Columns to hold at given values, by name or position.
+        condition : label, default=None
+            Of all the rows. None deals them to the fitted conditions. Covariates are drawn from
+            those of training rows, and context columns come back beside the variables.
 
         Returns
         -------
         rows : ndarray or DataFrame of shape (n_samples, n_features)
             A DataFrame if the model was fitted with column names.
         """
-        if not self._is_plain:
-            return self._sample_cells(n_samples, random_state, interventions)
+        if not self._is_plain or condition is not None:
+            return self._sample_cells(n_samples, random_state, interventions, condition)
         held, rng = self._held(n_samples, interventions), as_generator(random_state)
         return self._like_training_table(self._predictive().sample(n_samples, held, rng))

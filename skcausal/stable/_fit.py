@@ -14,6 +14,7 @@ from .._search.kernels import FamilyScore, GaussianScore
 from .._search.linear import parent_limit
 from .._search.orders import continue_search, random_starts
 from .._search.swaps import search_by_swaps
+from .._structural.fitting import Equation
 from ..graph._constraints import Constraints
 
 # At |skew| = 1 one tail is light or missing, and a single new row could score minus infinity.
@@ -28,6 +29,7 @@ class StableFit:
     location: Floats
     scale: Floats
     skew: Floats
+    equations: Sequence[Equation] = ()  # if there are conditions
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,6 @@ class GraphSearch:
             return search_by_swaps(make_score, self.constraints, fresh, self.workers)[0]
         (n_variables, n_samples), score = data[0].shape, make_score()
         bounded = partial(GaussianScore, data[-1], n_samples, score.max_parents, score.penalty)
-        stages = [] if starts else [Stage(bounded, 2 * n_variables)]
+        stages = [] if starts else [Stage(bounded, 2 * (n_variables - self.constraints.n_given))]
         stages.append(Stage(make_score, 10))
         return continue_search(stages, self.constraints, fresh, self.rng, self.workers)[0]

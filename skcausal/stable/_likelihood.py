@@ -1,6 +1,7 @@
 """The graph and the laws by penalised maximum likelihood, on all rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -8,14 +9,16 @@ import numpy as np
 
 from .._core.parallel import checkpoint
 from .._core.typing import Booleans, Floats
+from .._linear.study import fit_graph_in_conditions
 from .._search import Candidate
 from .._search.kernels import FamilyScore
-from .._search.linear import in_cells
-from .._table.cells import Cells
+from .._search.linear import in_cells, in_conditions, loosened
+from .._structural.learner import Standard
+from .._table.groups import Groups
 from ._density import SMALLEST_ALPHA
 from ._fit import LARGEST_SKEW, GraphSearch, StableFit
 from ._kernels import StableScore, screening_data, table_nodes, tabulate_stable
-from ._moments import alpha_from_logs, spread_ties, symmetrize
+from ._moments import alpha_from_logs, robust_standardize, spread_ties, symmetrize
 from ._quadrature import Quadrature
 
 # The likelihood bends ever faster toward |skew| = 1, so the grid is even in arcsin(skew).
@@ -34,50 +37,78 @@ def _tables(alpha: float) -> tuple[Any, ...]:
 
 
 def fit_by_likelihood(
-    variables: Floats,
-    alpha: float | None,
-    penalty: float,
-    search: GraphSearch,
-    cells: Cells | None,
-    is_stable: Booleans,
+    table: Standard, alpha: float | None, penalty: float, search: GraphSearch, is_stable: Booleans
 ) -> StableFit:
-    """The variables that are not stable get only their parents here, each with weight 1."""
-    n_variables, n_samples = variables.shape
-    alpha = alpha if is_stable.any() else alpha or 2
+    """The columns that are not stable get only their parents here, each with weight 1."""
+    variables, groups, n_samples = table.variables, table.groups, table.variables.shape[1]
+    alpha, stable = alpha if is_stable.any() else alpha or 2, np.flatnonzero(is_stable)
+    probes = _within(variables, groups) if groups else variables
     rough = alpha or _on_grid(
-        alpha_from_logs(symmetrize(spread_ties(variables[is_stable], search.rng), search.rng))
+        alpha_from_logs(symmetrize(spread_ties(probes[stable], search.rng), search.rng))
     )
-    spread = spread_ties(variables, search.rng, _HARMLESS_TIES)
-    spread[~is_stable] = variables[~is_stable]
-    data = screening_data(spread, rough)
-    cost = penalty * 0.5 * np.log(n_samples * n_variables)
-
-    def scorer(alpha: float, tolerance: float) -> Callable[[], StableScore]:
-        limit = search.max_parents(n_samples)
-        return partial(StableScore, data, _tables(alpha), limit, cost, tolerance)
+    spread = variables.copy()
+    spread[stable] = spread_ties(variables[stable], search.rng, _HARMLESS_TIES)
+    data = screening_data(probes := _within(spread, groups) if groups else spread, rough)
+    loosened(data[-1], search.constraints)
+    cost, limit = penalty * 0.5 * np.log(n_samples * table.size), search.max_parents(n_samples)
 
     def searched(alpha: float) -> Callable[[], FamilyScore]:
-        return in_cells(scorer(alpha, 0.3), cells, spread, probes=data[1])
+        base = partial(StableScore, data, _tables(alpha), limit, cost, 0.3)
+        make_score = in_cells(base, table.cells, probes, probes=data[1])
+        return in_conditions(make_score, groups, table.cells, spread, tail=alpha)
 
-    def refit(graph: Candidate, alpha: float) -> list[Floats]:
-        score = scorer(alpha, 0.005)()
-        fits: list[Floats] = []
-        for node, parents in enumerate(graph.parents):
-            checkpoint()
-            if not is_stable[node]:
-                fits.append(np.array([0, len(_ANGLES) // 2, 0, 0, *np.ones(len(parents))]))
-                continue
-            near = score.fit(node, parents)
-            fits.append(_vertex_weights(near[:, 0]) @ near)
-        return fits
+    def fit(graph: Candidate, rough: float) -> StableFit:
+        if groups:
+            return _fit_in_conditions(
+                graph, table._replace(variables=spread), alpha, rough, is_stable
+            )
+        refit = partial(_refit, data, limit, graph.parents[: table.size], is_stable)
+        return _collect(graph, best := alpha or _best_alpha(refit, rough), refit(best))
 
     graph = search.best(searched(rough), data)
-    if alpha is None:
-        alpha = _best_alpha(partial(refit, graph), rough)
-        if abs(alpha - rough) > 0.1:
-            graph = search.best(searched(_on_grid(alpha)), data, [graph])
-            alpha = _best_alpha(partial(refit, graph), _on_grid(alpha))
-    return _collect(graph, alpha, refit(graph, alpha))
+    if abs((found := fit(graph, rough)).alpha - rough) > 0.1:
+        rough = _on_grid(found.alpha)
+        found = fit(search.best(searched(rough), data, [graph]), rough)
+    return found
+
+
+def _within(variables: Floats, groups: Groups) -> Floats:
+    runs = np.hsplit(variables, groups.starts[1:-1])
+    medians = np.transpose([np.median(run, axis=1) for run in runs])
+    return robust_standardize(groups.within(variables, medians).T)[0]
+
+
+def _refit(
+    data: tuple[Any, ...], limit: int, families: Sequence[Any], is_stable: Booleans, alpha: float
+) -> list[Floats]:
+    score, fits = StableScore(data, _tables(alpha), limit, 0, 0.005), list[Floats]()
+    for node, parents in enumerate(families):
+        checkpoint()
+        if is_stable[node]:
+            near = score.fit(node, parents)
+            fits.append(_vertex_weights(near[:, 0]) @ near)
+        else:
+            fits.append(np.array([0, len(_ANGLES) // 2, 0, 0, *np.ones(len(parents))]))
+    return fits
+
+
+def _fit_in_conditions(
+    graph: Candidate, table: Standard, alpha: float | None, rough: float, is_stable: Booleans
+) -> StableFit:
+    """Weights under Student's law of the same tail, and then the stable laws of the residuals."""
+    assert table.groups is not None
+    (weights, fits), size = fit_graph_in_conditions(graph, table, rough), table.size
+    n_rows = max(max(len(own.residuals) for own in fits), 8)
+    noise = np.array([np.resize(own.residuals / own.scale, n_rows) for own in fits])
+    refit = partial(_refit, screening_data(noise, rough), 0, [()] * size, is_stable)
+    alpha = alpha or _best_alpha(refit, rough)
+    laws = _collect(Candidate(0, graph.order, [()] * size), alpha, refit(alpha))
+    moves = zip(fits, laws.location, ~table.groups.is_aside, strict=True)
+    fits = [own.recentred(location * own.scale, is_held) for own, location, is_held in moves]
+    location, scale = np.transpose([(own.intercept, own.scale) for own in fits])
+    return replace(
+        laws, weights=weights, location=location, scale=laws.scale * scale, equations=fits
+    )
 
 
 def _on_grid(alpha: float) -> float:
@@ -108,8 +139,8 @@ def _vertex_weights(heights: Floats) -> Floats:
 
 
 def _collect(graph: Candidate, alpha: float, fits: list[Floats]) -> StableFit:
-    weights = np.zeros((len(fits), len(fits)))
-    for row, parents, fit in zip(weights, graph.parents, fits, strict=True):
+    weights = np.zeros((len(fits), len(graph.parents)))
+    for row, parents, fit in zip(weights, graph.parents, fits, strict=False):
         row[list(parents)] = fit[4:]
     _, index, log_scale, location = np.transpose([fit[:4] for fit in fits])
     skew = np.sin(np.interp(index, np.arange(len(_ANGLES)), _ANGLES)) * (alpha < 2)

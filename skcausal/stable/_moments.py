@@ -12,7 +12,7 @@ def robust_standardize(values: Floats) -> tuple[Floats, Floats, Floats]:
     variables = np.array(values.T, order="C")
     centre = np.median(variables, axis=1)
     variables -= centre[:, None]
-    scale = np.array([np.median(abs(row[row != 0])) for row in variables])
+    scale = np.array([np.median(abs(row[row != 0])) if row.any() else 1 for row in variables])
     return variables / scale[:, None], centre, scale
 
 

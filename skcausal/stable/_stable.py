@@ -1,5 +1,6 @@
 """The StableGraphical estimator."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,11 @@ from .._linear.study import LinearStudyModel
 from .._noise.tabulated import IntervalLaw, Tabulated
 from .._search.orders import search_size
 from .._structural.learner import LINEAR_LEARNER, Standard
+from .._structural.terms import with_given
 from .._table.collinearity import refuse_duplicates, warn_of_sums
 from .._table.validation import standardize
 from ..exceptions import IdentifiabilityWarning
 from ..graph import PriorKnowledge
-from ..graph._constraints import resolve_knowledge
-from ..graph._effects import total_effects
 from ._density import SMALLEST_ALPHA, draw_stable, stable_logpdf
 from ._dispersion import fit_by_dispersion
 from ._fit import GraphSearch
@@ -47,6 +47,10 @@ class StableGraphical(LinearStudyModel):
         Multiplies the cost of an edge: ``0.5 log(n_samples * n_features)`` for the likelihood,
         and BIC's for the dispersion. Higher values give sparser graphs.
     {prior_knowledge}
+    {condition}
+    {targets}
+    {control}
+    {covariates}
     {column_types}
     {warp}
     {outliers}
@@ -79,6 +83,9 @@ class StableGraphical(LinearStudyModel):
     scale_ : ndarray of shape (n_features,)
         Median absolute deviations of the columns, which stand in for standard deviations.
     {underlying_matrix_}
+    {conditions_}
+    {targets_}
+    {covariate_effects_}
     {column_types_}
     {levels_}
     {warps_}
@@ -107,6 +114,10 @@ class StableGraphical(LinearStudyModel):
         criterion: str = "likelihood",
         penalty: float = 1.0,
         prior_knowledge: PriorKnowledge | None = None,
+        condition: Column | None = None,
+        targets: str | dict[Any, Sequence[Column]] | None = None,
+        control: Any = None,
+        covariates: Sequence[Column] | None = None,
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
@@ -120,6 +131,10 @@ class StableGraphical(LinearStudyModel):
         self.criterion = criterion
         self.penalty = penalty
         self.prior_knowledge = prior_knowledge
+        self.condition = condition
+        self.targets = targets
+        self.control = control
+        self.covariates = covariates
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
@@ -157,30 +172,30 @@ class StableGraphical(LinearStudyModel):
         study = self._read_study(
             X, min_rows=8, continuous_only="criterion='dispersion'" * published
         )
-        constraints = resolve_knowledge(self.prior_knowledge, self.variable_names_)
-        study = self._settle(study, LINEAR_LEARNER, constraints, rng, workers)
-        values = study.warped
-        table = Standard.of(study.coding, study.values, values, robust_standardize).uncensored()
-        variables, centre, self.scale_, cells = table
+        known = self._constraints(study)
+        study = self._settle(study, LINEAR_LEARNER, known, rng, workers)
+        table = Standard.of(
+            study.coding, study.values, study.warped, study.context, robust_standardize
+        ).uncensored()
+        variables, constraints = table.variables[: table.size], with_given(known, study.context)
         # On the raw scale, one huge row would make a cause and its effect look the same.
         refuse_duplicates(standardize(np.arcsinh(variables).T)[0], self.variable_names_)
         warn_of_sums(variables, self.variable_names_)
         search = GraphSearch(constraints, self._by_swaps(), self._n_restarts(), rng, workers)
-        is_stable = np.array([not study.coding[node].is_discrete for node in range(len(variables))])
+        is_stable = np.array([not study.coding[node].is_discrete for node in range(table.size)])
         if published:
             fit = fit_by_dispersion(variables, self.alpha, self.penalty, search)
         else:
-            fit = fit_by_likelihood(variables, self.alpha, self.penalty, search, cells, is_stable)
+            fit = fit_by_likelihood(table, self.alpha, self.penalty, search, is_stable)
 
-        self.alpha_, self.skew_, self.causal_order_ = float(fit.alpha), fit.skew, fit.order
-        self.adjacency_matrix_ = fit.weights * (self.scale_[:, None] / self.scale_)
-        self.total_effects_ = total_effects(self.adjacency_matrix_, fit.order)
+        self.alpha_, self.skew_ = float(fit.alpha), fit.skew
+        self._store_weights(table, fit.order, fit.weights, fit.location)
         self.dispersion_ = np.where(is_stable, (fit.scale * self.scale_) ** fit.alpha, 1)
-        self.location_ = fit.location * self.scale_ + centre - self.adjacency_matrix_ @ centre
-        self.intercept_ = self.location_
-        self._store_cells(study, table, constraints)
-        learned = (fit.weights != 0) & ~constraints.after & is_stable & is_stable[:, None]
-        if fit.alpha > _NEARLY_GAUSSIAN and learned.any():
+        self.location_ = self.intercept_
+        doubted = is_stable & (fit.alpha > _NEARLY_GAUSSIAN) if study.context else None
+        self._store_cells(study, table, constraints, fit.equations, doubted)
+        learned = (self.adjacency_matrix_ != 0) & ~known.after & is_stable & is_stable[:, None]
+        if fit.alpha > _NEARLY_GAUSSIAN and learned.any() and study.context is None:
             warn(
                 f"alpha is {fit.alpha:.2f}, so the disturbances are close to Gaussian and the "
                 "directions of edges are weakly identified. Add prior_knowledge, or use SLIM, "

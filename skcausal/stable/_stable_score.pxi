@@ -80,6 +80,14 @@ cdef class StableScore(HeavyTailedScore):
         cdef double value = self.ascend(parents, n_parents)
         return value - self.leverage_cost(n_parents)
 
+    cdef double noise_evidence(self, Py_ssize_t n, double* noise) noexcept nogil:
+        """The workspace has a fixed length, so fewer values are repeated to fill it."""
+        cdef Py_ssize_t i, size = self.cell.shape[0]
+        for i in range(size):
+            self.standardized[i] = noise[i * n // size]
+        self.scale, self.fitted[0], self.skew = 1, 0, self.skews.shape[0] // 2
+        return self.ascend(&self.skews[0], 0) * n / size
+
     cdef double leverage_cost(self, Py_ssize_t n_parents) noexcept nogil:
         """The Occam factor that a fixed penalty misses, from the last Newton step.
 

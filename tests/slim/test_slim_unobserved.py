@@ -10,10 +10,9 @@ from scipy.special import logsumexp
 from skcausal import SLIM
 from skcausal._noise import Signals
 from skcausal.datasets import make_lingam
-from skcausal.graph._constraints import resolve_knowledge
+from skcausal.graph._constraints import resolve_knowledge, with_sources
 from skcausal.metrics import structural_hamming_distance
 from skcausal.slim._dag.kernels import HiddenChain
-from skcausal.slim._dag.sampler import with_hidden_causes
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -24,7 +23,7 @@ def fit(X, structure="dag", **options):
 
 def hidden_z(sampler_dofs=(2, 5)):
     rng, own, hidden = np.random.default_rng(0), Signals("laplace"), Signals("student_t", (2, 5))
-    constraints = with_hidden_causes(resolve_knowledge(None, ["a", "b"]), 1)
+    constraints = with_sources(resolve_knowledge(None, ["a", "b"]), 1)
     missing = np.array([[1, 0, 0, 0], [1, 1, 0, 0], [1, 1, 1, 1]], dtype=bool)
 
     def draw_prior():

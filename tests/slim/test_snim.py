@@ -11,9 +11,8 @@ from sklearn.model_selection import GridSearchCV
 
 from skcausal import SNIM, PriorKnowledge
 from skcausal._noise import Signals
-from skcausal.graph._constraints import resolve_knowledge
+from skcausal.graph._constraints import resolve_knowledge, with_sources
 from skcausal.metrics import structural_hamming_distance
-from skcausal.slim._dag.sampler import with_hidden_causes
 from skcausal.slim._function.kernels import (
     FunctionChain,
     SharedFunctionChain,
@@ -57,7 +56,7 @@ def test_basis_gives_the_exact_process(length):
 def sampler_z(shared, wrong=1.0):
     """Three variables with gaps, and a hidden cause, which is the fourth."""
     rng, hidden = np.random.default_rng(0), Signals("student_t", (5,))
-    constraints = with_hidden_causes(resolve_knowledge(None, list("abc"), [0, 1, 2]), 1)
+    constraints = with_sources(resolve_knowledge(None, list("abc"), [0, 1, 2]), 1)
     possible = constraints.allowed & constraints.after
     variances = np.array([feature_variances(0.8, 1), feature_variances(2, 0.3)])
     priors = SimpleNamespace(

@@ -11,17 +11,20 @@ from scipy.special import softmax
 from ..._core.parallel import Workers
 from ..._core.typing import Floats, Integers
 from ..._mcmc import run_chains
+from ..._noise import default_shapes
+from ..._noise.laws import MixtureLaw
 from ..._search import Candidate, Stage, score_orders, search_orders
-from ..._search.linear import REFINEMENTS, LinearScores
+from ..._search.linear import REFINEMENTS
 from ..._search.orders import rank_candidates
-from ..._structural.fitting import fit_in_cells
-from ..._table.cells import ORDINAL, Cells
+from ..._structural.fitting import fit_equation
+from ..._structural.learner import Standard
 from ..._table.validation import standardize
 from ...graph._constraints import Constraints
 from ...graph._ordering import ranks
 from .._factor.kernels import TriangularChain
 from .._factor.sampler import factor_chain_makers
 from .._problem import Problem
+from .states import LOCAL_FIELDS, start_equation
 
 ORDER_SEARCHES = ("likelihood", "factor", "both")
 
@@ -40,8 +43,8 @@ def edge_penalty(n_variables: int, n_samples: int) -> float:
 
 
 def find_starts(
+    problem: Problem,
     variables: Floats,
-    cells: Cells | None,
     constraints: Constraints,
     n_restarts: int,
     orders: Sequence[Integers],
@@ -49,47 +52,55 @@ def find_starts(
     workers: Workers,
 ) -> list[Start]:
     """From restarts of the search and from given orders, best first. The variables are complete."""
-    standard, mean, scale = standardize(variables.T)
-    size, n_samples = variables.shape
-    scores = LinearScores(
-        standard, constraints, edge_penalty(size, n_samples), cells and cells.uncensored()
+    table = problem.table(variables).modelled()
+    (standard, mean, scale), size = standardize(table.variables.T), len(variables)
+    scores = (
+        table._replace(variables=standard)
+        .uncensored()
+        .linear_scores(constraints, edge_penalty(size, standard.shape[1]))
     )
     make_score = scores.adaptive(REFINEMENTS)
-    if constraints.after.sum() == size * (size - 1) // 2:
-        n_restarts, orders = 0, [np.arange(size)]
+    if constraints.after.sum() == len(mean) * (len(mean) - 1) // 2:
+        n_restarts, orders = 0, [np.arange(len(mean))]
     stages = [Stage(scores.gaussian(), 2 * size), Stage(make_score, size)]
     found = search_orders(stages, constraints, n_restarts, rng, workers) if n_restarts else []
     found += score_orders(make_score, constraints, orders, rng, workers) if orders else []
     score = scores.continuous(REFINEMENTS)()
-    starts = [Start(c, variables, _state(score, c, mean, scale)) for c in rank_candidates(found)]
-    if cells is not None:
-        for start in starts:
-            _start_discrete(start, cells)
-    return starts
+    states = ((own, _state(score, own, size, mean, scale)) for own in rank_candidates(found))
+    return [Start(own, variables, _refitted(state, own, table)) for own, state in states]
 
 
-def _start_discrete(start: Start, cells: Cells) -> None:
-    state, variables = start.state, start.variables
-    state["thresholds"] = cells.ordinal_cuts
-    for node in np.flatnonzero(cells.is_discrete).tolist():
-        parents = list(start.candidate.parents[node])
-        found = fit_in_cells(cells, node, variables[node], variables[parents])
-        state["weights"][node, parents], state["intercept"][node] = found.slopes, found.intercept
-        state["scale"][node], state["shape"][node] = found.scale, 0
-        if cells.kinds[node] == ORDINAL:
-            state["thresholds"][cells.ordinal_owners == node] = found.cuts
+def _refitted(state: dict[str, Floats], candidate: Candidate, table: Standard) -> dict[str, Floats]:
+    """With the equations of discrete variables or, across conditions, with all."""
+    cells, groups, law = table.cells, table.groups, MixtureLaw(default_shapes().tables)
+    if cells:
+        state["thresholds"] = cells.ordinal_cuts
+    if groups:
+        state |= {name: np.zeros(groups.roles.shape) for name in LOCAL_FIELDS}
+    for node in range(table.size):
+        if groups or (cells and cells.is_discrete[node]):
+            parents = list(candidate.parents[node])
+            found = fit_equation(table, node, table.variables[parents])
+            start_equation(state, node, found, cells)
+            state["weights"][node, parents], state["shape"][node] = found.slopes, 0
+            if groups and len(found.residuals):
+                state["shape"][node] = law.shape_posterior(found.residuals / found.scale)[
+                    0
+                ].argmax()
+    return state
 
 
-def _state(score: Any, candidate: Candidate, mean: Floats, spread: Floats) -> dict[str, Floats]:
-    size = len(candidate.order)
-    weights, (intercept, scale, shape) = np.zeros((size, size)), np.zeros((3, size))
-    for node, parents in enumerate(candidate.parents):
+def _state(
+    score: Any, candidate: Candidate, size: int, mean: Floats, spread: Floats
+) -> dict[str, Floats]:
+    weights, (intercept, scale, shape) = np.zeros((size, len(mean))), np.zeros((3, size))
+    for node, parents in enumerate(candidate.parents[:size]):
         slopes, intercept[node], scale[node], shape[node] = score.fit(node, parents)
         weights[node, list(parents)] = slopes * spread[node] / spread[list(parents)]
     return {
         "weights": weights,
-        "intercept": intercept * spread + mean - weights @ mean,
-        "scale": scale * spread,
+        "intercept": intercept * spread[:size] + mean[:size] - weights @ mean,
+        "scale": scale * spread[:size],
         "shape": shape,
         "position": ranks(candidate.order).astype(float),
     }

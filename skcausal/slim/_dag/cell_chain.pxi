@@ -22,13 +22,15 @@ cdef class CellChain(HiddenChain):
 
     def __init__(
         self, cells, variables, missing, law, hidden_law, n_hidden, constraints, density,
-        scale_prior, rng, more_layout=None,
+        scale_prior, rng, more_layout=None, given=None,
     ):
         layout = {"thresholds": cells.ordinal_cuts.shape} if cells else {}
         HiddenChain.__init__(
             self, variables, missing, law, hidden_law, n_hidden, constraints, density, scale_prior,
-            rng, layout | (more_layout or {}),
+            rng, layout | (more_layout or {}), given=given,
         )
+        if self.n_lagged:
+            self.first_copy, self.copies = given.copies_of(missing)
         self.kinds = cells.kinds if cells else np.zeros(self.n_nodes, dtype=np.intc)
         self.steps = np.zeros(self.n_nodes)
         if cells:
@@ -45,7 +47,7 @@ cdef class CellChain(HiddenChain):
         nodes = np.flatnonzero(cells.is_discrete)
         self.outcome.base[nodes] = self.n_nodes + 1 + np.arange(len(nodes))
         self.design = np.vstack([self.design, *map(cells.cell_centres, nodes)])
-        self.regression = WeightedSlabRegression(self.design.base[:self.n_nodes + 1])
+        self.regression = WeightedSlabRegression(self.design.base[:self.n_nodes + 1], self.starts)
         self.ends = np.zeros((4, self.n_samples))
 
     @property
@@ -100,14 +102,15 @@ cdef class CellChain(HiddenChain):
         cdef double* z = &self.standardized[node, 0]
         cdef double* spread = &self.sample_weight[0]
         cdef double* drawn = &self.target[0]
-        cdef double scale = self.scale[node]
+        cdef double scale
         cdef Column column = self.column(node)
         for row in range(n):
+            scale = spread_at(self, node, row)
             spread[row] = scale / sqrt(self.precision[node, row])
             drawn[row] = underlying[row] + scale * (self.centre[node, row] - z[row])
         self.draw_in_cells(column, n, NULL, drawn, spread)
         for row in range(n):
-            z[row] += (drawn[row] - underlying[row]) / scale
+            z[row] += (drawn[row] - underlying[row]) / spread_at(self, node, row)
             underlying[row] = drawn[row]
 
     cdef void draw_in_cells(
@@ -139,9 +142,12 @@ cdef class CellChain(HiddenChain):
     cdef void update_scale(self, Py_ssize_t node) noexcept nogil:
         if not self.is_probit(node):
             DagChain.update_scale(self, node)
+        elif self.conditions is not None:
+            self.update_conditions(node, True)
 
     cdef void fill_gaps(self, Py_ssize_t node) noexcept nogil:
-        if self.kinds[node] == EXACT or self.kinds[node] == CENSORED:
+        cdef bint is_lagged = self.n_lagged and node < self.n_observed
+        if self.outcome[node] == node and not is_lagged:
             HiddenChain.fill_gaps(self, node)
         else:
             self.propose_gaps(node)
@@ -160,35 +166,65 @@ cdef class CellChain(HiddenChain):
             change[i] -= self.design[node, rows[i]]
 
     cdef void propose_gaps(self, Py_ssize_t node) noexcept nogil:
-        """A gap is proposed from the variable's own equation, and judged by its children."""
-        cdef Py_ssize_t gap, row, child, level = 0, outcome = self.outcome[node]
-        cdef double underlying, value, log_ratio, offset, step
+        """A gap is proposed from the variable's own equation, and judged by its children, those
+        at later steps included."""
+        cdef Py_ssize_t gap, row, level = 0, outcome = self.outcome[node]
+        cdef double underlying, value, log_ratio
         for gap in range(self.first_gap[node], self.first_gap[node + 1]):
-            row, log_ratio = self.gaps[gap], 0
+            row = self.gaps[gap]
             value = underlying = self.draw_from_equation(node, gap)
             if outcome != node:
                 level = level_of(self.column(node), underlying)
                 value = self.level_values[self.first_cut[node] + node + level]
-            self.find_steps(node, row, value)
-            for child in range(self.n_observed):
-                step = self.steps[child]
-                offset = self.standardized[child, row] - self.centre[child, row]
-                log_ratio += self.precision[child, row] * step * (offset - 0.5 * step)
-            if not self.stream.accept(log_ratio):
+            log_ratio = self.set_copies(gap, value)
+            if not self.stream.accept(log_ratio + self.weigh_value(node, row, value)):
+                self.set_copies(gap, self.design[node, row])
                 continue
-            for child in range(self.n_observed):
-                self.standardized[child, row] -= self.steps[child]
-            step = (underlying - self.design[outcome, row]) / self.scale[node]
-            self.standardized[node, row] += step
+            self.standardized[node, row] += (
+                (underlying - self.design[outcome, row]) / spread_at(self, node, row)
+            )
+            self.adopt_value(node, row, value)
             self.design[outcome, row] = underlying
-            self.set_value(node, row, value)
             if outcome != node:
                 self.levels[self.slots[node], row] = level
 
+    cdef double weigh_value(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil:
+        """How much likelier it would make the children."""
+        cdef Py_ssize_t child
+        cdef double step, offset, log_ratio = 0
+        self.find_steps(node, row, value)
+        for child in range(self.n_observed):
+            if self.steps[child] != 0:
+                step = self.steps[child] * gain_at(self, child, row) / spread_at(self, child, row)
+                offset = self.standardized[child, row] - self.centre[child, row]
+                log_ratio += self.precision[child, row] * step * (offset - 0.5 * step)
+                self.steps[child] = step
+        return log_ratio
+
+    cdef void adopt_value(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil:
+        """The one that was last weighed."""
+        cdef Py_ssize_t child
+        for child in range(self.n_observed):
+            self.standardized[child, row] -= self.steps[child]
+        self.set_value(node, row, value)
+
+    cdef double set_copies(self, Py_ssize_t gap, double value) noexcept nogil:
+        """Wherever the gap is among the given terms. Returns the gain in log-likelihood."""
+        cdef Py_ssize_t copy, term, row
+        cdef double log_ratio = 0
+        if not self.n_lagged:
+            return 0
+        for copy in range(self.first_copy[gap], self.first_copy[gap + 1]):
+            term, row = self.n_equations + self.copies[copy, 0], self.copies[copy, 1]
+            log_ratio += self.weigh_value(term, row, value)
+            self.adopt_value(term, row, value)
+        return log_ratio
+
     cdef double draw_from_equation(self, Py_ssize_t node, Py_ssize_t gap) noexcept nogil:
         cdef Py_ssize_t row = self.gaps[gap]
-        cdef double spread = self.scale[node] / sqrt(self.precision[node, row])
-        cdef double mean = self.design[self.outcome[node], row] + self.scale[node] * (
+        cdef double scale = spread_at(self, node, row)
+        cdef double spread = scale / sqrt(self.precision[node, row])
+        cdef double mean = self.design[self.outcome[node], row] + scale * (
             self.centre[node, row] - self.standardized[node, row]
         )
         if self.kinds[node] != CENSORED:
@@ -197,11 +233,11 @@ cdef class CellChain(HiddenChain):
         return mean
 
     cdef void find_steps(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil:
-        """What this value would add to each child's mean, in units of its noise."""
+        """What this value would add to each child's usual mean."""
         cdef Py_ssize_t child
         cdef double change = value - self.design[node, row]
         for child in range(self.n_observed):
-            self.steps[child] = self.weights[child, node] * change / self.scale[child]
+            self.steps[child] = self.weights[child, node] * change
 
     cdef void set_value(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil:
         self.design[node, row] = value

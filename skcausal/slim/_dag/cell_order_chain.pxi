@@ -8,11 +8,12 @@
 #
 # Probit equations have their underlying values integrated out, and a binned one's keep their
 # quantiles in their cells. Shapes are proposed afresh.
+#
+# Across conditions, such edges are not turned.
 
 from libc.math cimport INFINITY, log
 
 from ..._kernels.cell_regression cimport BINNED, CENSORED, EXACT, ORDINAL, CellRegression
-from ..._kernels.slab cimport slab_log_density
 from ..._kernels.small_matrices cimport solve_upper
 from ..._kernels.vectors cimport vector_add_scaled, vector_affine
 
@@ -28,8 +29,10 @@ cdef class CellOrderChain(CellChain):
     cdef Py_ssize_t n_parents[2]
     cdef Py_ssize_t new_shape[2]
 
-    def __init__(self, cells, *rest):
-        CellChain.__init__(self, cells, *rest)
+    def __init__(self, cells, *rest, **options):
+        CellChain.__init__(self, cells, *rest, **options)
+        if cells is None or self.conditions is not None:
+            return
         self.fit = CellRegression(cells, self.design, self.n_nodes)
         self.distance, self.parameters = np.zeros((2, 2, self.fit.theta.shape[0]))
         self.quantiles = np.zeros((2, self.n_samples))
@@ -44,14 +47,16 @@ cdef class CellOrderChain(CellChain):
     cdef void update_order(self) noexcept nogil:
         cdef Py_ssize_t place, first, second
         OrderChain.update_order(self)
-        for place in range(self.n_nodes - 1):
+        if self.fit is None:
+            return
+        for place in range(self.n_nodes - self.n_equations, self.n_nodes - 1):
             first, second = self.order[place], self.order[place + 1]
             if (
                 self.weights[second, first] != 0
                 and self.has_discrete_end(first, second)
                 and self.allowed[first, second]
                 and not self.after[second, first]
-                and self.stream.uniform() * min(self.n_nodes - 1, PLACES_PER_ATTEMPT) < 1
+                and self.stream.uniform() * min(self.n_equations - 1, PLACES_PER_ATTEMPT) < 1
                 and self.turn(first, second)
             ):
                 self.order[place], self.order[place + 1] = second, first
@@ -93,7 +98,7 @@ cdef class CellOrderChain(CellChain):
         cdef double total = self.log_noise_prior(theta[first] * scale, scale)
         total += self.fit.log_threshold_prior(theta) + (self.fit.n_rows + 2) * log(scale)
         for j in range(first + 1, self.fit.size):
-            total += slab_log_density(theta[j] * scale)
+            total += self.log_weight_prior(self.fit.rows[j - first - 1], theta[j] * scale)
         for j in range(self.fit.size):
             total -= log(self.fit.factor[j, j])
         return total

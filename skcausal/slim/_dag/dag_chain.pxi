@@ -5,11 +5,15 @@
 # The driving signal z_i is a mixture of Gaussians. Given the Gaussian of each sample, an equation
 # is a weighted regression, so signals are never conditioned on when weights are drawn. Priors:
 # slab and spike on the weights, N(0, 1) on intercepts, and a gamma on scale**-2.
+#
+# The last variables may be given, and then have no equation. Lagged ones come first, and their
+# edges fall into classes, each with a rate that is uniform a priori. The others have N(0, 1)
+# weights.
 
 from libc.math cimport INFINITY, log
-from libc.string cimport memcpy
 
-from ..._kernels.vectors cimport vector_add_scaled, vector_affine, vector_weighted_dot
+from ..._kernels.slab cimport slab_log_density
+from ..._kernels.vectors cimport LOG_SQRT_2PI, vector_add_scaled, vector_affine, vector_weighted_dot
 
 import numpy as np
 
@@ -18,16 +22,27 @@ cdef class DagChain(Chain):
     """`variables` has one variable a row. The caller fills `state` with a starting point.
 
     `density` is the prior mean rate of edges, or None to learn it. `position` in the state
-    is each variable's place in the order.
+    is each variable's place in the order. `given` is a `Given`.
     """
 
     def __init__(
-        self, variables, Law law, constraints, density, scale_prior, rng, more_layout=None
+        self, variables, Law law, constraints, density, scale_prior, rng, more_layout=None,
+        given=None,
     ):
-        p, n = self.n_nodes, self.n_samples = variables.shape
-        per_node = dict.fromkeys(["intercept", "scale", "shape", "position", "edge_rate"], (p,))
-        layout = {"weights": (p, p), **per_node, "edge_density": (), **(more_layout or {})}
-        Chain.__init__(self, rng, layout)
+        self.n_nodes, n = _, self.n_samples = variables.shape
+        p = self.n_equations = self.n_nodes - (given.n_terms if given else 0)
+        groups, self.n_lagged = given and given.groups, given.lag_classes.shape[1] if given else 0
+        per_node = dict.fromkeys(["intercept", "scale", "shape"], (p,))
+        layout = {"weights": (p, self.n_nodes), **per_node, "position": (self.n_nodes,)}
+        layout |= {"edge_rate": (p,), "edge_density": (), **(more_layout or {})}
+        layout |= {"lag_rates": (given.lag_classes.max() + 1,)} if self.n_lagged else {}
+        Chain.__init__(self, rng, layout | (condition_layout(groups) if groups else {}))
+        if self.n_lagged:
+            self.lag_classes, self.lag_rates = given.lag_classes, self.state["lag_rates"]
+            self.lag_counts = np.zeros((len(self.lag_rates), 2))
+        if groups:
+            self.conditions = Conditions(groups, self.state, self.stream, scale_prior)
+            self.starts = groups.starts
         self.weights, self.intercept = self.state["weights"], self.state["intercept"]
         self.scale, self.shape = self.state["scale"], self.state["shape"]
         self.position = self.state["position"]
@@ -39,7 +54,7 @@ cdef class DagChain(Chain):
         self.sparsity = Sparsity(self.state["edge_density"], self.state["edge_rate"], density)
         self.design = np.vstack([variables, np.ones(n)])
         self.outcome = np.arange(p, dtype=np.intc)  # the row of `design` that an equation explains
-        self.regression = WeightedSlabRegression(self.design)
+        self.regression = WeightedSlabRegression(self.design, self.starts)
         self.standardized, self.centre, self.precision = np.zeros((3, p, n))
         self.target, self.sample_weight = np.zeros((2, n))
 
@@ -59,6 +74,36 @@ cdef class DagChain(Chain):
     cdef bint is_optional(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
         return self.allowed[effect, cause] and not self.required[effect, cause]
 
+    cdef double presence(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
+        """The prior probability of an edge that the order allows."""
+        if not self.is_optional(effect, cause):
+            return self.required[effect, cause]
+        if cause < self.n_equations:
+            return self.sparsity.on[cause]
+        return self.lag_rates[self.lag_classes[effect, cause - self.n_equations]]
+
+    cdef double log_odds(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
+        if self.required[effect, cause]:
+            return INFINITY
+        if cause < self.n_equations:
+            return self.sparsity.log_odds[cause]
+        cdef double rate = self.presence(effect, cause)
+        return log(rate / (1 - rate))
+
+    cdef double log_weight_prior(self, Py_ssize_t cause, double weight) noexcept nogil:
+        if cause < self.n_equations + self.n_lagged:
+            return slab_log_density(weight)
+        return -0.5 * weight * weight - LOG_SQRT_2PI
+
+    cdef void set_term(
+        self, Py_ssize_t term, Py_ssize_t node, Py_ssize_t cause, double weight
+    ) noexcept nogil:
+        self.regression.rows[term] = cause
+        if cause < self.n_equations + self.n_lagged:
+            self.regression.set_slab(self.stream, term, weight, self.log_odds(node, cause))
+        else:
+            self.regression.set_normal(term, weight)
+
     cdef void standardize(
         self, Py_ssize_t node, const double* weights, double intercept, double scale, double* out
     ) noexcept nogil:
@@ -70,23 +115,38 @@ cdef class DagChain(Chain):
                 vector_add_scaled(n, -weights[cause] / scale, &self.design[cause, 0], out)
 
     cdef void compute_residual(self, Py_ssize_t node) noexcept nogil:
-        self.standardize(
-            node, &self.weights[node, 0], self.intercept[node], self.scale[node],
-            &self.standardized[node, 0],
-        )
+        cdef double* z = &self.standardized[node, 0]
+        cdef double scale = 1 if has_conditions(self, node) else self.scale[node]
+        self.standardize(node, &self.weights[node, 0], self.intercept[node], scale, z)
+        if has_conditions(self, node):
+            self.conditions.to_noise(
+                node, &self.design[self.outcome[node], 0], &self.conditions.offsets[node, 0],
+                &self.conditions.spreads[node, 0], z,
+            )
+
+    cdef const double* held_rows(self, Py_ssize_t node, const double* z) noexcept nogil:
+        """The `n_held` values of this noise that follow the node's own law."""
+        self.n_held = self.n_samples
+        if has_conditions(self, node):
+            z, self.n_held = self.conditions.held_rows(node, z), self.conditions.n_held
+        return z
 
     cdef void update_signal(self, Py_ssize_t node, Law law) noexcept nogil:
         cdef const double* z = &self.standardized[node, 0]
-        cdef Py_ssize_t n = self.n_samples
+        cdef const double* held
+        cdef double* centre = &self.centre[node, 0]
+        cdef double* precision = &self.precision[node, 0]
+        cdef Py_ssize_t shape = <Py_ssize_t> self.shape[node]
         self.compute_residual(node)
-        if law.aligned is not None and self.stream.uniform() < 0.5:
+        if self.conditions is None and law.aligned is not None and self.stream.uniform() < 0.5:
             self.update_aligned_shape(node, law)
         else:
-            self.shape[node] = law.update_shape(self.stream, n, z, <Py_ssize_t> self.shape[node])
-        law.draw_mixing(
-            self.stream, n, z, <Py_ssize_t> self.shape[node], &self.centre[node, 0],
-            &self.precision[node, 0],
-        )
+            held = self.held_rows(node, z)
+            self.shape[node] = law.update_shape(self.stream, self.n_held, held, shape)
+        shape = <Py_ssize_t> self.shape[node]
+        law.draw_mixing(self.stream, self.n_samples, z, shape, centre, precision)
+        if has_conditions(self, node):
+            self.conditions.draw_aside_mixing(node, z, centre, precision)
 
     cdef void update_aligned_shape(self, Py_ssize_t node, Law law) noexcept nogil:
         """Keep the noise's median and quartile range. With its mean kept, a peak cannot skew."""
@@ -111,22 +171,33 @@ cdef class DagChain(Chain):
         return -0.5 * intercept**2 - self.scale_rate / scale**2 - 2 * self.scale_shape * log(scale)
 
     cdef void update_weights(self, Py_ssize_t node) noexcept nogil:
-        cdef Py_ssize_t cause, term = 0, n = self.n_samples
+        cdef Py_ssize_t cause, term = 0
         for cause in range(self.n_nodes):
             if self.allowed[node, cause] and self.position[cause] < self.position[node]:
-                self.regression.rows[term] = cause
-                self.regression.set_slab(
-                    self.stream, term, self.weights[node, cause],
-                    INFINITY if self.required[node, cause] else self.sparsity.log_odds[cause],
-                )
+                self.set_term(term, node, cause, self.weights[node, cause])
                 term += 1
-        memcpy(&self.target[0], &self.design[self.outcome[node], 0], n * sizeof(double))
-        vector_add_scaled(n, -self.scale[node], &self.centre[node, 0], &self.target[0])
-        vector_affine(
-            n, 1 / self.scale[node] ** 2, &self.precision[node, 0], 0, &self.sample_weight[0]
-        )
+        self.observe_rows(node, False)
         self.draw_regression(node, term, &self.weights[node, 0])
         self.compute_residual(node)
+
+    cdef void observe_rows(self, Py_ssize_t node, bint as_change) noexcept nogil:
+        """Make `target` an observation of the equation's mean, or of a change in it, with the
+        precision `sample_weight`. Offsets of conditions are integrated out."""
+        cdef Py_ssize_t n = self.n_samples
+        cdef double scale = self.scale[node]
+        cdef const double* values = (
+            &self.standardized[node, 0] if as_change else &self.design[self.outcome[node], 0]
+        )
+        if has_conditions(self, node):
+            self.conditions.to_regression(
+                node, values, as_change, &self.centre[node, 0], &self.precision[node, 0],
+                &self.target[0], &self.sample_weight[0], &self.regression.precision.prior[0],
+            )
+        else:
+            vector_affine(n, scale if as_change else 1, values, 0, &self.target[0])
+            vector_add_scaled(n, -scale, &self.centre[node, 0], &self.target[0])
+            vector_affine(n, 1 / scale**2, &self.precision[node, 0], 0, &self.sample_weight[0])
+        self.regression.precision.use(&self.sample_weight[0])
 
     cdef void draw_regression(
         self, Py_ssize_t node, Py_ssize_t n_slopes, double* slopes
@@ -141,7 +212,23 @@ cdef class DagChain(Chain):
         for term in range(n_slopes):
             slopes[self.regression.rows[term]] = self.regression.coefficients[term]
 
+    cdef void update_conditions(self, Py_ssize_t node, bint is_probit) noexcept nogil:
+        """Must follow the weights, which were drawn without regard to the offsets."""
+        cdef const double* outcome = &self.design[self.outcome[node], 0]
+        cdef double* z = &self.standardized[node, 0]
+        self.standardize(node, &self.weights[node, 0], self.intercept[node], 1, z)
+        self.conditions.update(
+            node, outcome, z, &self.centre[node, 0], &self.precision[node, 0],
+            NULL if is_probit else &self.scale[node],
+        )
+        self.conditions.to_noise(
+            node, outcome, &self.conditions.offsets[node, 0], &self.conditions.spreads[node, 0], z
+        )
+
     cdef void update_scale(self, Py_ssize_t node) noexcept nogil:
+        if has_conditions(self, node):
+            self.update_conditions(node, False)
+            return
         cdef Py_ssize_t n = self.n_samples
         cdef double* z = &self.standardized[node, 0]
         cdef const double* precision = &self.precision[node, 0]
@@ -154,9 +241,19 @@ cdef class DagChain(Chain):
         vector_affine(n, shrinkage, z, 0, z)
 
     cdef void update_sparsity(self) noexcept nogil:
-        cdef Py_ssize_t effect, cause
-        for effect in range(self.n_nodes):
-            for cause in range(self.n_nodes):
+        cdef Py_ssize_t effect, cause, kind, first = self.n_equations
+        for effect in range(self.n_observed):
+            for cause in range(first):
                 if self.position[cause] < self.position[effect] and self.is_optional(effect, cause):
                     self.sparsity.count(cause, self.weights[effect, cause] != 0)
+            for cause in range(first, first + self.n_lagged):
+                kind = self.lag_classes[effect, cause - first]
+                self.lag_counts[kind, <int> (self.weights[effect, cause] != 0)] += self.is_optional(
+                    effect, cause
+                )
         self.sparsity.update(self.stream)
+        for kind in range(self.lag_counts.shape[0] if self.n_lagged else 0):
+            self.lag_rates[kind] = self.stream.beta(
+                1 + self.lag_counts[kind, 1], 1 + self.lag_counts[kind, 0]
+            )
+            self.lag_counts[kind, :] = 0

@@ -7,62 +7,75 @@
 from libc.math cimport log, sqrt
 
 from ..._kernels.slab cimport slab_log_density
-from ..._kernels.vectors cimport vector_affine, vector_weighted_dot
+from ..._kernels.vectors cimport vector_affine, vector_fill, vector_weighted_dot
 from ..._noise.laws cimport Law
 
 import numpy as np
 
 
 cdef class HiddenChain(OrderChain):
-    """The last `n_hidden` variables are the hidden causes. `missing` is shaped like `variables`,
-    which holds starting values there. The constraints must put hidden causes first."""
+    """The last `n_hidden` variables that are not given are the hidden causes. `missing` has a row
+    for each but the given, and `variables` holds starting values there. The constraints must put
+    hidden causes before the observed variables."""
 
-    def __init__(self, variables, missing, Law law, Law hidden_law, Py_ssize_t n_hidden, *rest):
-        OrderChain.__init__(self, variables, law, *rest)
-        self.hidden_law, self.n_observed = hidden_law, self.n_nodes - n_hidden
+    def __init__(
+        self, variables, missing, Law law, Law hidden_law, Py_ssize_t n_hidden, *rest, **options
+    ):
+        OrderChain.__init__(self, variables, law, *rest, **options)
+        self.hidden_law, self.n_observed = hidden_law, self.n_equations - n_hidden
         self.gaps = np.ascontiguousarray(np.nonzero(missing)[1])
         self.first_gap = np.cumsum([0, *missing.sum(axis=1)], dtype=np.intp)
-        self.pull, self.curvature = np.zeros((2, self.n_samples))
+        self.pull, self.curvature, self.responses = np.zeros((3, self.n_samples))
 
     cdef void sweep(self) noexcept nogil:
         cdef Py_ssize_t node
         DagChain.sweep(self)
-        for node in range(self.n_observed, self.n_nodes):
+        for node in range(self.n_observed, self.n_equations):
             self.update_signal(node, self.hidden_law)
-        for node in range(self.n_nodes):
+        for node in range(self.n_equations):
             if self.first_gap[node + 1] > self.first_gap[node]:
                 self.fill_gaps(node)
-        for node in range(self.n_observed, self.n_nodes):
+        for node in range(self.n_observed, self.n_equations):
             self.rescale(node)
         self.update_order()
 
-    cdef double response(self, Py_ssize_t equation, Py_ssize_t node) noexcept nogil:
-        """Of the equation's standardised signal, to the node's value."""
-        return ((equation == node) - self.weights[equation, node]) / self.scale[equation]
+    cdef bint find_responses(self, Py_ssize_t equation, Py_ssize_t node) noexcept nogil:
+        """Of the equation's standardised signal, to each of the node's gaps. False if none."""
+        cdef Py_ssize_t i, row, first = self.first_gap[node]
+        cdef Py_ssize_t count = self.first_gap[node + 1] - first
+        cdef double weight = self.weights[equation, node], own = equation == node
+        if weight == own == 0:
+            return False
+        vector_fill(count, (own - weight) / self.scale[equation], &self.responses[0])
+        for i in range(count if has_conditions(self, equation) else 0):
+            row = self.gaps[first + i]
+            self.responses[i] = (
+                (own - weight * gain_at(self, equation, row)) / spread_at(self, equation, row)
+            )
+        return True
 
     cdef void fill_gaps(self, Py_ssize_t node) noexcept nogil:
         cdef Py_ssize_t equation, i, row, count = self.first_gap[node + 1] - self.first_gap[node]
         cdef const Py_ssize_t* rows = &self.gaps[self.first_gap[node]]
+        cdef const double* slopes = &self.responses[0]
         cdef double* change = &self.target[0]
-        cdef double slope, weight
+        cdef double weight
         self.pull[:count] = 0
         self.curvature[:count] = 0
-        for equation in range(self.n_nodes):
-            slope = self.response(equation, node)
-            for i in range(count if slope != 0 else 0):
+        for equation in range(self.n_equations):
+            for i in range(count if self.find_responses(equation, node) else 0):
                 row = rows[i]
-                weight = slope * self.precision[equation, row]
-                self.curvature[i] += weight * slope
+                weight = slopes[i] * self.precision[equation, row]
+                self.curvature[i] += weight * slopes[i]
                 self.pull[i] += weight * (
                     self.centre[equation, row] - self.standardized[equation, row]
                 )
         self.draw_changes(node, count, change)
         for i in range(count):
             self.design[node, rows[i]] += change[i]
-        for equation in range(self.n_nodes):
-            slope = self.response(equation, node)
-            for i in range(count if slope != 0 else 0):
-                self.standardized[equation, rows[i]] += slope * change[i]
+        for equation in range(self.n_equations):
+            for i in range(count if self.find_responses(equation, node) else 0):
+                self.standardized[equation, rows[i]] += slopes[i] * change[i]
 
     cdef void draw_changes(self, Py_ssize_t node, Py_ssize_t count, double* change) noexcept nogil:
         """Of the node's gaps, from their `pull` and `curvature`."""

@@ -1,3 +1,6 @@
+cimport cython
+
+from ..._kernels.draws cimport Stream
 from ..._kernels.slab cimport WeightedSlabRegression
 from ..._kernels.thresholds cimport Column, Thresholds
 from ..._mcmc.chain cimport Chain
@@ -5,8 +8,87 @@ from ..._noise.laws cimport Law
 from .._sparsity cimport Sparsity
 
 
+# Two equations. Side 0 belongs to the cause before a reversal, and side 1 to the effect.
+cdef struct Pair:
+    Py_ssize_t node[2]
+    double intercept[2]
+    double scale[2]
+    double slope
+
+
+# A condition's rows, each weighted by its precision: sums of the usual fit, of its residual, of
+# the centre of the noise, and of their products. The last two are of the condition's own residual.
+cdef struct Sums:
+    double size, weight, fit, residual, centre
+    double fit_fit, fit_residual, residual_residual, fit_centre, residual_centre
+    double squares, cross
+
+
+# The law of a condition's gain, and of its offset at the mean gain. `drag` couples the two.
+cdef struct Line:
+    double evidence, gain, gain_precision, pull, precision, drag
+
+
+@cython.final
+cdef class Conditions:
+    cdef Stream stream
+    cdef Law aside_law
+    cdef const int[::1] starts, codes
+    cdef const signed char[:, ::1] roles
+    cdef const unsigned char[::1] has_aside
+    cdef const double[:, ::1] log_prior
+    cdef double[:, ::1] changes, offsets, gains, spreads, new_offsets, new_spreads
+    cdef double[::1] offset_sd, spread_sd, held
+    cdef Py_ssize_t n_groups, n_held, pooling
+    cdef double shift_sd, free_sd, alike_sd, scale_shape, scale_rate, aside_evidence
+    cdef (double, double) gain_prior, log_spread_prior, log_offset_sd_prior, log_spread_sd_prior
+    cdef object memory
+    cdef Sums* sums
+
+    cdef double prior_sd(self, Py_ssize_t node, Py_ssize_t kind) noexcept nogil
+    cdef void to_noise(
+        self, Py_ssize_t node, const double* outcome, const double* offsets, const double* spreads,
+        double* residual,
+    ) noexcept nogil
+    cdef void to_regression(
+        self, Py_ssize_t node, const double* values, bint are_noise, const double* centre,
+        const double* precision, double* target, double* weights, double* priors,
+    ) noexcept nogil
+    cdef const double* held_rows(self, Py_ssize_t node, const double* z) noexcept nogil
+    cdef void draw_aside_mixing(
+        self, Py_ssize_t node, const double* z, double* centre, double* precision
+    ) noexcept nogil
+    cdef void update(
+        self, Py_ssize_t node, const double* outcome, const double* residual, const double* centre,
+        const double* precision, double* scale,
+    ) noexcept nogil
+    cdef void summarize(
+        self, const double* outcome, const double* residual, const double* centre,
+        const double* precision,
+    ) noexcept nogil
+    cdef Line integrate(
+        self, Py_ssize_t group, Py_ssize_t kind, double spread, double sd
+    ) noexcept nogil
+    cdef (double, double) stand_in(self, Py_ssize_t group, Py_ssize_t kind) noexcept nogil
+    cdef void update_change(
+        self, Py_ssize_t node, Py_ssize_t group, const double* scale, bint is_last
+    ) noexcept nogil
+    cdef void update_offset_sd(self, Py_ssize_t node, bint is_probit) noexcept nogil
+    cdef double step(self) noexcept nogil
+    cdef void update_line(self, Py_ssize_t node, Py_ssize_t group) noexcept nogil
+    cdef double gain_of_spread(self, Py_ssize_t node, Py_ssize_t group, double new) noexcept nogil
+    cdef void update_spreads(self, Py_ssize_t node, double* scale) noexcept nogil
+    cdef void update_spread_sd(self, Py_ssize_t node, double scale) noexcept nogil
+    cdef double propose_reversal(self, Pair old, Pair new) noexcept nogil
+
+
 cdef class DagChain(Chain):
-    cdef Py_ssize_t n_nodes, n_observed, n_samples
+    cdef Py_ssize_t n_nodes, n_equations, n_observed, n_lagged, n_samples, n_held
+    cdef Conditions conditions
+    cdef object starts
+    cdef const int[:, ::1] lag_classes
+    cdef double[::1] lag_rates
+    cdef double[:, ::1] lag_counts
     cdef double[:, ::1] design, weights, standardized, centre, precision
     cdef double[::1] intercept, scale, shape, position, target, sample_weight
     cdef const unsigned char[:, ::1] allowed, required
@@ -17,6 +99,15 @@ cdef class DagChain(Chain):
     cdef double scale_shape, scale_rate
 
     cdef bint is_optional(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
+    cdef double presence(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
+    cdef double log_odds(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
+    cdef double log_weight_prior(self, Py_ssize_t cause, double weight) noexcept nogil
+    cdef void set_term(
+        self, Py_ssize_t term, Py_ssize_t node, Py_ssize_t cause, double weight
+    ) noexcept nogil
+    cdef const double* held_rows(self, Py_ssize_t node, const double* z) noexcept nogil
+    cdef void observe_rows(self, Py_ssize_t node, bint as_change) noexcept nogil
+    cdef void update_conditions(self, Py_ssize_t node, bint is_probit) noexcept nogil
     cdef void standardize(
         self, Py_ssize_t node, const double* weights, double intercept, double scale, double* out
     ) noexcept nogil
@@ -32,12 +123,20 @@ cdef class DagChain(Chain):
     cdef void update_sparsity(self) noexcept nogil
 
 
-# Two equations. Side 0 belongs to the cause before a reversal, and side 1 to the effect.
-cdef struct Pair:
-    Py_ssize_t node[2]
-    double intercept[2]
-    double scale[2]
-    double slope
+cdef inline bint has_conditions(DagChain chain, Py_ssize_t node) noexcept nogil:
+    return chain.conditions is not None and node < chain.n_observed
+
+
+cdef inline double spread_at(DagChain chain, Py_ssize_t node, Py_ssize_t row) noexcept nogil:
+    if has_conditions(chain, node):
+        return chain.conditions.spreads[node, chain.conditions.codes[row]]
+    return chain.scale[node]
+
+
+cdef inline double gain_at(DagChain chain, Py_ssize_t node, Py_ssize_t row) noexcept nogil:
+    if has_conditions(chain, node):
+        return chain.conditions.gains[node, chain.conditions.codes[row]]
+    return 1
 
 
 cdef class OrderChain(DagChain):
@@ -48,6 +147,7 @@ cdef class OrderChain(DagChain):
     cdef void update_order(self) noexcept nogil
     cdef double absence(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
     cdef bint reverse(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil
+    cdef double rough_evidence(self, Py_ssize_t node, const double* z) noexcept nogil
     cdef double log_prior(self, Pair pair) noexcept nogil
     cdef double propose_weights(self, Pair old, Pair new) noexcept nogil
     cdef double pattern_odds(
@@ -59,9 +159,9 @@ cdef class OrderChain(DagChain):
 cdef class HiddenChain(OrderChain):
     cdef Law hidden_law
     cdef const Py_ssize_t[::1] gaps, first_gap
-    cdef double[::1] pull, curvature
+    cdef double[::1] pull, curvature, responses
 
-    cdef double response(self, Py_ssize_t equation, Py_ssize_t node) noexcept nogil
+    cdef bint find_responses(self, Py_ssize_t equation, Py_ssize_t node) noexcept nogil
     cdef void fill_gaps(self, Py_ssize_t node) noexcept nogil
     cdef void draw_changes(self, Py_ssize_t node, Py_ssize_t count, double* change) noexcept nogil
     cdef void rescale(self, Py_ssize_t node) noexcept nogil
@@ -74,6 +174,8 @@ cdef class CellChain(HiddenChain):
     cdef double[::1] cuts, recorded_cuts, steps
     cdef double[:, ::1] ends
     cdef Thresholds thresholds
+    cdef const Py_ssize_t[::1] first_copy
+    cdef const Py_ssize_t[:, ::1] copies
 
     cdef bint is_probit(self, Py_ssize_t node) noexcept nogil
     cdef Column column(self, Py_ssize_t node) noexcept nogil
@@ -84,6 +186,9 @@ cdef class CellChain(HiddenChain):
         const double* spread,
     ) noexcept nogil
     cdef void propose_gaps(self, Py_ssize_t node) noexcept nogil
+    cdef double weigh_value(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil
+    cdef void adopt_value(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil
+    cdef double set_copies(self, Py_ssize_t gap, double value) noexcept nogil
     cdef double draw_from_equation(self, Py_ssize_t node, Py_ssize_t gap) noexcept nogil
     cdef void find_steps(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil
     cdef void set_value(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil

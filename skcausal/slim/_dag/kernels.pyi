@@ -16,6 +16,8 @@ class DagChain(Chain):
         density: float | None,
         scale_prior: tuple[float, float],
         rng: np.random.Generator,
+        *,
+        given: Any = None,
     ) -> None: ...
 
 class OrderChain(DagChain): ...
@@ -32,10 +34,12 @@ class HiddenChain(OrderChain):
         density: float | None,
         scale_prior: tuple[float, float],
         rng: np.random.Generator,
+        *,
+        given: Any = None,
     ) -> None: ...
 
 class CellChain(HiddenChain):
     underlying: Floats
-    def __init__(self, cells: Any, *arguments: Any) -> None: ...
+    def __init__(self, cells: Any, *arguments: Any, given: Any = None) -> None: ...
 
 class CellOrderChain(CellChain): ...

@@ -1,5 +1,6 @@
 """The chains of the linear DAG."""
 
+include "conditions.pxi"
 include "dag_chain.pxi"
 include "order_chain.pxi"
 include "hidden_chain.pxi"

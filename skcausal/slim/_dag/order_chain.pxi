@@ -28,8 +28,8 @@ cdef Pair reversed_pair(Pair old) noexcept nogil:
 
 
 cdef class OrderChain(DagChain):
-    def __init__(self, variables, law, constraints, *rest):
-        DagChain.__init__(self, variables, law, constraints, *rest)
+    def __init__(self, variables, law, constraints, *rest, **options):
+        DagChain.__init__(self, variables, law, constraints, *rest, **options)
         self.after = constraints.after.view(np.uint8)
         self.order = np.zeros(self.n_nodes, dtype=np.intc)
         self.new_weights = np.zeros((2, self.n_nodes))
@@ -44,12 +44,12 @@ cdef class OrderChain(DagChain):
         for first in range(p):
             self.order[<Py_ssize_t> self.position[first]] = first
         # Reversals are dear, so they are rationed, by a quantity that no move here changes.
-        cdef double attempt_rate = 0.4 / max(p * self.sparsity.density[0], 1)
+        cdef double attempt_rate = 0.4 / max(self.n_equations * self.sparsity.density[0], 1)
         cdef double stay, swap
         cdef bint swapped
 
-        for _ in range(p):
-            for place in range(p - 1):
+        for _ in range(self.n_equations):
+            for place in range(p - self.n_equations, p - 1):
                 first, second = self.order[place], self.order[place + 1]
                 if self.after[second, first]:
                     continue
@@ -64,13 +64,14 @@ cdef class OrderChain(DagChain):
 
     cdef double absence(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
         """The prior probability of no edge, were the cause to come first."""
-        return 1 - self.sparsity.on[cause] if self.allowed[effect, cause] else 1
+        return 1 - self.presence(effect, cause)
 
     cdef bint reverse(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil:
         if not self.allowed[cause, effect]:
             return False
         cdef Pair old, new
-        cdef Py_ssize_t side, node, n = self.n_samples
+        cdef Py_ssize_t side, node
+        cdef double* z
         for side in range(2):
             old.node[side] = node = effect if side else cause
             old.intercept[side], old.scale[side] = self.intercept[node], self.scale[node]
@@ -83,15 +84,28 @@ cdef class OrderChain(DagChain):
             + self.log_prior(new) - self.log_prior(old)
             + self.propose_weights(old, new)
         )
-        # The product of the scales is unchanged, so they drop out of the likelihoods.
+        # Without conditions the scales drop out of the likelihoods, as their product is unchanged.
+        if self.conditions is not None:
+            log_ratio += self.conditions.propose_reversal(old, new)
         for side in range(2):
+            node, z = old.node[side], &self.new_signal[side, 0]
             self.standardize(
-                old.node[side], &self.new_weights[side, 0], new.intercept[side], new.scale[side],
-                &self.new_signal[side, 0],
+                node, &self.new_weights[side, 0], new.intercept[side],
+                new.scale[side] if self.conditions is None else 1, z,
             )
-            log_ratio += self.law.rough_evidence(n, &self.new_signal[side, 0])
-            log_ratio -= self.law.rough_evidence(n, &self.standardized[old.node[side], 0])
+            if self.conditions is not None:
+                self.conditions.to_noise(
+                    node, &self.design[node, 0], &self.conditions.new_offsets[side, 0],
+                    &self.conditions.new_spreads[side, 0], z,
+                )
+            log_ratio += self.rough_evidence(node, z)
+            log_ratio -= self.rough_evidence(node, &self.standardized[node, 0])
         return self.stream.accept(log_ratio) and self.confirm(new)
+
+    cdef double rough_evidence(self, Py_ssize_t node, const double* z) noexcept nogil:
+        z = self.held_rows(node, z)
+        cdef double total = self.law.rough_evidence(self.n_held, z)
+        return total if self.conditions is None else total + self.conditions.aside_evidence
 
     cdef double log_prior(self, Pair pair) noexcept nogil:
         """Of the slope, the intercepts and the log scales."""
@@ -138,9 +152,9 @@ cdef class OrderChain(DagChain):
         cdef Py_ssize_t side, node
         for side in range(2):
             node, value = pair.node[side], second if side else first
-            prior = 1 if self.required[node, parent] else 1 - self.absence(node, parent)
+            prior = self.presence(node, parent)
             spread = pair.scale[side] / sqrt(self.n_samples)
-            real[side] = prior * exp(slab_log_density(value))
+            real[side] = prior * exp(self.log_weight_prior(parent, value))
             stand_in[side] = (1 - prior) * exp(-0.5 * (value / spread) ** 2 - LOG_SQRT_2PI) / spread
         odds[0], odds[1], odds[2] = stand_in[0] * real[1], real[0] * stand_in[1], real[0] * real[1]
         return odds[0] + odds[1] + odds[2]
@@ -149,16 +163,17 @@ cdef class OrderChain(DagChain):
         """Delayed acceptance: only now are shapes proposed and the rough likelihoods corrected."""
         cdef Py_ssize_t side, node, n = self.n_samples
         cdef Py_ssize_t shape[2]
+        cdef const double* z
         cdef double log_ratio = 0
         for side in range(2):
             node = new.node[side]
-            self.law.rough_evidence(n, &self.new_signal[side, 0])
+            z = self.held_rows(node, &self.new_signal[side, 0])
+            self.law.rough_evidence(self.n_held, z)
             shape[side] = self.law.propose_shape(self.stream)
-            log_ratio += self.law.rough_error(n, &self.new_signal[side, 0], shape[side])
-            self.law.rough_evidence(n, &self.standardized[node, 0])
-            log_ratio -= self.law.rough_error(
-                n, &self.standardized[node, 0], <Py_ssize_t> self.shape[node]
-            )
+            log_ratio += self.law.rough_error(self.n_held, z, shape[side])
+            z = self.held_rows(node, &self.standardized[node, 0])
+            self.law.rough_evidence(self.n_held, z)
+            log_ratio -= self.law.rough_error(self.n_held, z, <Py_ssize_t> self.shape[node])
         if not self.stream.accept(log_ratio):
             return False
         for side in range(2):
@@ -167,4 +182,7 @@ cdef class OrderChain(DagChain):
             self.shape[node] = shape[side]
             self.weights[node, :] = self.new_weights[side, :]
             memcpy(&self.standardized[node, 0], &self.new_signal[side, 0], n * sizeof(double))
+            if self.conditions is not None:
+                self.conditions.offsets[node, :] = self.conditions.new_offsets[side, :]
+                self.conditions.spreads[node, :] = self.conditions.new_spreads[side, :]
         return True

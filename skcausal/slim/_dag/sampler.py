@@ -11,15 +11,14 @@ from ..._core.parallel import Progress, Workers
 from ..._core.seeds import spawn_seeds, task_generator
 from ..._core.typing import Floats, Integers
 from ..._mcmc import Draws, run_chains
-from ..._mcmc.alignment import align_draws
 from ..._noise import Signals
 from ..._search import Candidate
-from ..._table.cells import ORDINAL, Cells
 from ...graph._constraints import Constraints
 from .._problem import Problem
 from .candidates import Start, edge_penalty, find_starts
 from .kernels import CellOrderChain, HiddenChain, OrderChain
 from .predictive import DagPredictive
+from .states import dag_posterior, start_conditions
 
 # Gamma(shape, rate) on scale**-2: flat in log scale, so deep and shallow variables are treated
 # alike, down to a floor that keeps exact collinearity finite.
@@ -39,24 +38,22 @@ def in_bulk_units(problem: Problem) -> Problem:
     )
 
 
-def with_hidden_causes(constraints: Constraints, n_hidden: int) -> Constraints:
-    """Hidden causes are further variables, which come first and have no parents."""
-    size = len(constraints.allowed)
-    allowed, required, after = (
-        np.pad(mask, (0, n_hidden))
-        for mask in (constraints.allowed, constraints.required, constraints.after)
-    )
-    allowed[:size, size:] = after[:size, size:] = True
-    after[size:, size:] = np.tri(n_hidden, k=-1, dtype=bool)
-    return Constraints(allowed, required, after)
-
-
 def with_full_loadings(constraints: Constraints, n_hidden: int) -> Constraints:
     """For the search. An edge may show only once a hidden cause is accounted for, and a chain
     drops a needless loading far more readily than it adds a loading and an edge together."""
-    required, size = constraints.required.copy(), len(constraints.required) - n_hidden
-    required[:size, size:] = True
-    return Constraints(constraints.allowed, required, constraints.after)
+    required, size = (
+        constraints.required.copy(),
+        len(constraints.required) - n_hidden - constraints.n_given,
+    )
+    required[:size, size : size + n_hidden] = True
+    return replace(constraints, required=required)
+
+
+def redrawn(variables: Floats, chain: OrderChain) -> Floats:
+    """A copy, with the chain's present values in the rows that it has."""
+    variables = variables.copy()
+    variables[:, : chain.variables.shape[1]] = chain.variables[: len(variables)]
+    return variables
 
 
 def guess_hidden_causes(variables: Floats, n_hidden: int, rng: np.random.Generator) -> Floats:
@@ -72,12 +69,14 @@ def guess_hidden_causes(variables: Floats, n_hidden: int, rng: np.random.Generat
 @dataclass(frozen=True, eq=False)
 class DagSampler:
     problem: Problem
-    constraints: Constraints  # hidden causes included
+    constraints: Constraints  # hidden causes and given terms included
     hidden_signals: Signals
 
     @property
     def n_hidden(self) -> int:
-        return len(self.constraints.allowed) - len(self.problem.variables)
+        return (
+            len(self.constraints.allowed) - self.constraints.n_given - len(self.problem.variables)
+        )
 
     @property
     def missing(self) -> np.ndarray:
@@ -87,19 +86,23 @@ class DagSampler:
         problem, size = self.problem, len(self.problem.variables)
         shared: tuple[Any, ...] = self.constraints, problem.edge_density, SCALE_PRIOR, rng
         laws = problem.signals.kernel(), self.hidden_signals.kernel()
-        unobserved: tuple[Any, ...] = start.variables, self.missing, *laws, self.n_hidden, *shared
-        if problem.cells:
-            chain: OrderChain = CellOrderChain(problem.cells_of(start.variables), *unobserved)
-        elif self.missing.any():
-            chain = HiddenChain(*unobserved)
+        terms, missing, cells, given = problem.for_chain(start.variables)
+        unobserved: tuple[Any, ...] = terms, missing, *laws, self.n_hidden, *shared
+        if cells or (missing.any() and given and given.lag_classes.size):
+            chain: OrderChain = CellOrderChain(cells, *unobserved, given=given)
+        elif missing.any():
+            chain = HiddenChain(*unobserved, given=given)
         else:
-            chain = OrderChain(start.variables, laws[0], *shared)
+            chain = OrderChain(terms, laws[0], *shared, given=given)
         for name, value in start.state.items():
-            chain.state[name][...] = value
+            chain.state[name][*map(slice, np.shape(value))] = value
         chain.state["shape"][0 if problem.signals.kind != "adaptive" else size :] = 0
         chain.state["intercept"][size:], chain.state["scale"][size:] = 0, 1
+        if given and given.groups and "offset_sd" not in start.state:
+            start_conditions(chain.state, given.groups, cells)
         n_pairs = len(start.variables) * (len(start.variables) - 1) / 2
-        density = problem.edge_density or (start.candidate.mask().sum() + 1) / (n_pairs + 2)
+        n_edges = start.candidate.mask()[:, : len(start.variables)].sum()
+        density = problem.edge_density or (n_edges + 1) / (n_pairs + 2)
         chain.state["edge_density"][...] = chain.state["edge_rate"][:] = density
         return chain
 
@@ -113,8 +116,9 @@ class DagSampler:
         """Best first."""
         if not self.missing.any():
             variables = self.problem.filled(rng)
-            cells = self.problem.cells_of(variables)
-            return find_starts(variables, cells, self.constraints, n_restarts, orders, rng, workers)
+            return find_starts(
+                self.problem, variables, self.constraints, n_restarts, orders, rng, workers
+            )
         hidden = np.arange(self.n_hidden) + len(self.problem.variables)
         given: list[list[Integers]] = [[]] * n_restarts + [
             [np.append(hidden, order)] for order in orders
@@ -130,7 +134,7 @@ class DagSampler:
     ) -> Start:
         """Search on completed data, then let a short chain complete them better, and repeat.
 
-        The score of the result has the unobserved values integrated out, unless there are cells.
+        The score of the result has the unobserved values integrated out, if the table is plain.
         """
         orders, rng = task[0], task_generator(task[1])
         variables = self.problem.filled(rng)
@@ -138,8 +142,8 @@ class DagSampler:
         searched = with_full_loadings(self.constraints, self.n_hidden)
         for _ in range(_N_ROUNDS):
             start = find_starts(
+                self.problem,
                 variables,
-                self.problem.cells_of(variables),
                 searched,
                 int(not orders),
                 orders,
@@ -151,11 +155,12 @@ class DagSampler:
                 for n_sweeps in progress.blocks(_PILOT_SWEEPS // 4, count=False):
                     chain.advance(n_sweeps)
                 states.append({name: value.copy() for name, value in chain.state.items()})
-            variables = chain.variables.copy()
+            variables = redrawn(variables, chain)
             progress.advance()
         parents = [tuple(np.flatnonzero(row).tolist()) for row in states[-1]["weights"]]
+        parents += [()] * self.constraints.n_given
         score = start.candidate.score
-        if self.problem.cells is None:
+        if self.problem.cells is None and self.problem.context is None:
             score = float(
                 np.mean([self._penalised_likelihood(s) for s in states[_PILOT_DRAWS // 2 :]])
             )
@@ -183,42 +188,6 @@ class DagSampler:
         draws = run_chains(
             [partial(self.make_chain, s) for s in starts], problem.schedule, rng, workers
         )
-        return dag_posterior(draws.kept, problem.mean, problem.scale, problem.cells), draws
-
-
-def dag_posterior(
-    kept: Mapping[str, Floats], mean: Floats, scale: Floats, cells: Cells | None = None
-) -> dict[str, Any]:
-    """Draws of the state of a DAG chain, in the units of X or of the underlying variables."""
-    size, (origin, unit) = len(mean), (cells.origin, cells.unit) if cells else (mean, scale)
-    n_hidden = kept["scale"].shape[-1] - size
-    weights = kept["weights"][..., :size, :size]
-    weights *= unit[:, None] / scale
-    posterior = {
-        "weights": np.ascontiguousarray(weights),
-        "intercept": kept["intercept"][..., :size] * unit + origin - weights @ mean,
-        "noise_scale": kept["scale"][..., :size] * unit,
-        "signal_shape": kept["shape"][..., :size].astype(np.int16),
-        "position": kept["position"][..., :size].astype(np.int32) - n_hidden,
-        "edge_density": kept["edge_density"],
-    }
-    if n_hidden:
-        loadings = kept["weights"][..., :size, size:].copy()
-        shapes = kept["shape"][..., size:].astype(np.int16)
-        align_draws(loadings, np.full(loadings.shape[2:], np.nan), [shapes])
-        posterior |= {"loadings": loadings * unit[:, None], "latent_shape": shapes}
-    if cells is not None and cells.is_probit.any():
-        posterior["thresholds"] = _absorb_intercepts(
-            kept["thresholds"], posterior["intercept"], cells
-        )
-    return posterior
-
-
-def _absorb_intercepts(sampled: Floats, intercept: Floats, cells: Cells) -> Floats:
-    """The thresholds of all binary and ordinal variables, whose intercepts are set to 0."""
-    owners, is_cut = cells.owners, cells.is_probit[cells.owners]
-    thresholds = np.tile(cells.cuts[is_cut], (*intercept.shape[:2], 1))
-    thresholds[..., cells.kinds[owners[is_cut]] == ORDINAL] = sampled
-    thresholds -= intercept[..., owners[is_cut]]
-    intercept[..., cells.is_probit] = 0
-    return thresholds
+        return dag_posterior(
+            draws.kept, problem.mean, problem.scale, problem.cells, problem.context
+        ), draws

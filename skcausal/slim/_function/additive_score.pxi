@@ -5,13 +5,12 @@
 # residuals of a ridge regression, less the Occam factor. It is the best of three models: linear
 # effects, smooth effects, and smooth effects with a noise scale that depends on the parents too.
 
-from libc.math cimport M_PI, log, sqrt
+from libc.math cimport log
 from libc.string cimport memcpy
 
 from ..._kernels.small_matrices cimport cholesky, short_dot, solve_cholesky
 from ..._kernels.vectors cimport (
     vector_add_scaled,
-    vector_affine,
     vector_dot,
     vector_dot_rows,
     vector_exp,
@@ -73,13 +72,11 @@ cdef class AdditiveScore(FamilyScore):
         for i in range(self.size):
             vector_add_scaled(n, sign * coefficients[i], &self.features[self.rows[i], 0], out)
 
+    cdef double noise_evidence(self, Py_ssize_t n, double* noise) noexcept nogil:
+        return self.law.residual_evidence(n, noise)
+
     cdef double evidence(self, double* z) noexcept nogil:
-        """Of residuals, which it standardises."""
-        cdef Py_ssize_t n = self.residual.shape[0]
-        vector_affine(n, 1, z, -vector_sum(n, z) / n, z)
-        cdef double scale = max(vector_sum_abs(n, z) / n * sqrt(M_PI / 2), 1e-6)
-        vector_affine(n, 1 / scale, z, 0, z)
-        return self.law.rough_evidence(n, z) - n * log(scale)
+        return self.law.residual_evidence(self.residual.shape[0], z)
 
     cdef double regress(
         self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents, Py_ssize_t width

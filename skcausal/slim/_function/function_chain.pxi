@@ -6,7 +6,7 @@
 # of several kinds of prior. An edge is switched, and its kind changed, with all its coefficients
 # integrated out. Between observed variables, `weights` holds each function's standard deviation.
 
-from libc.math cimport INFINITY, log, sqrt
+from libc.math cimport log, sqrt
 from libc.string cimport memcpy
 
 from ..._kernels.slab cimport WeightedSlabRegression
@@ -18,9 +18,7 @@ from ..._kernels.vectors cimport (
     vector_dot,
     vector_dot_rows,
     vector_fill,
-    vector_multiply,
     vector_sum,
-    vector_weighted_dot,
 )
 from .._dag.kernels cimport CellChain
 
@@ -36,7 +34,8 @@ cdef double PAIR_RATE = 0.3  # how often an equation has two of its functions dr
 cdef class FunctionChain(CellChain):
     """`priors` has the features' `centres`, and each kind's `variances` and `probability`.
 
-    The other arguments are those of `CellChain`, whose constraints must fix the order.
+    The other arguments are those of `CellChain`, whose constraints must fix the order. Hidden
+    causes act linearly, and so do the given terms that lie beyond the `centres`.
     """
 
     cdef double[:, :, ::1] basis, coefficients
@@ -51,23 +50,28 @@ cdef class FunctionChain(CellChain):
     cdef double whitened[N_FEATURES]
     cdef double change[N_FEATURES]
 
-    def __init__(self, priors, variables, missing, law, hidden_law, n_hidden, *rest, cells=None):
-        p = len(variables) - n_hidden
-        layout = {"coefficients": (p, p, N_FEATURES), "kinds": (p, p)}
+    def __init__(
+        self, priors, variables, missing, law, hidden_law, n_hidden, *rest, cells=None, given=None
+    ):
+        p, width = len(missing) - n_hidden, len(priors.centres)
+        layout = {"coefficients": (p, width, N_FEATURES), "kinds": (p, width)}
         unobserved = variables, missing, law, hidden_law, n_hidden
-        CellChain.__init__(self, cells, *unobserved, *rest, layout)
+        CellChain.__init__(self, cells, *unobserved, *rest, layout, given=given)
         self.coefficients, self.edge_kinds = self.state["coefficients"], self.state["kinds"]
         self.centres, self.variances = priors.centres, priors.variances
         self.kind_prior = priors.probability
         self.weighted, self.values = np.zeros((2, self.n_samples))
         self.every_feature = np.arange(N_FEATURES, dtype=np.intc)
         self.regressors = np.array(self.design[:self.n_nodes + 1])
-        self.regression = WeightedSlabRegression(self.regressors)
+        self.regression = WeightedSlabRegression(self.regressors, self.starts)
         self.refresh()
 
     def refresh(self):
         """After `variables` were written to."""
-        self.basis = features(self.variables[:self.n_observed]) - np.expand_dims(self.centres, 2)
+        self.basis = features(self.variables[:len(self.centres)]) - np.expand_dims(self.centres, 2)
+
+    cdef bint is_curved(self, Py_ssize_t cause) noexcept nogil:
+        return cause < self.n_observed or self.n_equations <= cause < self.centres.shape[0]
 
     cdef void update_order(self) noexcept nogil:
         pass
@@ -85,7 +89,7 @@ cdef class FunctionChain(CellChain):
         cdef Py_ssize_t cause, n = self.n_samples
         vector_affine(n, 1 / scale, &self.design[self.outcome[node], 0], -intercept / scale, out)
         for cause in range(self.n_nodes):
-            if weights[cause] != 0 and cause < self.n_observed:
+            if weights[cause] != 0 and self.is_curved(cause):
                 self.add_function(-1 / scale, cause, &self.coefficients[node, cause, 0], out)
             elif weights[cause] != 0:
                 vector_add_scaled(n, -weights[cause] / scale, &self.design[cause, 0], out)
@@ -95,7 +99,7 @@ cdef class FunctionChain(CellChain):
         cdef Py_ssize_t k, n = self.n_samples
         cdef double* weighted = &self.weighted[0]
         for k in range(N_FEATURES):
-            vector_multiply(n, &self.sample_weight[0], &self.basis[cause, k, 0], weighted)
+            self.regression.precision.apply(&self.basis[cause, k, 0], weighted)
             vector_dot_rows(
                 n, weighted, &self.basis[cause, 0, 0], &self.every_feature[0], k + 1, self.gram[k]
             )
@@ -140,23 +144,15 @@ cdef class FunctionChain(CellChain):
         cdef double variance = vector_dot(n, values, values) / n - (vector_sum(n, values) / n) ** 2
         return sqrt(max(variance, 1e-30))
 
-    cdef void start_equation(self, Py_ssize_t node) noexcept nogil:
-        """`target` becomes the residual around each sample's own Gaussian."""
-        cdef Py_ssize_t n = self.n_samples
-        cdef double scale = self.scale[node]
-        vector_affine(n, scale, &self.standardized[node, 0], 0, &self.target[0])
-        vector_add_scaled(n, -scale, &self.centre[node, 0], &self.target[0])
-        vector_affine(n, 1 / scale**2, &self.precision[node, 0], 0, &self.sample_weight[0])
-
     cdef void update_weights(self, Py_ssize_t node) noexcept nogil:
         cdef Py_ssize_t cause
-        self.start_equation(node)
-        for cause in range(self.n_observed):
-            if self.allowed[node, cause]:
+        self.observe_rows(node, True)
+        for cause in range(self.n_nodes):
+            if self.allowed[node, cause] and self.is_curved(cause):
                 self.update_edge(node, cause)
         if self.stream.uniform() < PAIR_RATE:
             self.update_pair(node)
-        self.update_linear(node, &self.weights[node, 0], self.n_observed)
+        self.update_linear(node, &self.weights[node, 0], False)
         self.compute_residual(node)
 
     cdef bint is_promising(self, Py_ssize_t cause) noexcept nogil:
@@ -165,13 +161,14 @@ cdef class FunctionChain(CellChain):
         `target` leaves out the edge's own function, so a switch and its reverse get one answer.
         """
         cdef Py_ssize_t k, n = self.n_samples
-        cdef const double* weight = &self.sample_weight[0]
+        cdef double* weighted = &self.weighted[0]
         cdef const double* feature
         cdef double pull
+        self.regression.precision.apply(&self.target[0], weighted)
         for k in range(7):
             feature = &self.basis[cause, k + 2 if k else 0, 0]
-            pull = vector_weighted_dot(n, weight, feature, &self.target[0])
-            if pull * pull > 5 * vector_weighted_dot(n, weight, feature, feature):
+            pull = vector_dot(n, feature, weighted)
+            if pull * pull > 5 * self.regression.precision.square(feature):
                 return True
         return False
 
@@ -190,7 +187,7 @@ cdef class FunctionChain(CellChain):
             kind = self.stream.choice(self.kind_prior.shape[0], &self.kind_prior[0])
         self.observe(cause)
         cdef double evidence = self.weigh(kind)
-        cdef double log_odds = evidence + self.sparsity.log_odds[cause] - log(LOOK_RATE * share)
+        cdef double log_odds = evidence + self.log_odds(node, cause) - log(LOOK_RATE * share)
         if self.required[node, cause] or self.stream.coin(log_odds):
             self.edge_kinds[node, cause] = self.update_kind(kind, evidence)
             self.draw_function(coefficients)
@@ -207,8 +204,8 @@ cdef class FunctionChain(CellChain):
         cdef double drawn[2 * N_FEATURES]
         cdef double factor[2 * N_FEATURES][2 * N_FEATURES]
         cdef const double* basis = &self.basis[0, 0, 0]
-        for cause in range(self.n_observed):  # reservoir sampling
-            if self.weights[node, cause] != 0:
+        for cause in range(self.n_nodes):  # reservoir sampling
+            if self.weights[node, cause] != 0 and self.is_curved(cause):
                 side = count if count < 2 else self.stream.integer(count + 1)
                 count += 1
                 if side < 2:
@@ -221,7 +218,7 @@ cdef class FunctionChain(CellChain):
         for k in range(size):
             cause = pair[k // N_FEATURES]
             rows[k] = cause * N_FEATURES + k % N_FEATURES
-            vector_multiply(n, &self.sample_weight[0], basis + n * rows[k], &self.weighted[0])
+            self.regression.precision.apply(basis + n * rows[k], &self.weighted[0])
             vector_dot_rows(n, &self.weighted[0], basis, rows, k + 1, factor[k])
             kind = <Py_ssize_t> self.edge_kinds[node, cause]
             factor[k][k] += 1 / self.variances[kind, k % N_FEATURES]
@@ -243,20 +240,16 @@ cdef class FunctionChain(CellChain):
         vector_add_scaled(self.n_samples, -1, &self.values[0], &self.target[0])
         self.weights[node, cause] = self.spread(&self.values[0])
 
-    cdef void update_linear(self, Py_ssize_t node, double* slopes, Py_ssize_t first) noexcept nogil:
-        """The intercept, and the slopes on the `regressors` from `first` on."""
+    cdef void update_linear(self, Py_ssize_t node, double* slopes, bint of_all) noexcept nogil:
+        """The intercept, and the slopes on all the `regressors` or on those that are not curved."""
         cdef Py_ssize_t cause, term = 0, n = self.n_samples
         vector_affine(n, 1, &self.target[0], self.intercept[node], &self.target[0])
-        for cause in range(first, self.n_nodes):
-            if cause >= self.n_observed:
+        for cause in range(self.n_nodes):
+            if not self.is_curved(cause):
                 self.regressors[cause, :] = self.design[cause, :]
-            if self.allowed[node, cause]:
+            if self.allowed[node, cause] and (of_all or not self.is_curved(cause)):
                 vector_add_scaled(n, slopes[cause], &self.regressors[cause, 0], &self.target[0])
-                self.regression.rows[term] = cause
-                self.regression.set_slab(
-                    self.stream, term, slopes[cause],
-                    INFINITY if self.required[node, cause] else self.sparsity.log_odds[cause],
-                )
+                self.set_term(term, node, cause, slopes[cause])
                 term += 1
         self.draw_regression(node, term, slopes)
 
@@ -268,19 +261,22 @@ cdef class FunctionChain(CellChain):
 
     cdef void find_steps(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil:
         cdef Py_ssize_t child, k
+        if not self.is_curved(node):
+            CellChain.find_steps(self, node, row, value)
+            return
         expand(value, self.change, 1)
         for k in range(N_FEATURES):
             self.change[k] -= self.centres[node, k] + self.basis[node, k, row]
         for child in range(self.n_observed):
             self.steps[child] = 0 if self.weights[child, node] == 0 else short_dot(
                 N_FEATURES, self.change, &self.coefficients[child, node, 0]
-            ) / self.scale[child]
+            )
 
     cdef void set_value(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil:
         """Of the value last given to `find_steps`."""
         cdef Py_ssize_t k
         self.design[node, row] = value
-        for k in range(N_FEATURES):
+        for k in range(N_FEATURES if self.is_curved(node) else 0):
             self.basis[node, k, row] += self.change[k]
 
 
@@ -310,8 +306,8 @@ cdef class SharedFunctionChain(FunctionChain):
                 self.add_function(
                     1, cause, &self.own_functions[cause, 0], &self.regressors[cause, 0]
                 )
-        self.start_equation(node)
-        self.update_linear(node, &self.own_slopes[node, 0], 0)
+        self.observe_rows(node, True)
+        self.update_linear(node, &self.own_slopes[node, 0], True)
         for cause in range(self.n_nodes):
             if cause >= self.n_observed:
                 self.weights[node, cause] = self.own_slopes[node, cause]

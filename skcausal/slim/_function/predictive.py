@@ -49,16 +49,17 @@ class FunctionPredictive:
     def bases(self, X: Floats) -> list[Floats]:
         return [self.basis(cause, column) for cause, column in enumerate(X.T)]
 
-    def typical_means(self, node: int, responses: Responses) -> Floats:
-        """Of the node's equation: (draw, row)."""
-        incoming, size = np.flatnonzero(self.pairs[:, 0] == node), len(self.centre)
+    def typical_means(self, node: int, responses: Responses, linear: list[str]) -> Floats:
+        """Of the node's equation: (draw, row). `linear` names the fields that hold slopes."""
+        incoming, size = np.flatnonzero(self.pairs[:, 0] == node), responses.scale.shape[1]
         curves = pooled_draws(self.posterior["coefficients"])[:, incoming]
         slopes = [curves.reshape(len(curves), -1)]
-        slopes += [pooled_draws(self.posterior["loadings"])[:, node]] if self.n_hidden else []
+        slopes += [pooled_draws(self.posterior[name])[:, node] for name in linear]
         bases = [self.basis(cause, responses.warped[:, cause]) for cause in self.pairs[incoming, 1]]
         weights, design = np.hstack(slopes), np.vstack([*bases, responses.warped[:, size:].T])
-        rows = responses.typical_rows(weights.mean(axis=0) @ design)
-        return pooled_draws(self.posterior["intercept"])[:, node, None] + weights @ design[:, rows]
+        rows, offsets = responses.typical_rows(node, weights.mean(axis=0) @ design)
+        intercept = pooled_draws(self.posterior["intercept"])[:, node, None]
+        return intercept + weights @ design[:, rows] + offsets
 
     def expect(self, X: Floats) -> tuple[Floats, Floats, Floats]:
         """Log-densities, expected hidden causes, and the rows with their gaps filled."""

@@ -6,13 +6,12 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from ..._core.typing import Floats
+from ..._core.typing import Booleans, Floats
 from ..._noise import default_shapes
 from ..._search import Stage
 from ..._search.kernels import FamilyScore
-from ..._search.linear import in_cells
-from ..._structural.learner import Learner
-from ..._table.cells import Cells
+from ..._search.linear import in_cells, in_conditions, with_required
+from ..._structural.learner import Learner, Standard
 from ...graph._constraints import Constraints
 from .kernels import AdditiveScore, feature_variances, features
 
@@ -37,27 +36,33 @@ class FunctionPriors:
         self.probability = np.where(_AMPLITUDES, 1 / 12, 1 / 3)
 
 
+def curved_terms(table: Standard) -> Booleans:
+    """The columns, and the given terms that are no indicators. Hidden causes act linearly."""
+    places, context = np.arange(len(table.variables)), table.context
+    first = len(places) - (context.n_terms if context else 0)
+    is_given = (places >= first) & (places < first + (context.n_curved if context else 0))
+    return (places < table.size) | is_given
+
+
 def additive_score(
-    variables: Floats,
-    cells: Cells | None,
-    constraints: Constraints,
-    n_hidden: int = 0,
-    uneven_noise: bool = True,
+    table: Standard, constraints: Constraints, uneven_noise: bool = True
 ) -> Callable[[], FamilyScore]:
-    """The last `n_hidden` variables act linearly."""
-    size, n_samples = variables.shape
-    targets = variables - variables.mean(axis=1, keepdims=True)
-    blocks = np.vstack([_block(row, smooth=j < size - n_hidden) for j, row in enumerate(variables)])
-    limit = min(n_samples // _SCORE_WIDTH + 1, _MOST_PARENTS, size - 1)
-    limit = max(limit, int(constraints.required.sum(axis=1).max()))
-    data = targets, blocks, blocks @ blocks.T, default_shapes().tables
-    make_score = partial(AdditiveScore, *data, limit, np.log(max(size, 2)), uneven_noise)
-    return in_cells(make_score, cells, np.ascontiguousarray(variables), blocks)
+    variables, groups = np.ascontiguousarray(table.variables), table.groups
+    pairs = zip(variables, curved_terms(table), strict=True)
+    blocks = np.vstack([_block(row, smooth) for row, smooth in pairs])
+    probes = groups.within(blocks) if groups else blocks
+    targets = groups.within(variables) if groups else variables - variables.mean(axis=1)[:, None]
+    limit = with_required(min(variables.shape[1] // _SCORE_WIDTH + 1, _MOST_PARENTS), constraints)
+    penalty = np.log(max(len(variables) - constraints.n_given, 2))
+    data = targets, probes, probes @ probes.T, default_shapes().tables
+    make_score = partial(AdditiveScore, *data, limit, penalty, uneven_noise and not groups)
+    base = in_cells(make_score, table.cells, variables, probes)
+    return in_conditions(base, groups, table.cells, variables, blocks)
 
 
-def _pilot_stages(variables: Floats, cells: Cells | None, constraints: Constraints) -> list[Stage]:
+def _pilot_stages(table: Standard, constraints: Constraints) -> list[Stage]:
     """With even noise, since noise that grows with its causes is what a warp should cure."""
-    return [Stage(additive_score(variables, cells, constraints, uneven_noise=False), 3)]
+    return [Stage(additive_score(table, constraints, uneven_noise=False), 3)]
 
 
 def _pilot_basis(cause: int, values: Floats) -> Floats:
@@ -72,6 +77,6 @@ def _block(variable: Floats, smooth: bool) -> Floats:
     basis = features(variable[None])[0]
     basis -= basis.mean(axis=1, keepdims=True)
     curved = basis[1:] * np.sqrt(_SCORE_VARIANCES[1:, None]) * smooth
-    curved -= np.outer(curved @ basis[0], basis[0]) / (basis[0] @ basis[0])
+    curved -= np.outer(curved @ basis[0], basis[0]) / max(basis[0] @ basis[0], 1e-300)
     turn = linalg.eigh(curved @ curved.T)[1][:, :-_SCORE_WIDTH:-1]
     return np.vstack([basis[0], turn.T @ curved])

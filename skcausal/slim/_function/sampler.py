@@ -15,16 +15,17 @@ from ..._mcmc import Draws, run_chains
 from ..._noise import Signals
 from ..._search import Candidate
 from ..._search.posterior import order_posterior
-from ..._structural.fitting import fit_in_cells
-from ..._table.cells import ORDINAL, Cells
+from ..._structural.fitting import Equation, fit_equation
+from ..._structural.learner import Standard
 from ...graph._constraints import Constraints
 from ...graph._ordering import ranks
 from .._dag.candidates import edge_penalty
 from .._dag.predictive import DagPredictive
-from .._dag.sampler import SCALE_PRIOR, dag_posterior, guess_hidden_causes, with_full_loadings
+from .._dag.sampler import SCALE_PRIOR, guess_hidden_causes, redrawn, with_full_loadings
+from .._dag.states import dag_posterior, start_conditions, start_equation
 from .._problem import Problem
 from .kernels import BlendChain, FunctionChain, SharedFunctionChain, features
-from .priors import LENGTHS, SMOOTH_KIND, FunctionPriors, additive_score
+from .priors import LENGTHS, SMOOTH_KIND, FunctionPriors, additive_score, curved_terms
 
 _N_GUESSES, _N_ROUNDS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 6, 3, 100, 20
 
@@ -32,14 +33,16 @@ _N_GUESSES, _N_ROUNDS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 6, 3, 100, 20
 @dataclass(frozen=True, eq=False)
 class FunctionSampler:
     problem: Problem
-    constraints: Constraints  # hidden causes included
+    constraints: Constraints  # hidden causes and given terms included
     hidden_signals: Signals
     priors: FunctionPriors
     shared: bool
 
     @property
     def n_hidden(self) -> int:
-        return len(self.constraints.allowed) - len(self.problem.variables)
+        return (
+            len(self.constraints.allowed) - self.constraints.n_given - len(self.problem.variables)
+        )
 
     def candidates(
         self, filled: Floats, n_candidates: int, rng: np.random.Generator, workers: Workers
@@ -63,20 +66,15 @@ class FunctionSampler:
         self, variables: Floats, rng: np.random.Generator, workers: Workers
     ) -> tuple[list[Candidate], Floats]:
         searched = with_full_loadings(self.constraints, self.n_hidden)
-        cells = self.problem.cells_of(variables)
-        return order_posterior(
-            additive_score(variables, cells and cells.uncensored(), searched, self.n_hidden),
-            searched,
-            rng,
-            workers,
-        )
+        table = self.problem.table(variables).modelled().uncensored()
+        return order_posterior(additive_score(table, searched), searched, rng, workers)
 
     def _complete(
         self, filled: Floats, seed: np.random.SeedSequence, progress: Progress
     ) -> tuple[float, Floats]:
         """A penalised log-likelihood, and the variables.
 
-        It has the hidden causes integrated out, unless there are cells.
+        It has the hidden causes integrated out, if the table is plain.
         """
         rng, (size, n_samples) = task_generator(seed), filled.shape
         leading = filled[rng.permutation(size)[: 1 + rng.integers(size)]]  # so that guesses differ
@@ -86,8 +84,8 @@ class FunctionSampler:
             chain = self._chain(variables, start, rng, hidden_only=step == 0 and self.n_hidden > 0)
             for n_sweeps in progress.blocks(_PILOT_SWEEPS, count=False):
                 chain.advance(n_sweeps)
-            variables = chain.variables.copy()
-        if self.problem.cells:
+            variables = redrawn(variables, chain)
+        if self.problem.cells or self.problem.context:
             return start.score, variables
         state = {name: value[None, None].copy() for name, value in chain.state.items()}
         cost = edge_penalty(size, n_samples) * np.count_nonzero(state["weights"])
@@ -113,55 +111,53 @@ class FunctionSampler:
             allowed[:, :size] &= self.constraints.required[:, :size]
         fixed = Constraints(allowed, self.constraints.required, follows)
         laws = problem.signals.kernel(), self.hidden_signals.kernel(), self.n_hidden
+        terms, missing, cells, given = problem.for_chain(variables)
         chain = (SharedFunctionChain if self.shared else FunctionChain)(
             self.priors,
-            variables,
-            problem.missing(self.n_hidden),
+            terms,
+            missing,
             *laws,
             fixed,
             problem.edge_density,
             SCALE_PRIOR,
             rng,
-            cells=(cells := problem.cells_of(variables)),
+            cells=cells,
+            given=given,
         )
         chain.state["position"][:] = rank
-        density = problem.edge_density or (start.mask().sum() + 1) / (follows.sum() + 2)
+        own, table = np.s_[:, : len(variables)], problem.table(variables).modelled()
+        density = problem.edge_density or (start.mask()[own].sum() + 1) / (follows[own].sum() + 2)
         chain.state["edge_density"][...] = chain.state["edge_rate"][:] = density
         for node in range(size):
             parents = [cause for cause in start.parents[node] if allowed[node, cause]]
-            self._start_equation(chain.state, variables, cells, node, parents)
+            self._start_equation(chain.state, table, node, parents)
+        if given and given.groups:
+            start_conditions(chain.state, given.groups, cells)
         if isinstance(chain, SharedFunctionChain):
             _share_functions(chain, size)
         return chain
 
     def _start_equation(
-        self,
-        state: dict[str, Floats],
-        variables: Floats,
-        cells: Cells | None,
-        node: int,
-        parents: Sequence[int],
+        self, state: dict[str, Floats], table: Standard, node: int, parents: Sequence[int]
     ) -> None:
-        size, variances = len(self.problem.variables), self.priors.variances[SMOOTH_KIND]
-        seen, hidden = [j for j in parents if j < size], [j for j in parents if j >= size]
-        basis = features(variables[seen]) - self.priors.centres[seen, :, None]
-        design = np.vstack([*basis, variables[hidden], np.ones(variables.shape[1])])
-        spread = np.sqrt(np.concatenate([*[variances] * len(seen), np.ones(len(hidden) + 1)]))
-        ridge = 0.3 * np.diag(1 / spread)
-        solution = linalg.lstsq(
-            np.vstack([design.T, ridge]), np.pad(variables[node], (0, len(ridge)))
-        )[0]
-        scale = max(1.25 * abs(variables[node] - solution @ design).mean(), 1e-6)
-        if cells is not None and cells.is_discrete[node]:
-            found = fit_in_cells(cells, node, variables[node], (design.T * spread).T[:-1], ridge=1)
-            solution, scale = np.append(found.slopes * spread[:-1], found.intercept), found.scale
-            if cells.kinds[node] == ORDINAL:
-                state["thresholds"][cells.ordinal_owners == node] = found.cuts
-        curves, slopes = np.split(solution, [len(seen) * len(variances)])
-        state["coefficients"][node, seen] = curves.reshape(len(seen), len(variances))
-        state["kinds"][node, seen], state["weights"][node, seen] = SMOOTH_KIND, 1
-        state["weights"][node, hidden], state["intercept"][node] = slopes[:-1], slopes[-1]
-        state["scale"][node] = scale
+        variables, variances = table.variables, self.priors.variances[SMOOTH_KIND]
+        is_curved = curved_terms(table)
+        curved, linear = (
+            [j for j in parents if is_curved[j]],
+            [j for j in parents if not is_curved[j]],
+        )
+        basis = features(variables[curved]) - self.priors.centres[curved, :, None]
+        spread = np.sqrt(np.concatenate([*[variances] * len(curved), np.ones(len(linear))]))
+        design = np.vstack([*basis, variables[linear]]) * spread[:, None]
+        if table.groups or (table.cells and table.cells.is_discrete[node]):
+            found = fit_equation(table, node, design, ridge=1)
+        else:
+            found = _fit_roughly(variables[node], design)
+        start_equation(state, node, found, table.cells)
+        curves, slopes = np.split(found.slopes * spread, [len(curved) * len(variances)])
+        state["coefficients"][node, curved] = curves.reshape(len(curved), len(variances))
+        state["kinds"][node, curved], state["weights"][node, curved] = SMOOTH_KIND, 1
+        state["weights"][node, linear] = slopes
 
     def _blend(
         self, variables: Floats, starts: list[Candidate], weights: Floats, rng: np.random.Generator
@@ -183,18 +179,27 @@ class FunctionSampler:
         problem, size = self.problem, len(self.problem.variables)
         makers = [partial(self._blend, variables, starts, weights)] * problem.schedule.n_chains
         draws = run_chains(makers, problem.schedule, rng, workers)
-        kept, pairs = draws.kept, np.argwhere(draws.nonzero["weights"][:size, :size] > 0)
-        spreads = kept["weights"][..., :size, :size] * problem.unit[:, None]
-        kept["weights"][..., :size, :size] = 0  # they are not slopes, so must not move intercepts
-        posterior = dag_posterior(kept, problem.mean, problem.scale, problem.cells) | {
-            "weights": spreads
-        }
+        kept, table = draws.kept, problem.table(variables)
+        is_curved = curved_terms(table)
+        pairs = np.argwhere((draws.nonzero["weights"][:size] > 0) & is_curved)
+        spreads = kept["weights"][..., :size, :] * problem.unit[:, None]
+        kept["weights"][..., is_curved] = 0  # they are not slopes, so must not move intercepts
+        posterior = dag_posterior(kept, problem.mean, problem.scale, problem.cells, problem.context)
+        posterior["weights"] = np.ascontiguousarray(spreads[..., :size])
         posterior["coefficients"] = (
             kept["coefficients"][:, :, *pairs.T] * problem.unit[pairs[:, :1]]
         )
-        lengths = LENGTHS[kept["kinds"][:, :, *pairs.T].astype(int)] * problem.scale[pairs[:, 1]]
+        lengths = LENGTHS[kept["kinds"][:, :, *pairs.T].astype(int)] * table.scale[pairs[:, 1]]
         posterior["function_length"] = np.where(spreads[:, :, *pairs.T] != 0, lengths, 0)
         return posterior, pairs, draws
+
+
+def _fit_roughly(values: Floats, design: Floats) -> Equation:
+    design = np.vstack([design, np.ones(len(values))])
+    ridge = 0.3 * np.eye(len(design))
+    solution = linalg.lstsq(np.vstack([design.T, ridge]), np.pad(values, (0, len(ridge))))[0]
+    residuals = values - solution @ design
+    return Equation(solution[-1], solution[:-1], max(1.25 * abs(residuals).mean(), 1e-6), residuals)
 
 
 def _share_functions(chain: SharedFunctionChain, size: int) -> None:

@@ -1,0 +1,12 @@
+# The names of _table/groups.py.
+
+cdef enum:
+    USUAL, SHIFTED, RESCALED, REWEIGHTED, CUT, N_CHANGES
+
+
+cdef enum:
+    STEADY, OPEN, TARGET, SET
+
+
+cdef enum:
+    ALIKE, POOLED, FREE

@@ -1,0 +1,78 @@
+"""How the equations differ between conditions, and the conditions and given terms of some rows."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from .._core.typing import Booleans, Floats, Integers
+from .._noise.tabulated import Tabulated
+from .._table.groups import Groups
+
+ASIDE_LAW = Tabulated(stats.t(Groups.aside_dof).logpdf)
+# Differences between conditions that add this share to the noise's variance blur its shape.
+_BLURRING = 0.1
+
+
+class Setting(NamedTuple):
+    codes: Integers  # each row's place in a `Local`
+    given: Floats  # (term, row)
+
+    def take(self, rows: Integers | slice) -> "Setting":
+        return Setting(self.codes[rows], self.given[:, rows])
+
+
+class Local(NamedTuple):
+    """Each is shaped (node, condition). See `_table.groups`."""
+
+    offsets: Floats
+    gains: Floats
+    spreads: Floats
+    is_aside: Booleans  # the noise follows `ASIDE_LAW`
+
+    def take(self, codes: Integers) -> "Local":
+        return Local._make(part[:, codes] for part in self)
+
+    def with_hidden(self, size: int) -> "Local":
+        if not (count := size - len(self.offsets)):
+            return self
+        pairs = zip(self, (0, 1, 1, False), strict=True)
+        return Local._make(np.pad(own, [(0, count), (0, 0)], constant_values=v) for own, v in pairs)
+
+    def extended(self, scale: Floats, margins: Floats, unseen: list[list[int]]) -> "Local":
+        """With the usual equations, those of a new condition, and the same with some set aside.
+
+        `margins` holds each column's centre and width, which stand for a target's unknown law.
+        """
+        nothing, size = np.zeros(len(scale)), len(scale)
+        alike = np.ma.masked_array(self.offsets, self.is_aside | (self.gains != 1))
+        count = np.maximum(alike.count(axis=1), 1)
+        between = alike.var(axis=1, ddof=1).filled(0) * (1 + 1 / count)
+        spreads = np.ma.masked_array(self.spreads, alike.mask)
+        within = np.square(spreads).mean(axis=1).filled(0) + (alike.count(axis=1) == 0) * scale**2
+        is_blurred = between + 4 * spreads.var(axis=1).filled(0) > _BLURRING * within
+        new = alike.mean(axis=1).filled(0), nothing + 1, np.sqrt(between + within), is_blurred
+        columns: list[Sequence[Any]] = [(nothing, nothing + 1, scale, nothing > 0), new]
+        for targets in unseen:
+            is_hit = np.isin(np.arange(size), targets)
+            hit = margins[0], 0, margins[1], True
+            columns.append([np.where(is_hit, *pair) for pair in zip(hit, new, strict=True)])
+        return Local._make(map(np.column_stack, zip(self, *columns, strict=True)))
+
+
+def in_units(offsets: Floats, gains: Floats, origin: Floats, unit: Floats) -> Floats:
+    """The offsets, once each variable is `origin + unit` times its standardised value."""
+    return unit[..., None] * offsets + (1 - gains) * origin[..., None]
+
+
+def shrinkage(offsets: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """Of free offsets with these variances, along the last axis: their centre, and the share of
+    each one's distance from it that is real (Paule and Mandel, 1982)."""
+    variance = offsets.var(axis=-1, keepdims=True)
+    for _ in range(20):
+        weights = 1 / (variance + errors)
+        centre = (weights * offsets).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True)
+        excess = (weights * (offsets - centre) ** 2).sum(-1, keepdims=True)
+        variance = variance * excess / max(offsets.shape[-1] - 1, 1)
+    return centre, variance / (variance + errors)

@@ -1,0 +1,145 @@
+"""Reading `condition`, `targets` and `control`."""
+
+import difflib
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.alerts import warn
+from .._core.typing import Floats, Integers
+from .groups import ALIKE, FREE, OPEN, POOLED, SET, STEADY, TARGET, Groups
+from .names import listing
+from .screening import is_screening
+
+_TYPO = 0.8  # how alike two labels must be for one to be taken as a slip for the other
+_FEWEST_WITHIN = 5  # degrees of freedom, to tell the conditions' offsets from the noise
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """`targets` holds positions among the variables, and may name labels that were never seen."""
+
+    labels: list[Any]
+    targets: dict[Any, list[int]]
+    controls: list[Any]
+    learns_targets: bool
+
+    @property
+    def unseen(self) -> list[Any]:
+        """Those with targets but no rows."""
+        seen = set(self.labels)
+        return [label for label in self.targets if label not in seen]
+
+    def codes(self, cells: pd.Series, labels: list[Any] | None = None) -> Integers:
+        """Each row's place among the labels, or -1."""
+        index = pd.Index(labels or self.labels, dtype=object, tupleize_cols=False)
+        return index.get_indexer(pd.Index(_labels_in(cells), dtype=object, tupleize_cols=False))
+
+    def groups(self, sizes: Integers, values: Floats) -> Groups:
+        """Of rows that are sorted by condition. One without rows is left out."""
+        labels = [label for label, size in zip(self.labels, sizes, strict=True) if size]
+        starts = np.cumsum([0, *sizes[sizes > 0]], dtype=np.intc)
+        roles = np.full((values.shape[1], len(labels)), STEADY, dtype=np.int8)
+        for place, label in enumerate(labels):
+            if self.learns_targets and label not in self.controls:
+                roles[:, place] = OPEN
+            roles[self.targets.get(label, []), place] = TARGET
+        low, high = (ends.reduceat(values, starts[:-1]).T for ends in (np.fmin, np.fmax))
+        # Among a few levels, a small condition may be constant by chance.
+        is_varied = np.array([len(np.unique(column[:1000])) > 10 for column in values.T])
+        is_sure = (roles == TARGET) | (roles == OPEN) & is_varied[:, None] & (np.diff(starts) > 4)
+        roles[(low == high) & is_sure & (np.diff(starts) > 1)] = SET
+        return Groups(starts, roles, self._pooling(np.diff(starts), labels))
+
+    def _pooling(self, sizes: Integers, labels: list[Any]) -> int:
+        n_within = sizes.sum() - len(sizes)
+        if n_within < _FEWEST_WITHIN or len(sizes) == 1:
+            return ALIKE
+        if self.learns_targets:  # only repeated controls show how much conditions differ anyway
+            return POOLED if sum(label in labels for label in self.controls) > 1 else ALIKE
+        # Batches may shift related columns together, which must not pass for an edge.
+        return POOLED if self.targets or 3 * n_within < sizes.sum() else FREE
+
+
+def read_conditions(
+    cells: pd.Series, targets: Mapping[Any, list[int]] | None, control: Any
+) -> Conditions:
+    """`targets` is None if they are to be learned."""
+    labels = pd.unique(_labels_in(cells)).tolist()
+    with suppress(TypeError):  # so that the order of the rows does not matter
+        labels = sorted(labels)
+    is_list = isinstance(control, list | set | tuple | np.ndarray | pd.Index)
+    controls = [] if control is None else list(control) if is_list else [control]
+    known = dict(targets or {})
+    for label in controls:
+        if not isinstance(label, Hashable):
+            raise ValueError(f"control must be a label or a list of labels; got {control!r}.")
+        if known.get(label):
+            raise ValueError(
+                f"{label!r} is a control, and has targets. Take it out of one of them."
+            )
+    unnamed = [label for label in labels if label not in known and label not in controls]
+    listed = cells.cat.categories.tolist() if isinstance(cells.dtype, pd.CategoricalDtype) else []
+    for argument, named in ("targets", known), ("control", controls):
+        absent = [label for label in named if label not in labels and label not in listed]
+        _check_absent(argument, absent, unnamed, labels, str(cells.name))
+    if len(labels) == len(cells) and not known and targets is not None:
+        warn(
+            f"Every row has its own label in {cells.name!r}, so condition changes nothing. If that "
+            "column is a measurement, name it in covariates. For one row an experiment, "
+            "set targets.",
+            UserWarning,
+        )
+    return Conditions(labels, known, controls, targets is None)
+
+
+def _labels_in(cells: pd.Series) -> np.ndarray:
+    if n_gaps := int(cells.isna().sum()):
+        raise ValueError(
+            f"The condition column {cells.name!r} has no label in {n_gaps} rows. Drop them, or "
+            "give them a label of their own with fillna."
+        )
+    return cells.to_numpy(dtype=object)
+
+
+def _check_absent(
+    argument: str, absent: list[Any], unnamed: list[Any], labels: list[Any], column: str
+) -> None:
+    """A fold of a cross-validation lacks some conditions, so only a likely slip is refused."""
+    if not absent or not is_screening():
+        return
+    for label in absent:
+        if (meant := nearest_label(label, unnamed, _TYPO)) is not None and _is_slip(label, meant):
+            raise ValueError(
+                f"{argument} names {label!r}, which is no label in {column!r}. Did you mean "
+                f"{meant!r}? If not, make that column a categorical that lists both."
+            )
+    warn(
+        f"{argument} names {listing(absent, range(len(absent)))}, which no row has in {column!r}. "
+        f"{label_hint(absent[0], labels)} In a fold of a cross-validation, that does no harm.",
+        UserWarning,
+    )
+
+
+def _is_slip(label: Any, meant: Any) -> bool:
+    """Not for two of a series, such as "drug 1" and "drug 2", or "plate A" and "plate B"."""
+    first, second = str(label).lower(), str(meant).lower()
+    stems = {re.sub(r"\d+|(?<![a-z])[a-z]$", "#", text) for text in (first, second)}
+    return first == second or len(stems) == 2
+
+
+def nearest_label(label: Any, labels: Sequence[Any], cutoff: float) -> Any:
+    lowered = {str(other).lower(): other for other in labels}
+    nearest = difflib.get_close_matches(str(label).lower(), lowered, n=1, cutoff=cutoff)
+    return lowered[nearest[0]] if nearest else None
+
+
+def label_hint(label: Any, labels: Sequence[Any]) -> str:
+    if (meant := nearest_label(label, labels, 0.5)) is not None:
+        return f"Did you mean {meant!r}?"
+    return f"The labels are {listing(labels, range(len(labels)))}."

@@ -1,0 +1,118 @@
+"""A chain's first state, and its draws in the units of X."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._core.typing import Floats
+from ..._mcmc.alignment import align_draws
+from ..._structural.fitting import Equation
+from ..._structural.local import in_units, shrinkage
+from ..._table.cells import ORDINAL, Cells
+from ..._table.context import Context
+from ..._table.groups import ALIKE, CUT, FREE, RESCALED, USUAL, Groups
+
+LOCAL_FIELDS = "changes", "offsets", "gains", "spreads"
+
+
+def start_equation(
+    state: Mapping[str, Floats], node: int, found: Equation, cells: Cells | None
+) -> None:
+    """All but the weights."""
+    state["intercept"][node], state["scale"][node] = found.intercept, found.scale
+    if cells is not None and cells.kinds[node] == ORDINAL:
+        state["thresholds"][cells.ordinal_owners == node] = found.cuts
+    for name, values in (found.local or {}).items():
+        state[name][node, : len(values)] = values
+
+
+def start_conditions(state: Mapping[str, Floats], groups: Groups, cells: Cells | None) -> None:
+    """What the equations leave open, once they are set."""
+    size = len(groups.roles)
+    changes, offsets, gains, spreads = (state[name] for name in LOCAL_FIELDS)
+    unset = groups.is_aside & (changes == USUAL)
+    changes[unset], gains[unset] = CUT, 0
+    scale, is_usual = state["scale"][:size, None], changes == USUAL
+    if groups.pooling == ALIKE:
+        state["offset_sd"][:] = state["spread_sd"][:] = groups.alike_sd
+        offsets[is_usual], spreads[:] = 0, np.where(changes < RESCALED, scale, spreads)
+        return
+    pairs = ("offset_sd", offsets, scale[:, 0]), ("spread_sd", np.log(spreads / scale), 1)
+    for name, values, unit in pairs:
+        square = np.square(values * is_usual).sum(axis=1) / np.maximum(is_usual.sum(axis=1), 1)
+        state[name][:] = np.sqrt(square + np.square(unit) / groups.starts[-1])
+    if groups.pooling == FREE:
+        state["offset_sd"][~cells.is_probit[:size] if cells else ...] = groups.free_sd
+
+
+def dag_posterior(
+    kept: Mapping[str, Floats],
+    mean: Floats,
+    scale: Floats,
+    cells: Cells | None = None,
+    context: Context | None = None,
+) -> dict[str, Any]:
+    """Draws of the state of a DAG chain, in the units of X or of the underlying variables."""
+    size, (origin, unit) = len(mean), (cells.origin, cells.unit) if cells else (mean, scale)
+    n_equations, groups = kept["scale"].shape[-1], context.groups if context else None
+    weights, intercept = kept["weights"][..., :size, :size], kept["intercept"][..., :size]
+    weights *= unit[:, None] / scale
+    local = {name: kept[name][..., : len(groups.sizes)] for name in LOCAL_FIELDS} if groups else {}
+    if groups and groups.pooling == FREE:
+        _pool(local["offsets"], intercept, ~cells.is_probit if cells else np.ones(size, dtype=bool))
+    n_sources = kept["position"].shape[-1] - size
+    posterior = {
+        "weights": np.ascontiguousarray(weights),
+        "intercept": intercept * unit + origin - weights @ mean,
+        "noise_scale": kept["scale"][..., :size] * unit,
+        "signal_shape": kept["shape"][..., :size].astype(np.int16),
+        "position": kept["position"][..., :size].astype(np.int32) - n_sources,
+        "edge_density": kept["edge_density"],
+    }
+    if n_equations > size:
+        loadings = kept["weights"][..., :size, size:n_equations].copy()
+        shapes = kept["shape"][..., size:].astype(np.int16)
+        align_draws(loadings, np.full(loadings.shape[2:], np.nan), [shapes])
+        posterior |= {"loadings": loadings * unit[:, None], "latent_shape": shapes}
+    if context and context.n_terms:
+        centre, spread = context.units(mean, scale)
+        given = kept["weights"][..., :size, n_equations:] * (unit[:, None] / spread)
+        posterior["intercept"] -= given @ centre
+        posterior["covariate_weights"] = given
+    if cells is not None and cells.is_probit.any():
+        origin = origin - posterior["intercept"] * cells.is_probit
+        posterior["thresholds"] = _absorb_intercepts(
+            kept["thresholds"], posterior["intercept"], cells
+        )
+    if local:
+        posterior |= {
+            "changes": local["changes"].astype(np.int8),
+            "offsets": in_units(local["offsets"], local["gains"], origin, unit),
+            "gains": local["gains"].copy(),
+            "spreads": local["spreads"] * unit[:, None],
+        }
+    return posterior
+
+
+def _pool(offsets: Floats, intercept: Floats, are_free: np.ndarray) -> None:
+    """In place. The chain left these offsets free, and they are now drawn toward each other."""
+    levels = offsets[:, :, are_free] + intercept[:, :, are_free, None]
+    errors = levels.var(axis=(0, 1)) + 1e-12
+    share = shrinkage(levels.mean(axis=(0, 1)), errors)[1]
+    weights = (1 - share) / errors + 1e-300
+    centre = (levels * weights).sum(axis=-1) / weights.sum(axis=-1)
+    intercept[:, :, are_free], offsets[:, :, are_free] = (
+        centre,
+        share * (levels - centre[..., None]),
+    )
+
+
+def _absorb_intercepts(sampled: Floats, intercept: Floats, cells: Cells) -> Floats:
+    """The thresholds of all binary and ordinal variables, whose intercepts are set to 0."""
+    owners, is_cut = cells.owners, cells.is_probit[cells.owners]
+    thresholds = np.tile(cells.cuts[is_cut], (*intercept.shape[:2], 1))
+    thresholds[..., cells.kinds[owners[is_cut]] == ORDINAL] = sampled
+    thresholds -= intercept[..., owners[is_cut]]
+    intercept[..., cells.is_probit] = 0
+    return thresholds
