@@ -6,8 +6,7 @@
 # whitens the residuals, and that linear map leaves them to be scored under any law.
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, cbrt, exp, log, log1p, sqrt
-from scipy.special.cython_special cimport gammaln
+from libc.math cimport INFINITY, M_PI, cbrt, exp, lgamma, log, log1p, sqrt
 
 from .._kernels.cell_regression cimport BINARY, EXACT, ORDINAL, CellRegression
 from .._kernels.changes cimport (
@@ -29,6 +28,7 @@ from .._kernels.vectors cimport LOG_SQRT_2PI, vector_affine, vector_fill
 import numpy as np
 
 cdef double LEAST_VARIANCE = 1e-10
+cdef double HEAVY_TAIL = 5  # degrees of freedom below which a fit needs a robust start
 cdef double BORROWED_ROWS = 4  # of the usual scale, in a small condition's own
 
 
@@ -75,7 +75,7 @@ cdef class ConditionRegression:
     cdef Local* local
     cdef const signed char* role
     cdef Py_ssize_t n_samples, n_groups, n_noise, pooling
-    cdef double tail, shift_variance, free_variance, alike_variance
+    cdef double tail, log_peak, shift_variance, free_variance, alike_variance
     cdef double gain_mean, gain_variance, log_spread_mean, log_spread_variance
     cdef double scale, offset_variance, spread_variance, mean_error, log_scale_error
     cdef bint is_probit
@@ -84,6 +84,7 @@ cdef class ConditionRegression:
         self.starts, self.roles, self.log_prior = groups.starts, groups.roles, groups.log_prior
         self.n_samples, self.n_groups = design.shape[1], len(groups.sizes)
         self.pooling, self.tail = groups.pooling, tail
+        self.log_peak = lgamma(0.5 * (tail + 1)) - lgamma(0.5 * tail) - 0.5 * log(tail * M_PI)
         self.shift_variance, self.free_variance = groups.shift_sd**2, groups.free_sd**2
         self.alike_variance = groups.alike_sd**2
         self.gain_mean, self.gain_variance = np.power(groups.gain_prior, [1, 2])
@@ -115,10 +116,10 @@ cdef class ConditionRegression:
             self.n_samples, 1, values if kind == EXACT else &self.cells.slope[0], 0,
             &self.outcome[0],
         )
-        self.weigh_by_size(rows, n_rows if self.tail < 3 else -1)
+        self.weigh_by_size(rows, n_rows if self.tail < HEAVY_TAIL else -1)
         cdef double total = 0
         cdef Py_ssize_t step
-        for step in range(3 if self.tail >= 3 and kind == EXACT else 6):
+        for step in range(3 if self.tail >= HEAVY_TAIL and kind == EXACT else 6):
             if step and kind != EXACT:
                 total = self.place_in_cells()
             self.solve(rows, n_rows)
@@ -341,12 +342,12 @@ cdef class ConditionRegression:
         local.cost += 0.5 * (step * step / variance + log1p(information))
         return -(dof * (centre + step) + 0.5 * total / local.spread**2) / (2 * self.log_scale_error)
 
+    cdef inline double log_student(self, double z) noexcept nogil:
+        return self.log_peak - 0.5 * (self.tail + 1) * log1p(z * z / self.tail)
+
     cdef double whiten(self) noexcept nogil:
         """Returns the Jacobian and the costs, and the likelihood of the rows that are set aside."""
         cdef double total = 0, error, kept, centre, z
-        cdef double student = (
-            gammaln(0.5 * (self.tail + 1)) - gammaln(0.5 * self.tail) - 0.5 * log(self.tail * M_PI)
-        )
         cdef const Local* own
         cdef Py_ssize_t group, i, first, size
         self.n_noise = 0
@@ -361,7 +362,7 @@ cdef class ConditionRegression:
                 z = (self.outcome[i] - own.gain * self.fitted[i] - centre) / own.spread
                 # A row with an offset to itself says nothing of the shape of the noise.
                 if self.role[group] >= TARGET or size == 1 and own.variance >= self.shift_variance:
-                    total += student - 0.5 * (self.tail + 1) * log1p(z * z / self.tail)
+                    total += self.log_student(z)
                 else:
                     self.noise[self.n_noise] = z
                     self.n_noise += 1
@@ -425,19 +426,22 @@ cdef class ConditionRegression:
         return total
 
     def fit(self, Py_ssize_t node, const double[::1] values, rows, double ridge):
-        """The slopes and the intercept, the usual scale, a record of each condition, the outcome
-        (an underlying one, in cells), and the thresholds of an ordinal variable."""
+        """The log evidence under Student's law, the slopes and the intercept, the usual scale, a
+        record of each condition, the outcome (an underlying one, in cells), and any thresholds."""
         cdef const int[::1] padded = np.array([*rows, 0], dtype=np.intc)
-        cdef Py_ssize_t n_rows = len(rows), group
+        cdef Py_ssize_t n_rows = len(rows), group, i
+        cdef double evidence
         with nogil:
-            self.regress(node, &values[0], &padded[0], n_rows, ridge)
+            evidence = self.regress(node, &values[0], &padded[0], n_rows, ridge)
+            for i in range(self.n_noise):
+                evidence += self.log_student(self.noise[i])
         local = [
             {**self.local[group], "size": self.sums[group].size} for group in range(self.n_groups)
         ]
         n_cuts = self.cells.n_extras if self.is_probit else 0
         cuts = np.array(self.cells.theta[:n_cuts]) if n_cuts else None
         solution = np.array(self.solver.solution[:n_rows + 1])
-        return solution, self.scale, local, np.array(self.outcome), cuts
+        return evidence, solution, self.scale, local, np.array(self.outcome), cuts
 
 
 cdef inline void scale_run(Py_ssize_t n, double a, const double* x, double* out) noexcept nogil:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,13 @@ from .._noise.tabulated import NORMAL, IntervalLaw, mixture_law
 from .._search import Candidate
 from .._search.kernels import ConditionRegression
 from .._table.cells import BINARY, CENSORED, ORDINAL, Cells
-from .._table.groups import FREE, USUAL, Groups
+from .._table.groups import FREE, OPEN, USUAL, Groups
 from .equations import Equations
 from .learner import Learner, Standard
 from .local import Local, Setting, shrinkage
 
 _VAGUE = 1e-6
+_LIGHTER_TAILS = 5.0, 30.0
 _RECORDED = "kind", "offset", "gain", "spread", "variance", "size"
 
 
@@ -76,8 +78,13 @@ def fit_in_conditions(
     is_probit = cells is not None and cells.is_probit[node]
     ridge = ridge or (cells.probit_ridge if cells and is_probit else _VAGUE)
     rows = np.vstack([design, np.zeros(len(values))])
-    kernel = ConditionRegression(groups, cells, rows, len(rows), tail or groups.aside_dof)
-    solution, scale, records, outcome, cuts = kernel.fit(node, values, range(len(design)), ridge)
+    tails = [tail or groups.aside_dof]
+    # Tails that are too heavy would take the few rows of a changed equation for noise.
+    if (groups.roles[node] == OPEN).any() and not (cells and cells.kinds[node]):
+        tails += [own for own in _LIGHTER_TAILS if own > tails[0]]
+    kernels = (ConditionRegression(groups, cells, rows, len(rows), own) for own in tails)
+    fits = (kernel.fit(node, values, range(len(design)), ridge) for kernel in kernels)
+    _, solution, scale, records, outcome, cuts = max(fits, key=itemgetter(0))
     intercept, slopes, codes = solution[-1], solution[:-1], groups.codes
     kinds, offsets, gains, spreads, variances, sizes = np.transpose(
         [[own[key] for key in _RECORDED] for own in records]

@@ -27,3 +27,4 @@ class Given:
     n_terms: int
     groups: Groups | None
     lag_classes: Integers  # (effect, lagged term)
+    edge_cost: float = 0

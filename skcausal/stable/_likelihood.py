@@ -55,7 +55,7 @@ def fit_by_likelihood(
     def searched(alpha: float) -> Callable[[], FamilyScore]:
         base = partial(StableScore, data, _tables(alpha), limit, cost, 0.3)
         make_score = in_cells(base, table.cells, probes, probes=data[1])
-        return in_conditions(make_score, groups, table.cells, spread, tail=alpha)
+        return in_conditions(make_score, groups, table.cells, spread, tail=_tail(alpha))
 
     def fit(graph: Candidate, rough: float) -> StableFit:
         if groups:
@@ -70,6 +70,11 @@ def fit_by_likelihood(
         rough = _on_grid(found.alpha)
         found = fit(search.best(searched(rough), data, [graph]), rough)
     return found
+
+
+def _tail(alpha: float) -> float:
+    """The degrees of freedom of a Student law of about this shape: Cauchy's at 1, and light at 2."""
+    return min(alpha / np.clip(2 - alpha, 1e-3, 1), Groups.aside_dof)
 
 
 def _within(variables: Floats, groups: Groups) -> Floats:
@@ -95,9 +100,9 @@ def _refit(
 def _fit_in_conditions(
     graph: Candidate, table: Standard, alpha: float | None, rough: float, is_stable: Booleans
 ) -> StableFit:
-    """Weights under Student's law of the same tail, and then the stable laws of the residuals."""
+    """Weights under a similar Student law, and then the stable laws of the residuals."""
     assert table.groups is not None
-    (weights, fits), size = fit_graph_in_conditions(graph, table, rough), table.size
+    (weights, fits), size = fit_graph_in_conditions(graph, table, _tail(rough)), table.size
     n_rows = max(max(len(own.residuals) for own in fits), 8)
     noise = np.array([np.resize(own.residuals / own.scale, n_rows) for own in fits])
     refit = partial(_refit, screening_data(noise, rough), 0, [()] * size, is_stable)

@@ -84,7 +84,9 @@ def test_a_code_inside_a_heavy_tail():
 def test_outliers_is_offered_only_where_it_exists_and_is_off():
     X = noise().mask(noise(seed=1) > 4, -999)
     estimators = None, SimpleNamespace(outliers="keep"), SimpleNamespace(outliers="ignore")
-    assert ["outliers" in said(X, own)[0] for own in estimators] == [False, True, False]
+    advice = [said(X, own)[0] for own in estimators]
+    assert ["set outliers" in own for own in advice] == [False, True, False]
+    assert ["outliers_" in own for own in advice] == [False, False, True]
 
 
 def test_probit_sees_the_codes_behind_its_levels_unless_they_are_listed():

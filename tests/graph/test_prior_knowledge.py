@@ -119,7 +119,8 @@ def test_constraints_match_enumeration_of_orders(seed):
     follows = rank[:, :, None] > rank[:, None, :]
     assert_array_equal(constraints.after, follows.all(axis=0))
     assert_array_equal(constraints.allowed, follows.any(axis=0))
-    assert all(mask.flags.c_contiguous for mask in vars(constraints).values())
+    masks = constraints.allowed, constraints.required, constraints.after
+    assert all(mask.flags.c_contiguous for mask in masks)
     for order in orders:
         nearest = tuple(constraints.nearest_order(order))
         assert nearest == order if order in valid else nearest in valid

@@ -8,7 +8,7 @@
 #
 # The last variables may be given, and then have no equation. Lagged ones come first, and their
 # edges fall into classes, each with a rate that is uniform a priori. The others have N(0, 1)
-# weights.
+# weights. Where rows depend on each other, each optional edge takes a cost from the log-likelihood.
 
 from libc.math cimport INFINITY, log
 
@@ -37,6 +37,7 @@ cdef class DagChain(Chain):
         layout |= {"edge_rate": (p,), "edge_density": (), **(more_layout or {})}
         layout |= {"lag_rates": (given.lag_classes.max() + 1,)} if self.n_lagged else {}
         Chain.__init__(self, rng, layout | (condition_layout(groups) if groups else {}))
+        self.edge_cost = given.edge_cost if given else 0
         if self.n_lagged:
             self.lag_classes, self.lag_rates = given.lag_classes, self.state["lag_rates"]
             self.lag_counts = np.zeros((len(self.lag_rates), 2))
@@ -86,9 +87,9 @@ cdef class DagChain(Chain):
         if self.required[effect, cause]:
             return INFINITY
         if cause < self.n_equations:
-            return self.sparsity.log_odds[cause]
+            return self.sparsity.log_odds[cause] - self.edge_cost
         cdef double rate = self.presence(effect, cause)
-        return log(rate / (1 - rate))
+        return log(rate / (1 - rate)) - self.edge_cost
 
     cdef double log_weight_prior(self, Py_ssize_t cause, double weight) noexcept nogil:
         if cause < self.n_equations + self.n_lagged:

@@ -88,6 +88,7 @@ cdef class DagChain(Chain):
     cdef object starts
     cdef const int[:, ::1] lag_classes
     cdef double[::1] lag_rates
+    cdef double edge_cost
     cdef double[:, ::1] lag_counts
     cdef double[:, ::1] design, weights, standardized, centre, precision
     cdef double[::1] intercept, scale, shape, position, target, sample_weight

@@ -154,7 +154,10 @@ cdef class OrderChain(DagChain):
             node, value = pair.node[side], second if side else first
             prior = self.presence(node, parent)
             spread = pair.scale[side] / sqrt(self.n_samples)
-            real[side] = prior * exp(self.log_weight_prior(parent, value))
+            real[side] = prior * exp(
+                self.log_weight_prior(parent, value)
+                - self.edge_cost * self.is_optional(node, parent)
+            )
             stand_in[side] = (1 - prior) * exp(-0.5 * (value / spread) ** 2 - LOG_SQRT_2PI) / spread
         odds[0], odds[1], odds[2] = stand_in[0] * real[1], real[0] * stand_in[1], real[0] * real[1]
         return odds[0] + odds[1] + odds[2]
