@@ -1,5 +1,7 @@
 """Real tables that come with the package, and simulators with a known graph."""
 
+from ._experiments import make_experiments
+from ._light_tunnel import load_light_tunnel
 from ._lingam import make_lingam
 from ._modular import load_fmri_regions, make_modular, stack_subjects
 from ._old_faithful import load_old_faithful
@@ -10,10 +12,12 @@ from ._twins import load_twins
 
 __all__ = [
     "load_fmri_regions",
+    "load_light_tunnel",
     "load_old_faithful",
     "load_political_democracy",
     "load_sachs",
     "load_twins",
+    "make_experiments",
     "make_lingam",
     "make_modular",
     "make_stable_network",

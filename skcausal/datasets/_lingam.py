@@ -6,7 +6,7 @@ from sklearn.utils import Bunch
 
 from .._core.parameters import check_choice, check_integer, check_real
 from .._core.seeds import as_generator
-from .._core.typing import Floats, Seed
+from .._core.typing import Floats, Integers, Seed
 from .._table.validation import default_names
 from ..graph._effects import propagate
 from ..graph._export import edge_table
@@ -75,11 +75,8 @@ def make_lingam(
     check_choice("noise", noise, NOISE_OPTIONS)
     rng = as_generator(random_state)
 
-    weights, noise_scale = _with_unit_variances(_draw_weights(n_features, mean_degree, rng))
-    order = rng.permutation(n_features)
-    rank = ranks(order)
-    adjacency = weights[np.ix_(rank, rank)]
-    disturbances = draw_disturbances(noise, n_samples, n_features, rng) * noise_scale[rank]
+    adjacency, order, noise_scale = draw_model(n_features, mean_degree, rng)
+    disturbances = draw_disturbances(noise, n_samples, n_features, rng) * noise_scale
     names = default_names(n_features)
     return Bunch(
         data=pd.DataFrame(propagate(adjacency, order, disturbances, {}), columns=names),
@@ -87,6 +84,16 @@ def make_lingam(
         adjacency_matrix=adjacency,
         causal_order=order,
     )
+
+
+def draw_model(
+    n_features: int, mean_degree: float, rng: np.random.Generator
+) -> tuple[Floats, Integers, Floats]:
+    """The weights, the causal order and the scales of the noise."""
+    weights, noise_scale = _with_unit_variances(_draw_weights(n_features, mean_degree, rng))
+    order = rng.permutation(n_features)
+    rank = ranks(order)
+    return weights[np.ix_(rank, rank)], order, noise_scale[rank]
 
 
 def _draw_weights(n_features: int, mean_degree: float, rng: np.random.Generator) -> Floats:
