@@ -117,7 +117,9 @@ def make_experiments(
     names, labels = default_names(n_features), [f"e{k}" for k in range(n_experiments)]
     hits = ([names[node] for node in np.flatnonzero(own)] for own in is_hit[1:])
     return Bunch(
-        data=pd.DataFrame(rows, columns=names).assign(condition=np.take([_CONTROL, *labels], codes)),
+        data=pd.DataFrame(rows, columns=names).assign(
+            condition=np.take([_CONTROL, *labels], codes)
+        ),
         targets={label: own for label, own in zip(labels, hits, strict=True) if own},
         control=[_CONTROL] if n_control_rows else [],
         edges=edge_table(adjacency != 0, names, order, weight=adjacency),

@@ -15,10 +15,11 @@ from matplotlib.textpath import text_to_path
 
 from .._core.typing import Floats
 from ._layout import Layout
-from ._styles import Legend, Stroke
+from ._styles import TARGET, Legend, Stroke
 
 FONT_SIZE = 10.0
 _LEGEND_FONT = 0.8  # relative to the labels'
+_NOTE_FONT, _NOTE_HEIGHT = 7.5, 8.0
 _LEGEND_COLUMN = 9.5  # in font sizes
 _MARGIN = 6.0
 _POINTS_PER_INCH = 72
@@ -32,27 +33,32 @@ class _Zoom(Artist):
         super().__init__()
         self.set_zorder(-np.inf)  # drawn first, once the size of the axes is settled
         self.set_in_layout(False)
-        self._target, self._texts = ax, texts
+        self._target = ax
+        self._font_sizes = [(text, float(text.get_fontsize())) for text in texts]
         self._line_widths = [(patch, patch.get_linewidth()) for patch in patches]
 
     def draw(self, renderer: Any) -> None:
         pixels = abs(self._target.transData.get_affine().get_matrix()[0, 0])
         zoom = pixels / renderer.points_to_pixels(1.0)
-        for text in self._texts:
-            text.set_fontsize(max(1.0, zoom * FONT_SIZE))
+        for text, size in self._font_sizes:
+            text.set_fontsize(max(1.0, zoom * size))
         for patch, width in self._line_widths:
             patch.set_linewidth(zoom * width)
 
 
-def box_sizes(names: Sequence[str]) -> tuple[Floats, float]:
-    """The width of each label's box, and their common height."""
-    font = FontProperties(size=FONT_SIZE)
+def box_sizes(names: Sequence[str], notes: Sequence[str]) -> tuple[Floats, float]:
+    """The width of the box of each label and its note, and their common height."""
     labels = [name.split("\n") for name in names]
     widths = [
-        max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines)
-        for lines in labels
+        max(_text_width(note, _NOTE_FONT), *(_text_width(line, FONT_SIZE) for line in lines))
+        for lines, note in zip(labels, notes, strict=True)
     ]
-    return np.maximum(np.array(widths) + 14, 34), 8 + 1.2 * FONT_SIZE * max(map(len, labels))
+    height = 8 + 1.2 * FONT_SIZE * max(map(len, labels)) + _NOTE_HEIGHT * any(notes)
+    return np.maximum(np.array(widths) + 14, 34), height
+
+
+def _text_width(line: str, size: float) -> float:
+    return text_to_path.get_text_width_height_descent(line, FontProperties(size=size), False)[0]
 
 
 def new_axes(layout: Layout, legend: Legend, zoom: float) -> Axes:
@@ -70,15 +76,21 @@ def new_axes(layout: Layout, legend: Legend, zoom: float) -> Axes:
 
 
 def draw_graph(
-    ax: Axes, layout: Layout, names: Sequence[str], strokes: Sequence[Stroke], zoom: float
+    ax: Axes,
+    layout: Layout,
+    names: Sequence[str],
+    notes: Sequence[str],
+    strokes: Sequence[Stroke],
+    zoom: float,
 ) -> None:
     """Draw at this zoom, or smaller if the axes are too small for it."""
-    patches = [_outline(layout, node) for node in range(len(names))]
+    patches = [_outline(layout, node, bool(note)) for node, note in enumerate(notes)]
     for route, stroke in zip(layout.routes, strokes, strict=True):
         patches += _arrow(route, stroke)
     for patch in patches:
         ax.add_artist(patch)
-    texts = [_label(ax, name, centre) for name, centre in zip(names, layout.centres, strict=True)]
+    nodes = zip(names, notes, layout.centres, strict=True)
+    texts = [text for node in nodes for text in _labels(ax, *node)]
     ax.add_artist(_Zoom(ax, texts, patches))
     _frame(ax, layout, zoom)
 
@@ -98,24 +110,36 @@ def _frame(ax: Axes, layout: Layout, zoom: float) -> None:
     ax.set_axis_off()
 
 
-def _outline(layout: Layout, node: int) -> Patch:
+def _outline(layout: Layout, node: int, is_target: bool) -> Patch:
     centre, width, height = layout.centres[node], layout.widths[node], layout.heights[node]
     look: dict[str, Any] = {"edgecolor": _NODE_OUTLINE, "linewidth": 0.8, "zorder": 2}
     if layout.is_ellipse[node]:
         return Ellipse(tuple(centre), width, height, facecolor="white", **look)
     rounding = 1.5 if layout.is_ellipse.any() else 6  # beside ellipses, a box must look square
     corner, style = centre - (width / 2, height / 2), f"round,pad=0,rounding_size={rounding}"
-    return FancyBboxPatch(tuple(corner), width, height, style, facecolor=_NODE_FILL, **look)
+    fill = TARGET.color if is_target else _NODE_FILL
+    return FancyBboxPatch(tuple(corner), width, height, style, facecolor=fill, **look)
 
 
-def _label(ax: Axes, name: str, centre: Floats) -> Text:
+def _labels(ax: Axes, name: str, note: str, centre: Floats) -> list[Text]:
+    """The name, and any note in small type below it."""
+    if not note:
+        return [_label(ax, name, centre, FONT_SIZE)]
+    drop = 0.6 * FONT_SIZE * len(name.split("\n")) + 1
+    return [
+        _label(ax, name, centre - (0, _NOTE_HEIGHT / 2), FONT_SIZE),
+        _label(ax, note, centre + (0, drop), _NOTE_FONT),
+    ]
+
+
+def _label(ax: Axes, name: str, centre: Floats, size: float) -> Text:
     return ax.text(
         centre[0],
         centre[1],
         name,
         ha="center",
         va="center_baseline" if "\n" not in name else "center",
-        fontsize=FONT_SIZE,
+        fontsize=size,
         color=_INK,
         parse_math=False,
         usetex=False,

@@ -10,7 +10,8 @@ from .._table.validation import listing
 from ..graph._codings import node_labels
 from ..graph._reading import NamedGraph, read_graph, read_matched
 from ._layout import layered_layout
-from ._styles import style_edges
+from ._styles import TARGET, style_edges
+from ._targets import target_notes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +34,9 @@ def plot_graph(
     Latent variables are ellipses and bi-directed edges are arcs with two heads, as in a path
     diagram. Four or more variables that only bi-directed edges join stand in a ring.
 
+    The variables in an estimator's ``targets_`` are yellow. Each names the conditions that hit it
+    or, where they are too many, counts them. For a picture without that, pass ``edges()``.
+
     Parameters
     ----------
     graph : fitted estimator or DataFrame
@@ -49,7 +53,7 @@ def plot_graph(
     font_size : float, default=10.0
         Size of the labels in points. The whole drawing scales with it.
     legend : bool, default=True
-        Whether to explain the edges below the drawing.
+        Whether to explain the edges and targets below the drawing.
 
     Returns
     -------
@@ -83,7 +87,8 @@ def plot_graph(
     if not names:
         raise ValueError("graph has no edges and no variables. Pass the estimator itself.")
     strokes, samples = style_edges(found, true)
-    samples = samples if legend else []
+    notes = target_notes(graph, names)
+    samples = samples + [{"target": TARGET}] * any(notes) if legend else []
 
     number = {name: node for node, name in enumerate(names)}
     links = sorted(strokes, key=lambda link: link.bidirected)
@@ -93,10 +98,10 @@ def plot_graph(
     )
     ellipses = [number[name] for name in _latent_names(latents, graphs, names)]
     labels = node_labels(found.edges, names)
-    layout = layered_layout(*_drawing.box_sizes(labels), arcs, bidirected, ellipses)
+    layout = layered_layout(*_drawing.box_sizes(labels, notes), arcs, bidirected, ellipses)
     if ax is None:
         ax = _drawing.new_axes(layout, samples, zoom)
-    _drawing.draw_graph(ax, layout, labels, [strokes[link] for link in links], zoom)
+    _drawing.draw_graph(ax, layout, labels, notes, [strokes[link] for link in links], zoom)
     if samples:
         _drawing.draw_legend(ax, samples, zoom)
     return ax

@@ -33,6 +33,8 @@ _VERDICTS = {
     "missing": Stroke("#8C939D", width=0.9, dashes=(1.5, 2.0)),
 }
 
+TARGET = Stroke("#F8EFA0", width=8.0)  # the fill of a target, as the legend shows it
+
 Legend = list[dict[str, Stroke]]  # groups of labelled samples
 
 
