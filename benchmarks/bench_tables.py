@@ -65,7 +65,11 @@ def surveys(kind: str) -> Iterator[Any]:
 
 def sound_tables() -> Iterator[tuple[str, Iterator[Any]]]:
     loaders = [name for name in datasets.__all__ if name.startswith("load_")]
-    yield "bundled data sets", (getattr(datasets, name)().data for name in loaders)
+    bundled = (getattr(datasets, name)().data for name in loaders)
+    yield (
+        "bundled data sets",
+        (table.drop(columns="condition", errors="ignore") for table in bundled),
+    )
     yield "make_lingam", (
         datasets.make_lingam(n, p, noise=noise, random_state=seed).data
         for seed, n, p, noise in cases((3, 20), NOISES)

@@ -17,6 +17,13 @@ def seconds(function: Callable[..., Any], *arguments: Any) -> float:
     return time.perf_counter() - start
 
 
+def cpu_seconds(function: Callable[..., Any], *arguments: Any) -> float:
+    """Of all threads. Other programs on the machine change it little."""
+    start = time.process_time()
+    function(*arguments)
+    return time.process_time() - start
+
+
 def peak_megabytes(function: Callable[..., Any], *arguments: Any) -> float:
     """The most that the call has allocated at once, arrays included, its arguments not."""
     tracemalloc.start()
