@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
 
-from .._core.typing import Booleans, Floats, Table
+from .._core.typing import Booleans, Floats, Integers, Table
 from .._table.containers import unwrap
 from .._table.validation import column_names
 from .residual_tests import correlation_p_values, dependence_p_values, gaussian_p_values
@@ -30,6 +30,7 @@ class Disturbances:
     inferred: Booleans  # edges whose direction, or factors whose rotation, the fit had to find
     alike: Booleans  # the data show nothing that would settle it
     draws: Floats | None = None  # several of `values`, where those are random
+    is_series: bool = False  # the rows are in order of time
 
     def p_values(self) -> Floats:
         """Of each pair's independence."""
@@ -90,12 +91,20 @@ def among_last(block: Booleans, whole: Booleans) -> Booleans:
     return out
 
 
-def of_graph(model: Any, X: Table, residuals: Floats | None = None) -> Disturbances:
-    """From the public results of any estimator of a DAG."""
-    residuals = np.asarray(model.residuals(X) if residuals is None else residuals)[
-        complete_rows(model, X)
-    ]
+def of_graph(
+    model: Any, X: Table, residuals: Floats | None = None, steps: Integers | None = None
+) -> Disturbances:
+    """From the public results of any estimator of a DAG. `steps` picks a series' rows, in order."""
+    residuals = np.asarray(model.residuals(X) if residuals is None else residuals)
+    rows = complete_rows(model, X)
+    if steps is not None and len(steps := steps[rows[steps]]) < MIN_ROWS:
+        raise ValueError(
+            f"X has {len(steps)} steps whose past is known in full, and the checks need "
+            f"{MIN_ROWS}. Pass more steps, or lower lags."
+        )
+    residuals = residuals[rows if steps is None else steps]
     found = of_dag(residuals, model.variable_names_, model.adjacency_matrix_)
+    found = replace(found, is_series=steps is not None)
     if not getattr(model, "latent_names_", None):
         return found
     # An estimated hidden cause mixes the disturbances of all the columns that inform it.

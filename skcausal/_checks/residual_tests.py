@@ -54,6 +54,14 @@ def correlation_p_values(draws: Floats) -> Floats:
     return p_values
 
 
+def serial_p_values(residuals: Floats, n_lags: int) -> Floats:
+    """Box and Pierce's test on the ranks of each column, whose rows are in order of time."""
+    ranks = stats.rankdata(residuals, axis=0) - (len(residuals) + 1) / 2
+    ranks /= np.maximum(np.linalg.norm(ranks, axis=0), 1e-300)
+    sums = [(ranks[lag:] * ranks[:-lag]).sum(axis=0) for lag in range(1, n_lags + 1)]
+    return stats.chi2.sf(len(ranks) * np.square(sums).sum(axis=0), n_lags)
+
+
 def _waves(residual: Floats) -> tuple[Floats, Floats]:
     """Orthonormal rows: all the waves, and those that a straight line does not explain."""
     quantiles = (stats.rankdata(residual) - 0.5) / len(residual)

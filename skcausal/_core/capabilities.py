@@ -29,8 +29,23 @@ class HasOrderedRows(Protocol):
     def _row_coordinates(self, X: Table) -> Floats | None:
         """When or where each row was taken, or None if the rows of this fit have no order."""
 
+    def _shortest_block(self) -> int:
+        """The fewest successive rows that are of use to a refit."""
+
     def _for_rows(self, rows: Integers, names: list[str]) -> Any:
-        """Of an unfitted estimator: one to fit to only these rows of a table of these variables."""
+        """Of an unfitted estimator: one to fit to only these rows of a table of these columns."""
+
+
+@runtime_checkable
+class FollowsImpulses(Protocol):
+    def _has_lags(self) -> bool:
+        """Whether this fit was asked for effects over time."""
+
+    def _response(
+        self, condition: Any, node: int, values: Floats | None, n_steps: int, n_draws: int
+    ) -> Floats:
+        """The total and direct changes of the means, shaped (2, draw, step, node), when the node
+        is set at step 0: to the second value and not the first or, if linear, one unit higher."""
 
 
 @runtime_checkable

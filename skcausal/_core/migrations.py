@@ -14,15 +14,16 @@ def _describe_columns(cls: type, state: dict[str, Any]) -> dict[str, Any]:
     """In format 1, the graph learners took every column as a continuous variable, as it was."""
     if not hasattr(cls, "_read_study"):
         return state
-    state = {"column_types": None, "warp": None, "outliers": "keep", **state}
-    state = dict.fromkeys(["condition", "targets", "control", "covariates"]) | state
+    state = {"column_types": None, "warp": None, "outliers": "keep", "lags": 0, **state}
+    state = dict.fromkeys(["condition", "targets", "control", "covariates", "time"]) | state
     if (names := state.get("variable_names_")) is not None:
         state["_coding_"] = {"names": names, "special": {}, "n_rows": 0}
         state |= {"column_types_": dict.fromkeys(names, "continuous"), "levels_": {}, "warps_": {}}
-        state |= {"_context_": {}, "conditions_": [], "targets_": {}}
+        state |= {"_context_": {}, "conditions_": [], "targets_": {}, "lags_": 0}
         state["_given_effects_"] = np.zeros((len(names), 0))
         if "posterior_" in state:
             state["_change_probabilities_"] = np.zeros((len(names), 0))
+            state["lag_probabilities_"] = np.zeros((0, len(names), len(names)))
         if "total_effects_" in state:
             state["underlying_matrix_"] = state["adjacency_matrix_"]
     return state

@@ -26,6 +26,11 @@ control : label or list of labels
     The untreated conditions. With ``targets="auto"``, None compares each condition with the rest.
 covariates : list of str or int
     Columns of numbers or categories that are in every equation, and are not modelled.
+lags : int or "auto"
+    How many steps back effects reach. Each condition is its own series. See :doc:`/lags`.
+time : str or int
+    A column of numbers, dates or periods that orders the rows and shows the gaps. Without it, rows
+    are successive steps.
 column_types : dict
     For some columns: "continuous", "binary", "ordinal", "count", "censored", or a list of levels,
     lowest first. The types of the others are detected, as :doc:`/columns` describes.
@@ -83,6 +88,13 @@ target_probabilities_ : DataFrame of shape (n_conditions, n_features)
     The posterior probability that a condition changed a column's equation.
 covariate_effects_ : DataFrame of shape (n_features, n_terms)
     The direct effect of each covariate, or of each of its levels beside the first, on each column.
+lags_ : int
+    The depth that was given or chosen.
+lag_matrices_ : ndarray of shape (lags_, n_features, n_features)
+    At [k - 1, i, j] the direct effect of column j on column i after k steps, as in
+    `adjacency_matrix_`, which holds the effects within a step.
+lag_probabilities_ : ndarray of shape (lags_, n_features, n_features)
+    The posterior probability of each of those edges.
 column_types_ : dict
     The type of each column.
 levels_ : dict

@@ -65,13 +65,17 @@ class LinearStudyModel(StudyModel, LinearDagModel):
             if column.is_discrete:
                 found = fits[node] if fits else None
                 origin[node], unit[node] = self._refit_discrete(node, table, weights[node], found)
-        self.underlying_matrix_, self._given_matrix_ = map(np.array, np.hsplit(weights, [size]))
         self._local_ = local = local_fields(fits)
         if fits:
+            assert table.context is not None
+            baselines, table = table.context.baselines, table.without_baselines()
+            weights, on_baselines = np.hsplit(weights, [len(table.variables)])
             local["offsets"] = in_units(local["offsets"], local["gains"], origin, unit)
+            local["offsets"] += local["gains"] * (on_baselines @ baselines)
             local["spreads"] *= unit[:, None]
             local["scale"] = np.array([own.scale for own in fits]) * unit
             self._store_changes(1.0 * (local["changes"] > 0))
+        self.underlying_matrix_, self._given_matrix_ = map(np.array, np.hsplit(weights, [size]))
         self._report_weights(study, table, weights)
 
     def _report_weights(self, study: Study, table: Standard, weights: Floats) -> None:
@@ -151,7 +155,7 @@ class LinearStudyModel(StudyModel, LinearDagModel):
         Parameters
         ----------
         n_samples : int, default=1
-            Number of rows.
+            Number of rows. With `lags`, they are the steps that follow the training series.
         random_state : int, RandomState or Generator, default=None
             Seed of these draws.
         interventions : dict, default=None

@@ -28,6 +28,8 @@ class ContextModel(BaseModel):
     targets: Any
     control: Any
     covariates: Any
+    lags: Any
+    time: Any
     _context_: dict[str, Any]
     _given_effects_: Floats  # (column, given term), as they are reported
 
@@ -36,10 +38,11 @@ class ContextModel(BaseModel):
         self._context_, self._given_effects_ = {}, np.zeros((len(design.names), 0))
         self.conditions_: list[Any] = []
         self.targets_: dict[Any, list[str]] = {}
+        self.lags_ = design.lags
         if context is None:
             return
         self._table_names_, self._columns_ = design.table_names, design.columns
-        places = np.unique(np.linspace(0, len(context.rows) - 1, _N_EXAMPLES).astype(int))
+        places = np.unique(np.linspace(0, context.n_modelled - 1, _N_EXAMPLES).astype(int))
         examples = context.frame.iloc[context.rows[places]]
         warped = study.coding.warped(study.values)
         self._context_ = {
@@ -72,7 +75,7 @@ class ContextModel(BaseModel):
     def covariate_effects_(self) -> pd.DataFrame:
         check_is_fitted(self)
         names = [term.name for term in self._design.terms]
-        effects = self._given_effects_[:, : len(names)]
+        effects = self._given_effects_[:, self._design.n_lagged :]
         return pd.DataFrame(effects, self.variable_names_, names).rename_axis(
             index="effect", columns="covariate"
         )
@@ -88,8 +91,8 @@ class ContextModel(BaseModel):
         unseen = [conditions.targets[label] for label in conditions.unseen]
         return own.extended(scale, self._context_["margins"], unseen)
 
-    def _setting(self, frame: pd.DataFrame, values: Floats) -> Setting | None:
-        """Of rows with these context columns and these variables."""
+    def _bare_setting(self, frame: pd.DataFrame) -> Setting | None:
+        """Of rows with these context columns, without any lagged terms."""
         if not self._context_:
             return None
         design, codes = self._design, np.zeros(len(frame), dtype=int)
@@ -106,7 +109,9 @@ class ContextModel(BaseModel):
         design, examples = self._design, pd.DataFrame(self._context_.get("examples"))
         self._check_condition(condition)
         if not design.conditions:
-            rows = rng.integers(max(len(examples), 1), size=n_rows * bool(design.roles))
+            if not design.roles:
+                return pd.DataFrame(index=range(n_rows))
+            rows = rng.integers(len(examples), size=n_rows)
             return examples.iloc[rows].reset_index(drop=True).infer_objects()
         name, labels = design.named("condition")[0], design.conditions.labels
         sizes, seen = self._context_["sizes"], design.conditions.codes(examples[name])
@@ -135,7 +140,7 @@ class ContextModel(BaseModel):
     def _typical_setting(self, n_rows: int, condition: Any) -> Setting | None:
         """Without a condition, of the usual equations."""
         frame = self._draw_context(n_rows, condition, np.random.default_rng(0))
-        setting = self._setting(frame, np.zeros((0, 0)))
+        setting = self._bare_setting(frame)
         if setting and condition is None:
             setting.codes[:] = len(self.conditions_)
         return setting

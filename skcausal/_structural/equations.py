@@ -1,6 +1,6 @@
 """One set of structural equations, linear or additive, and passes through it in causal order."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -54,7 +54,32 @@ class Equations:
                 children, coefficients = self.links[term]
                 effects[children] += coefficients @ self.basis(term, values)
         local = self.local and self.local.with_hidden(size).take(setting.codes)
+        if local and setting.learned is not None:
+            shifts, factors = setting.learned
+            local.offsets[: len(shifts)] += shifts
+            local.spreads[: len(shifts)] *= factors
+        if setting.doubts is not None and setting.doubts.any():
+            local = local or Local.usual(self.scale).take(0 * setting.codes)
+            local = local.widened(self._doubted_effects(setting.given, setting.doubts))
         return replace(self, local=local, given_effects=effects)
+
+    def _doubted_effects(self, given: Floats, doubts: Floats) -> Floats:
+        """The variance that unknown terms add to each node's mean."""
+        variances = np.zeros((len(self.order), given.shape[1]))
+        for term, (values, own) in enumerate(zip(given, doubts, strict=False), len(self.order)):
+            if term in self.links and len(rows := np.flatnonzero(own)):
+                children, coefficients = self.links[term]
+                high, low = (self.basis(term, values[rows] + side * own[rows]) for side in (1, -1))
+                variances[np.ix_(children, rows)] += np.square(coefficients @ (high - low) / 2)
+        return variances
+
+    def matrix(self, n_terms: int) -> Floats:
+        """Of linear equations: the usual weights of the nodes, and then of so many given terms."""
+        weights = np.zeros((len(self.order), len(self.order) + n_terms))
+        for cause, (children, coefficients) in self.links.items():
+            if cause < weights.shape[1]:
+                weights[children, cause] = coefficients[:, 0]
+        return weights
 
     def intercepts(self, n_rows: int) -> Floats:
         """All of each mean that does not come from the other nodes."""
@@ -94,6 +119,13 @@ class Pass(NamedTuple):
     noise: Floats  # standardised
     spreads: Floats
 
+    def shown(self, coding: Coding, held: Collection[int] = ()) -> Floats:
+        """What the children of each node see."""
+        shown = self.means + self.spreads * self.noise
+        for node in {*held, *(j for j, own in coding.special.items() if own.is_discrete)}:
+            shown[node] = coding[node].warp(self.values[node])
+        return shown
+
 
 def simulate(
     equations: Equations, coding: Coding, noise: Floats, held: Mapping[int, float]
@@ -108,6 +140,22 @@ def simulate(
         is_shown = node in held or column.is_discrete
         equations.push(node, column.warp(values[node]) if is_shown else underlying, means)
     return Pass(values, means, noise, spreads)
+
+
+def mean_changes(
+    equations: Equations, coding: Coding, old: Floats, new: Floats, noise: Floats
+) -> Floats:
+    """Of each node's mean in the units of X, between two means of its underlying variable."""
+    changes, spreads = np.zeros(len(old)), equations.spreads(noise.shape[1])
+    for node in np.flatnonzero((new != old).any(axis=1)).tolist():
+        column, spread = coding[node], spreads[node]
+        for sign, means in (1, new[node]), (-1, old[node]):
+            if column.has_levels:
+                above = equations.laws[node].above((equations.cuts[node][:, None] - means) / spread)
+                changes[node] += sign * np.diff(column.level_values) @ above.mean(axis=1)
+            else:
+                changes[node] += sign * column.record(means + spread * noise[node], None).mean()
+    return changes
 
 
 def quantiles(equations: Equations, uniform: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """What the pilot fits need of an estimator, and a table as they see it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -85,6 +85,14 @@ class Standard(NamedTuple):
         rows = np.arange(self.context.n_modelled)
         variables = np.ascontiguousarray(self.variables[:, rows])
         return self._replace(variables=variables, cells=self.cells and self.cells.take(rows))
+
+    def without_baselines(self) -> "Standard":
+        """Once their effects are part of the offsets."""
+        if self.context is None or not len(baselines := self.context.baselines):
+            return self
+        kept, context = slice(-len(baselines)), replace(self.context, baselines=baselines[:0])
+        parts = self.variables[kept], self.mean[kept], self.scale[kept]
+        return Standard(*parts, self.cells, self.size, context)
 
     def uncensored(self) -> "Standard":
         return self._replace(cells=self.cells and self.cells.uncensored())

@@ -18,9 +18,13 @@ _BLURRING = 0.1
 class Setting(NamedTuple):
     codes: Integers  # each row's place in a `Local`
     given: Floats  # (term, row)
+    doubts: Floats | None = None  # the standard deviations of the lagged terms that are unknown
+    # What a new condition's earlier rows tell of it: a shift of each node's offset, and a factor on
+    # its spread.
+    learned: Floats | None = None  # (2, node, row)
 
     def take(self, rows: Integers | slice) -> "Setting":
-        return Setting(self.codes[rows], self.given[:, rows])
+        return Setting._make(None if part is None else part[..., rows] for part in self)
 
 
 class Local(NamedTuple):
@@ -30,6 +34,18 @@ class Local(NamedTuple):
     gains: Floats
     spreads: Floats
     is_aside: Booleans  # the noise follows `ASIDE_LAW`
+
+    @classmethod
+    def usual(cls, scale: Floats) -> "Local":
+        """Of a single condition."""
+        nothing = np.zeros((len(scale), 1))
+        return cls(nothing, nothing + 1, scale[:, None], nothing > 0)
+
+    def widened(self, variances: Floats) -> "Local":
+        """With further variance in the usual means."""
+        extra, own = self.gains**2 * variances, self.spreads**2
+        is_aside = self.is_aside | (extra > _BLURRING * own)
+        return self._replace(spreads=np.sqrt(own + extra), is_aside=is_aside)
 
     def take(self, codes: Integers) -> "Local":
         return Local._make(part[:, codes] for part in self)

@@ -1,7 +1,6 @@
 """What the graph learners share when they are told about their study."""
 
-from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,21 +16,23 @@ from .._core.seeds import as_generator
 from .._core.typing import Booleans, Floats, Seed, Table
 from .._table.columns import Coding
 from .._table.design import PARAMETERS, is_set
+from .._table.drift import warn_of_drift
+from .._table.series import NONE
 from .._table.study import Study, read_rows, read_setting, read_study
 from .._table.validation import check_distinct_columns, column_position, listing, standardize
 from ..graph._constraints import Constraints, resolve_knowledge
 from ..graph._contrasts import N_CONTRAST_ROWS
 from ..graph._effects import resolve_interventions, total_effects
-from .context_model import ContextModel
-from .equations import Equations
+from .depth import settle_series
 from .learner import Learner
 from .local import Setting
 from .pilot import Pilot
 from .predictive import CellPredictive, Expected
+from .series_model import SeriesModel
 from .terms import with_given
 
 
-class StudyModel(ContextModel):
+class StudyModel(SeriesModel):
     """Where its table is not plain, a model's methods run on the equations that it supplies."""
 
     prior_knowledge: Any
@@ -41,17 +42,13 @@ class StudyModel(ContextModel):
     outliers_: Booleans
     warps_: dict[str, tuple[float, float]]
 
-    @abstractmethod
-    def _equations(self, limit: int) -> Sequence[Equations]:
-        """At most so many draws."""
-
-    @abstractmethod
-    def _reported_equations(self) -> Equations:
-        """Those of the reported graph."""
-
     @property
     def _learns_warps(self) -> bool:
         return isinstance(self.warp, str) and self.warp == "auto"
+
+    @property
+    def _learns_depth(self) -> bool:
+        return isinstance(self.lags, str)
 
     def _read_study(self, X: Table, *, min_rows: int, continuous_only: str = "") -> Study:
         """`continuous_only` names an option that has no place for other columns."""
@@ -94,14 +91,17 @@ class StudyModel(ContextModel):
     def _constraints(self, study: Study, order: Any = None) -> Constraints:
         """Among the columns."""
         design, knowledge = study.design, self.prior_knowledge
+        depth = np.inf if self._learns_depth else design.lags
         if not design.roles:
-            return resolve_knowledge(knowledge, design.names, order)
-        groups = (getattr(knowledge, field, ()) for field in ("required", "forbidden", "tiers"))
-        for key in (key for own in groups for keys in own for key in keys):
+            return resolve_knowledge(knowledge, design.names, order, most_lags=depth)
+        groups = [*getattr(knowledge, "tiers", ())]
+        for field in "required", "forbidden":
+            groups += [edge[:2] for edge in getattr(knowledge, field, ())]
+        for key in (key for keys in groups for key in keys):
             design.variable(key, "prior_knowledge")
         for key in order if isinstance(order, list | tuple) else ():
             design.variable(key, "order")
-        return resolve_knowledge(knowledge, design.names, order, design.table_names)
+        return resolve_knowledge(knowledge, design.names, order, design.table_names, depth)
 
     def _settle(
         self,
@@ -116,8 +116,16 @@ class StudyModel(ContextModel):
             study.is_incomplete or self.warp is not None
         ):  # draws and warps would hide a copy or a sum
             check_distinct_columns(standardize(study.values)[0], self.variable_names_)
+        settings = learner, constraints, rng, workers
+        if study.design.is_lagged:
+            study = settle_series(study, *settings, learns_depth=self._learns_depth)
         pilot = Pilot(learner, with_given(constraints, study.context), rng, workers, study.context)
-        self._store_study(study := pilot.settle(study, learns_warps=self._learns_warps))
+        study = pilot.settle(study, learns_warps=self._learns_warps)
+        if study.design.is_lagged:
+            if study.is_incomplete or self._learns_warps:
+                study = settle_series(study, *settings, learns_depth=False)
+            warn_of_drift(study)
+        self._store_study(study)
         return study
 
     def _store_study(self, study: Study) -> None:
@@ -129,10 +137,6 @@ class StudyModel(ContextModel):
         self._store_context(study)
         if not study.is_plain:
             self._quartiles_ = _ends_of_contrasts(study)
-
-    @property
-    def _coding(self) -> Coding:
-        return Coding.load(self._coding_)
 
     @property
     def _is_plain(self) -> bool:
@@ -186,8 +190,10 @@ class StudyModel(ContextModel):
         check_integer("n_samples", n_samples, 1)
         held, rng = self._read_interventions(interventions), as_generator(random_state)
         frame = self._draw_context(n_samples, condition, rng)
-        predictive = self._cell_predictive(self._setting(frame, np.zeros((0, 0))))
-        rows = predictive.sample(n_samples, held, rng)
+        if self._design.series:
+            rows, frame = self._draw_series(frame, held, rng)
+        else:
+            rows = self._cell_predictive(self._bare_setting(frame)).sample(n_samples, held, rng)
         return self._with_context(self._like_training_table(rows), frame)
 
     def _disturbances(self, X: Table, y: Any, rng: np.random.Generator) -> list[Disturbances]:
@@ -202,7 +208,13 @@ class StudyModel(ContextModel):
             # Where an equation does not hold, a value from elsewhere is independent of the rest.
             for own, aside in zip(drawn.T, local.is_aside[:size], strict=True):
                 own[aside] = rng.choice(own[~aside] if not aside.all() else own, aside.sum())
-        return [of_graph(self, X, drawn)]
+        if not self._design.series:
+            return [of_graph(self, X, drawn)]
+        # Where a row's past is not known, its residual holds more than its innovation.
+        past, is_whole = self._past(frame), ~np.isnan(values).any(axis=1)
+        is_clear = ((past != NONE) & is_whole[past]).all(axis=0)
+        order = np.lexsort((self._design.series.times(frame), self._design.series_codes(frame)))
+        return [of_graph(self, X, drawn, order[is_clear[order]])]
 
     def _like_training_table(self, rows: Floats, source: Table = None) -> Floats | pd.DataFrame:
         table = super()._like_training_table(rows, source)
@@ -236,6 +248,8 @@ class StudyModel(ContextModel):
         for value in values if node < len(self.variable_names_) else ():
             if not self._coding[node].is_coded:
                 read_setting(value, self._coding[node], self.variable_names_[node])
+        if self.lags_:
+            return self._response(condition, node, values, 0, n_draws)[:, :, 0]
         setting = self._typical_setting(N_CONTRAST_ROWS, condition)
         return self._cell_predictive(setting).contrast(node, values, n_draws)
 
@@ -256,9 +270,9 @@ class StudyModel(ContextModel):
         columns = self._design.columns
         types = {columns[position]: kind for position, kind in types.items()}
         warps = {columns[coding.names.index(name)]: own for name, own in self.warps_.items()}
-        return {"column_types": types} | (
-            {"warp": warps} if same_input and self._learns_warps else {}
-        )
+        pinned: dict[str, Any] = {"lags": self.lags_} if self.lags_ else {}
+        pinned |= {"warp": warps} if same_input and self._learns_warps else {}
+        return pinned | {"column_types": types}
 
 
 def describe_columns(coding: Coding) -> dict[str, Any]:

@@ -66,12 +66,6 @@ class Pilot:
             return search_orders(stages, self.constraints, 1, *settings)[0]
         return continue_search(stages[-1:], self.constraints, [start], *settings)[0]
 
-    def _fill(self, coding: Coding, values: Floats) -> Floats:
-        """Warped, with the gaps drawn from a Gaussian."""
-        variables, mean, scale = standardize(warped := coding.warped(values))
-        drawn = fill_at_random(variables, self.rng).T * scale + mean
-        return np.where(np.isnan(warped), drawn, warped)
-
     def _learn_warps(self, coding: Coding, values: Floats) -> Coding:
         """From the columns as they are, and from symmetric ones. The better end is kept."""
         low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
@@ -84,7 +78,7 @@ class Pilot:
         symmetric = most_symmetric(
             coding, np.where(np.isnan(values), np.nanmedian(values, axis=0), values)
         )
-        drawn = self._fill(symmetric, values).T
+        drawn = fill(symmetric, values, self.context, self.rng).T
         filled = np.transpose(
             [coding[j].nearest(symmetric[j].warp.inverse(own)) for j, own in enumerate(drawn)]
         )
@@ -112,7 +106,8 @@ class Pilot:
     def _complete(self, study: Study, aside: Booleans | None) -> Study:
         coding, values, graph = study.coding, study.values, None
         aside = None if aside is None else np.array(aside.T)
-        completed = self._fill(coding, _without(values, None if aside is None else aside.T))
+        kept = _without(values, None if aside is None else aside.T)
+        completed = fill(coding, kept, self.context, self.rng)
         size, rows = values.shape[1], slice(self.context.n_modelled if self.context else None)
         if aside is not None:  # the first steps of a series have no equation to judge them by
             aside[:, rows.stop or len(values) :] = False
@@ -141,6 +136,15 @@ class Pilot:
         outliers = study.outliers | aside.T
         coding = _with_wildness(coding, Wildness.of(recorded, outliers.T), table)
         return Study(coding, _without(values, outliers), outliers, completed, self.context)
+
+
+def fill(
+    coding: Coding, values: Floats, context: Context | None, rng: np.random.Generator
+) -> Floats:
+    """Warped, with the gaps drawn from a Gaussian."""
+    variables, mean, scale = standardize(warped := coding.warped(values))
+    drawn = fill_at_random(variables, rng, context.past if context else None).T * scale + mean
+    return np.where(np.isnan(warped), drawn, warped)
 
 
 def _without(values: Floats, aside: Booleans | None) -> Floats:

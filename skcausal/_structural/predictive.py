@@ -10,10 +10,10 @@ from scipy.special import logsumexp, softmax
 from .._core.lattice import lattice, shifted_lattices
 from .._core.typing import Booleans, Floats, Integers
 from .._table.columns import Coding
-from .equations import Equations, Pass, quantiles, simulate, weigh
+from .equations import Equations, Pass, mean_changes, quantiles, simulate, weigh
 from .local import Setting
 
-_N_DRAWS, _N_WEIGHED_DRAWS, _N_PARTICLES = 100, 32, 256
+_N_DRAWS, _N_WEIGHED_DRAWS = 100, 32
 _N_CONTRAST_ROWS, _FEWEST_CONTRAST_ROWS = 8192, 512
 _NUMBERS_AT_ONCE = 2_000_000
 
@@ -28,6 +28,7 @@ class CellPredictive:
     coding: Coding
     draws: Callable[[int], Sequence[Equations]]  # at most so many, and the same on every call
     setting: Setting | None = None  # of the rows that are given or drawn
+    n_particles: int = 256
 
     def _at(self, draws: Sequence[Equations], rows: Integers) -> Iterator[Equations]:
         setting = self.setting and self.setting.take(rows % len(self.setting.codes))
@@ -35,7 +36,7 @@ class CellPredictive:
 
     def log_density(self, X: Floats) -> Floats:
         out, few = np.empty(len(X)), self.draws(_N_WEIGHED_DRAWS)
-        is_open = self._leaves_causes_open(X) | (len(few[0].order) > X.shape[1])
+        is_open = self.leaves_causes_open(X) | (len(few[0].order) > X.shape[1])
         if not is_open.all():
             closed = np.flatnonzero(~is_open)
             draws, given = self._at(self.draws(_N_DRAWS), closed), np.ascontiguousarray(X[closed].T)
@@ -47,7 +48,7 @@ class CellPredictive:
             out[rows] = logsumexp(log_weights, axis=1) - np.log(log_weights.shape[1])
         return out
 
-    def _leaves_causes_open(self, X: Floats) -> Booleans:
+    def leaves_causes_open(self, X: Floats) -> Booleans:
         """The rows in which children may see something else than the row shows."""
         found = np.isnan(X).sum(axis=1) > 0
         for node, column in self.coding.special.items():
@@ -66,7 +67,7 @@ class CellPredictive:
 
         Without a generator, every row gets the same quantiles.
         """
-        n_nodes, count = len(draws[0].order), -(-_N_PARTICLES // len(draws))
+        n_nodes, count = len(draws[0].order), -(-self.n_particles // len(draws))
         points = lattice(count * len(draws), n_nodes).reshape(len(draws), count, n_nodes)
         step = max(_NUMBERS_AT_ONCE // points.size, 1)
         for some in (rows[start : start + step] for start in range(0, len(rows), step)):
@@ -97,6 +98,19 @@ class CellPredictive:
             )
         filled[:, :size] = np.where(np.isnan(X), filled[:, :size], X)
         return Expected(filled, residuals[:, :size])
+
+    def beliefs(self, X: Floats, rows: Integers) -> Floats:
+        """Of these rows, shaped (3, column, row): the mean and standard deviation of what each
+        column's children see, and its expected residual."""
+        draws, size, found = self.draws(1), X.shape[1], []
+        for some, log_weights, (own,) in self._particles(X, rows, draws):
+            shares, shape = softmax(log_weights, axis=1), (len(own.values), len(some), -1)
+            shown = own.shown(self.coding).reshape(shape)
+            mean = (shown * shares).sum(axis=2)
+            variance = (np.square(shown - mean[..., None]) * shares).sum(axis=2)
+            residual = ((own.spreads * own.noise).reshape(shape) * shares).sum(axis=2)
+            found.append(np.array([mean, np.sqrt(variance), residual])[:, :size])
+        return np.concatenate(found, axis=2)
 
     def _summarize(self, node: int, values: Floats, shares: Floats) -> Floats:
         column = self.coding[node]
@@ -130,16 +144,5 @@ class CellPredictive:
             for value, pushed in zip(self.coding[node].warp(values), (low, high), strict=True):
                 draw.push(node, np.array([value]), pushed)
             for change, means in zip(changes, (second, first + (high - low)), strict=True):
-                for effect in np.flatnonzero((means != first).any(axis=1)).tolist():
-                    new, old = (self._mean(draw, effect, own, noise) for own in (means, first))
-                    change[index, effect] = new - old
+                change[index] = mean_changes(draw, self.coding, first, means, noise)
         return changes
-
-    def _mean(self, draw: Equations, node: int, means: Floats, noise: Floats) -> float:
-        column, spread = self.coding[node], draw.spreads(noise.shape[1])[node]
-        if not column.has_levels:
-            return float(column.record(means[node] + spread * noise[node], None).mean())
-        above = (
-            draw.laws[node].above((draw.cuts[node][:, None] - means[node]) / spread).mean(axis=1)
-        )
-        return float(np.diff(column.level_values) @ above)

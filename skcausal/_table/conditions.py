@@ -38,7 +38,7 @@ class Conditions:
     def codes(self, cells: pd.Series, labels: list[Any] | None = None) -> Integers:
         """Each row's place among the labels, or -1."""
         index = pd.Index(labels or self.labels, dtype=object, tupleize_cols=False)
-        return index.get_indexer(pd.Index(_labels_in(cells), dtype=object, tupleize_cols=False))
+        return index.get_indexer(pd.Index(labels_in(cells), dtype=object, tupleize_cols=False))
 
     def groups(self, sizes: Integers, values: Floats) -> Groups:
         """Of rows that are sorted by condition. One without rows is left out."""
@@ -70,9 +70,7 @@ def read_conditions(
     cells: pd.Series, targets: Mapping[Any, list[int]] | None, control: Any
 ) -> Conditions:
     """`targets` is None if they are to be learned."""
-    labels = pd.unique(_labels_in(cells)).tolist()
-    with suppress(TypeError):  # so that the order of the rows does not matter
-        labels = sorted(labels)
+    labels = distinct_labels(cells)
     is_list = isinstance(control, list | set | tuple | np.ndarray | pd.Index)
     controls = [] if control is None else list(control) if is_list else [control]
     known = dict(targets or {})
@@ -98,7 +96,14 @@ def read_conditions(
     return Conditions(labels, known, controls, targets is None)
 
 
-def _labels_in(cells: pd.Series) -> np.ndarray:
+def distinct_labels(cells: pd.Series) -> list[Any]:
+    labels = pd.unique(labels_in(cells)).tolist()
+    with suppress(TypeError):  # so that the order of the rows does not matter
+        labels = sorted(labels)
+    return labels
+
+
+def labels_in(cells: pd.Series) -> np.ndarray:
     if n_gaps := int(cells.isna().sum()):
         raise ValueError(
             f"The condition column {cells.name!r} has no label in {n_gaps} rows. Drop them, or "

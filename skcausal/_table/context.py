@@ -7,66 +7,125 @@ import numpy as np
 import pandas as pd
 
 from .._core.typing import Floats, Integers
+from .conditions import distinct_labels
 from .covariates import term_values
 from .design import Design
 from .groups import Groups
 from .names import listing
+from .series import NONE, earlier_rows
+
+_FEWEST_STEPS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """Of rows that are sorted by condition. Arrays of values have one term or variable a row."""
+    """Of rows that are sorted by condition, and then by time. Those that lack a full past come
+    last, and only serve as the past of others.
+
+    Arrays of values have one term or variable a row. The given terms are the lagged variables, the
+    covariates, and the `baselines`.
+    """
 
     design: Design
     rows: Integers  # the place of each in X
-    groups: Groups | None
+    groups: Groups | None  # of the modelled rows
     covariates: Floats  # in their own units
     frame: pd.DataFrame  # the context columns, with the rows of X
+    past: Integers  # (lag, row), or `NONE`
+    size: int  # of the variables
+    baselines: Floats  # (term, condition): standardised, and part of the offsets once fitted
+    # Of an edge in a search, beyond the usual penalty: for each lag class, and then within a step.
+    class_costs: Floats | None = None
+    edge_cost: float = 0  # of every edge, where rows hold less evidence than their number says
 
     @property
     def n_modelled(self) -> int:
-        return len(self.rows)
+        return int(np.count_nonzero((self.past != NONE).all(axis=0)))
+
+    @property
+    def n_lagged(self) -> int:
+        return len(self.past) * self.size
 
     @property
     def n_terms(self) -> int:
-        return len(self.covariates)
+        return self.n_lagged + len(self.covariates) + len(self.baselines)
 
     @property
     def n_curved(self) -> int:
-        """The leading terms, which are not indicators."""
-        return sum(term.is_measure for term in self.design.terms)
+        """The leading terms, which are neither indicators nor baselines."""
+        return self.n_lagged + sum(term.is_measure for term in self.design.terms)
 
     @property
     def owners(self) -> Integers:
         """The variable whose values each term repeats, or -1."""
-        return np.full(self.n_terms, -1)
+        own = np.tile(np.arange(self.size), len(self.past))
+        return np.pad(own, (0, self.n_terms - len(own)), constant_values=-1)
+
+    @property
+    def lag_classes(self) -> Integers:
+        """Of each (effect, lagged term). Each lag has one for own pasts, and one for the others."""
+        others = np.tile(1 - np.eye(self.size, dtype=np.intc), len(self.past))
+        return others + np.repeat(2 * np.arange(len(self.past), dtype=np.intc), self.size)
 
     def units(self, mean: Floats, scale: Floats) -> tuple[Floats, Floats]:
         """Of the given terms, from those of the variables."""
-        terms = self.design.terms
-        return np.array([own.mean for own in terms]), np.array([own.scale for own in terms])
+        terms, count = self.design.terms, len(self.baselines)
+        return (
+            np.array([*np.tile(mean, len(self.past)), *(own.mean for own in terms), *[0] * count]),
+            np.array(
+                [*np.tile(scale, len(self.past)), *(own.scale for own in terms), *[1] * count]
+            ),
+        )
 
     def given(self, variables: Floats) -> Floats:
-        """The standardised terms, for standardised variables."""
-        mean, scale = self.units(*np.zeros((2, len(variables))))
-        return (self.covariates - mean[:, None]) / scale[:, None]
+        """The standardised terms, for standardised variables. Only those of modelled rows count."""
+        mean, scale = (own[self.n_lagged :, None] for own in self.units(*np.zeros((2, self.size))))
+        terms = np.zeros((self.n_terms, len(self.rows)))
+        for lag, rows in enumerate(self.past):
+            np.take(variables, rows, axis=1, out=terms[lag * self.size :][: self.size], mode="wrap")
+        rest = terms[self.n_lagged :]
+        rest[: len(self.covariates)] = self.covariates
+        if self.groups:
+            rest[len(self.covariates) :, : self.n_modelled] = self.baselines[:, self.groups.codes]
+        rest[:] = (rest - mean) / scale
+        return terms
 
     def subset(self, members: Integers) -> tuple[Self, Integers]:
         """For only these variables. Also the places of the terms that are left."""
         groups = self.groups and replace(self.groups, roles=self.groups.roles[members])
-        return replace(self, groups=groups), np.arange(self.n_terms)
+        terms = np.flatnonzero(np.isin(self.owners, [*members, -1]))
+        return replace(self, groups=groups, size=len(members)), terms
 
 
 def arrange(design: Design, frame: pd.DataFrame, values: Floats) -> Context:
-    rows, groups = np.arange(len(frame)), None
-    if design.conditions:
-        codes = design.conditions.codes(frame[design.named("condition")[0]])
-        rows = np.argsort(codes, kind="stable")
-        groups = design.conditions.groups(np.bincount(codes), values[rows])
+    """`values` has the rows of the frame. A condition with no modelled row is left out."""
+    codes, times = np.zeros(len(frame), dtype=np.intp), np.arange(len(frame), dtype=float)
+    if conditions := design.conditions:
+        labels = distinct_labels(cells := frame[design.named("condition")[0]])
+        codes = (conditions := replace(conditions, labels=labels)).codes(cells)
+    past = np.zeros((0, len(frame)), dtype=np.intp)
+    if (series := design.series) and series.is_lagged:
+        past, times = earlier_rows(series.previous(frame, codes), series.lags), series.times(frame)
+    is_first = (past == NONE).any(axis=0)
+    if design.lags and (count := np.count_nonzero(~is_first)) < _FEWEST_STEPS:
+        raise ValueError(
+            f"Only {count} of the {len(frame)} rows of X follow {design.lags} steps without a "
+            f"gap in their series, and {_FEWEST_STEPS} are needed. Lower lags, add steps, or check "
+            "that condition tells the series apart and that time counts even steps."
+        )
+    rows, groups = np.lexsort((times, codes, is_first)), None
+    past = np.where(past == NONE, NONE, np.argsort(rows)[past])[:, rows]
+    if conditions:
+        sizes = np.bincount(codes[~is_first], minlength=len(conditions.labels))
+        groups = conditions.groups(sizes, values[rows[: sizes.sum()]])
+        kept = [label for label, size in zip(conditions.labels, sizes, strict=True) if size]
+        design = replace(design, conditions=replace(conditions, labels=kept))
         if len(never := np.flatnonzero(groups.is_aside.all(axis=1))):
             raise ValueError(
                 f"{listing(design.names, never)} is set by the experiment in every condition, so "
                 "its own equation is never seen. Name it in covariates, or add untreated rows."
             )
     covariates = term_values(design.terms, frame)[:, rows]
-    return Context(design, rows, groups, covariates, frame[list(design.roles)])
+    baselines = np.zeros((0, len(groups.sizes) if groups else 0))
+    frame = frame[list(design.roles)]
+    return Context(design, rows, groups, covariates, frame, past, values.shape[1], baselines)

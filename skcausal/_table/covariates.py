@@ -57,7 +57,7 @@ def find_terms(frame: pd.DataFrame) -> list[Term]:
 
 def term_values(terms: list[Term], frame: pd.DataFrame) -> Floats:
     """One term a row."""
-    return np.reshape([term.values(frame[term.column]) for term in terms], (-1, len(frame)))
+    return np.reshape([term.values(frame[term.column]) for term in terms], (len(terms), len(frame)))
 
 
 def _terms_of(cells: pd.Series) -> list[Term]:

@@ -1,17 +1,24 @@
 """Which columns of a table are variables, and which describe the study."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .conditions import Conditions, read_conditions
+from .._core.typing import Integers
+from .conditions import Conditions, labels_in, read_conditions
 from .covariates import Term, find_terms
 from .names import column_position, listing
+from .series import Series, read_series
 
-PARAMETERS = "condition", "targets", "control", "covariates"
+PARAMETERS = "condition", "targets", "control", "covariates", "lags", "time"
+_SINGLE = {
+    "condition": "Put the labels into X and, to cross two columns, join them into one, as in "
+    "X['a'] + ' ' + X['b'].",
+    "time": "Put the times into X. For an index of dates, use reset_index.",
+}
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,26 @@ class Design:
     roles: dict[str, str] = field(default_factory=dict)
     conditions: Conditions | None = None
     terms: list[Term] = field(default_factory=list)
+    series: Series | None = None
+
+    @property
+    def lags(self) -> int:
+        return self.series.lags if self.series else 0
+
+    @property
+    def is_lagged(self) -> bool:
+        return bool(self.series and self.series.is_lagged)
+
+    @property
+    def n_lagged(self) -> int:
+        """The given terms that repeat a variable. They come before those of the covariates."""
+        return self.lags * (len(self.table_names) - len(self.roles))
+
+    def series_codes(self, frame: pd.DataFrame) -> Integers:
+        """One for each label in the frame, whether it was fitted or not."""
+        if not self.conditions:
+            return np.zeros(len(frame), dtype=np.intp)
+        return pd.factorize(labels_in(frame[self.named("condition")[0]]))[0]
 
     @property
     def columns(self) -> list[int]:
@@ -60,12 +87,14 @@ class Design:
         parts: dict[str, Any] = {
             "conditions": conditions and Conditions(**conditions),
             "terms": terms,
+            "series": stored["series"] and Series(**stored["series"]),
         }
         return cls(**stored | parts)
 
 
 def is_set(estimator: Any, name: str) -> bool:
-    return getattr(estimator, name) is not None
+    value = getattr(estimator, name)
+    return not (type(value) is int and value == 0) if name == "lags" else value is not None
 
 
 def has_context(estimator: Any) -> bool:
@@ -75,24 +104,26 @@ def has_context(estimator: Any) -> bool:
 def read_design(estimator: Any, frame: pd.DataFrame) -> Design:
     names, roles = list(frame.columns), dict[str, str]()
     keys = [("covariates", key) for key in _as_list(estimator.covariates)]
-    keys += [("condition", _one_column(estimator.condition))] * (estimator.condition is not None)
+    keys += [(role, _one_column(estimator, role)) for role in _SINGLE if is_set(estimator, role)]
+    time = None
     for role, key in keys:
         name = names[column_position(key, names, role)]
-        if roles.setdefault(name, role) != role:
+        time = name if role == "time" else None
+        # Time may also be a covariate, which takes up a trend.
+        if roles.setdefault(name, role) not in (role, time and "covariates"):
             raise ValueError(f"{name!r} is in both {roles[name]} and {role}. Keep it in one.")
     if len(roles) == len(names):
         raise ValueError(f"X has no columns to model beside {listing(names, range(len(names)))}.")
     bare = Design(names, roles)
     terms = find_terms(frame[bare.named("covariates")])
-    return Design(names, roles, _read_conditions(estimator, frame, bare), terms)
+    design = Design(names, roles, _read_conditions(estimator, frame, bare), terms)
+    series = read_series(estimator.lags, time)
+    return replace(design, series=series and series.timed(frame, design.series_codes(frame)))
 
 
-def _one_column(key: Any) -> Any:
-    if np.ndim(key):
-        raise ValueError(
-            "condition must be the name or position of one column of X. Put the labels into X and, "
-            "to cross two columns, join them into one, as in X['a'] + ' ' + X['b']."
-        )
+def _one_column(estimator: Any, role: str) -> Any:
+    if np.ndim(key := getattr(estimator, role)):
+        raise ValueError(f"{role} must be the name or position of one column of X. {_SINGLE[role]}")
     return key
 
 

@@ -62,11 +62,21 @@ def unexplained_share(correlation: Floats, n_samples: int) -> Floats:
     )
 
 
-def fill_at_random(variables: Floats, rng: np.random.Generator) -> Floats:
-    """Draw the gaps of standardised variables, one a row, from a Gaussian given the rest."""
+def fill_at_random(
+    variables: Floats, rng: np.random.Generator, past: Integers | None = None
+) -> Floats:
+    """Draw the gaps of standardised variables, one a row, from a Gaussian given the rest.
+
+    With the `past` of a series, that includes the steps before and after.
+    """
     gaps = np.isnan(variables)
     if not gaps.any():
         return variables
+    if past is not None and len(past):
+        following, known = np.full(len(past[0]), -1), np.flatnonzero(past[0] >= 0)
+        following[past[0][known]] = known
+        around = [np.where(rows < 0, np.nan, variables[:, rows]) for rows in (past[0], following)]
+        return fill_at_random(np.vstack([variables, *around]), rng)[: len(variables)]
     precision = np.linalg.inv(pairwise_correlation(variables) + 0.01 * np.eye(len(variables)))
     filled = np.where(gaps, 0, variables)
     for _ in range(10):  # Gibbs sweeps, which cost the same however many patterns there are

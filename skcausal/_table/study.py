@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -62,6 +62,16 @@ class Study:
         """Completed, if that has been done."""
         return self.coding.warped(self.values) if self.completed is None else self.completed
 
+    def at_depth(self, lags: int) -> "Study":
+        """Arranged for so many lags. It must not be completed yet."""
+        assert self.context is not None and self.design.series is not None
+        design = replace(self.design, series=replace(self.design.series, lags=lags))
+        back = np.argsort(self.context.rows)
+        context = arrange(design, self.context.frame, self.values[back])
+        rows = back[context.rows]
+        outliers = None if self.outliers is None else self.outliers[rows]
+        return Study(self.coding, self.values[rows], outliers, context=context)
+
 
 def read_study(estimator: Any, X: Table, *, min_rows: int, allow_nan: bool) -> Study:
     """With the types settled and any fixed warps, and only the grossest outliers set aside."""
@@ -97,7 +107,7 @@ def read_rows(
     coded = {j: column for j, column in coding.special.items() if column.is_coded}
     if not coded and not design.roles and _is_numeric(X):
         values = check_new_table(estimator, X, coding.names, allow_nan=allow_nan)
-        frame = pd.DataFrame()
+        frame = pd.DataFrame(index=range(len(values)))
     else:
         frame = as_frame(estimator, X, reset=False)
         refuse_reordered(list(frame.columns), design.table_names)
@@ -105,7 +115,7 @@ def read_rows(
         values = _numbers(frame[design.names], coded)
         refuse_non_finite(estimator, values, coding.names, allow_nan)
     _refuse_impossible(coding, values)
-    return values, frame[list(design.roles)] if design.roles else frame
+    return values, frame[list(design.roles)]
 
 
 def read_setting(value: Any, column: Column, name: str) -> Any:

@@ -3,14 +3,22 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from graphlib import TopologicalSorter
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.typing import Booleans, Column, Floats, Integers
 from .._table.validation import check_order, column_position
-from ._knowledge import PriorKnowledge
+from ._knowledge import PriorKnowledge, within_step
 from ._ordering import ranks, topological_order
 from ._precedence import Boundary, Edge, Node, arrow, predecessors
+
+
+class LagRule(NamedTuple):
+    cause: int
+    effect: int
+    lag: int | None  # None for all
+    is_required: bool  # or else forbidden
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +30,7 @@ class Constraints:
     after: Booleans  # the row follows the column in every order; transitively closed
     n_given: int = 0  # the last so many are terms that the others are given
     costs: Floats | None = None  # of each edge in a search, beyond the usual penalty
+    lag_rules: tuple[LagRule, ...] = ()
 
     def nearest_order(self, order: Sequence[int] | Integers) -> Integers:
         """The order, with each variable delayed until those that must precede it are placed."""
@@ -47,6 +56,7 @@ def resolve_knowledge(
     names: list[str],
     order: Sequence[Column] | Integers | None = None,
     table_names: list[str] | None = None,
+    most_lags: float = 0,
 ) -> Constraints:
     """The constraints that knowledge, and a complete order if given, put on these columns.
 
@@ -56,13 +66,30 @@ def resolve_knowledge(
     if table_names and isinstance(order, list | tuple | np.ndarray):
         order = [table_names[column_position(key, table_names, "order")] for key in order]
     position: dict[Column, int] = {name: column for column, name in enumerate(names)}
-    required = _edge_mask(named.required, position)
+    required = _edge_mask(within_step(named.required), position)
     after = _precedence_closure(named, position)
     if order is not None:
         after = _fixed_precedence(check_order(order, names), required, after, names)
-    allowed = np.ascontiguousarray(~(_edge_mask(named.forbidden, position) | after.T))
+    allowed = np.ascontiguousarray(~(_edge_mask(within_step(named.forbidden), position) | after.T))
     np.fill_diagonal(allowed, False)
-    return Constraints(allowed, required, after)
+    return Constraints(allowed, required, after, lag_rules=_lag_rules(named, position, most_lags))
+
+
+def _lag_rules(
+    knowledge: PriorKnowledge, position: dict[Column, int], most_lags: float
+) -> tuple[LagRule, ...]:
+    rules = []
+    for edges, is_required in (knowledge.required, True), (knowledge.forbidden, False):
+        for edge in edges:
+            lag = edge[2] if len(edge) == 3 else 0 if is_required else None
+            if is_required and lag and lag > most_lags:
+                raise ValueError(
+                    f"prior_knowledge requires {arrow(*edge[:2])} at lag {lag}, which this fit "
+                    f"does not reach. Remove it, or fit a graph learner with lags={lag} or more."
+                )
+            if lag != 0:
+                rules.append(LagRule(position[edge[0]], position[edge[1]], lag, is_required))
+    return tuple(rules)
 
 
 def _by_name(knowledge: PriorKnowledge | None, names: list[str]) -> PriorKnowledge:
@@ -76,17 +103,16 @@ def _by_name(knowledge: PriorKnowledge | None, names: list[str]) -> PriorKnowled
         )
     known = set(names)
 
-    def rename(groups: Iterable[Sequence[Column]], field: str) -> list[list[Column]]:
+    def rename(keys: Iterable[Column], field: str) -> list[Column]:
         argument = f"prior_knowledge.{field}"
         return [
-            [key if key in known else names[column_position(key, names, argument)] for key in group]
-            for group in groups
+            key if key in known else names[column_position(key, names, argument)] for key in keys
         ]
 
     return PriorKnowledge(
-        rename(knowledge.required, "required"),
-        rename(knowledge.forbidden, "forbidden"),
-        rename(knowledge.tiers, "tiers"),
+        [[*rename(edge[:2], "required"), *edge[2:]] for edge in knowledge.required],
+        [[*rename(edge[:2], "forbidden"), *edge[2:]] for edge in knowledge.forbidden],
+        [rename(tier, "tiers") for tier in knowledge.tiers],
     )
 
 
@@ -99,7 +125,7 @@ def _edge_mask(edges: Sequence[Edge], position: dict[Column, int]) -> Booleans:
 
 def _precedence_closure(knowledge: PriorKnowledge, position: dict[Column, int]) -> Booleans:
     after = np.zeros((len(position), len(position)), dtype=bool)
-    before = predecessors(knowledge.required, knowledge.tiers)
+    before = predecessors(within_step(knowledge.required), knowledge.tiers)
     reached: dict[Node, Booleans] = {}  # each node's ancestors, and itself
     for node in TopologicalSorter(before).static_order():
         reached[node] = np.zeros(len(position), dtype=bool)

@@ -69,10 +69,7 @@ def simulate_contrast(
 ) -> Bunch:
     """`ContrastMixin.simulate_contrast`, for any model that has its hooks."""
     nodes, cause = node_names(model), node_name(model, cause, "cause")
-    node, levels = nodes.index(cause), model._settable_levels(cause)
-    if contrast is None:
-        contrast = (levels[0], levels[-1]) if levels else model._quartiles(node).tolist()
-    values = read_contrast(contrast, cause, levels)
+    node, (contrast, values) = nodes.index(cause), settle_contrast(model, cause, contrast)
     simulate = model._contrast if condition is None else partial(model._contrast_in, condition)
     total, direct = (
         pd.DataFrame(changes, columns=nodes).drop(columns=cause).rename_axis("draw")
@@ -80,6 +77,14 @@ def simulate_contrast(
     )
     distance = float(values[1] - values[0])
     return Bunch(total=total, direct=direct, contrast=tuple(contrast), distance=distance)
+
+
+def settle_contrast(model: Any, cause: str, contrast: Any) -> tuple[Any, Floats]:
+    """The pair as given or by default, and as numbers."""
+    node, levels = node_names(model).index(cause), model._settable_levels(cause)
+    if contrast is None:
+        contrast = (levels[0], levels[-1]) if levels else model._quartiles(node).tolist()
+    return contrast, read_contrast(contrast, cause, levels)
 
 
 def read_contrast(contrast: Any, cause: str, levels: list[Any]) -> Floats:

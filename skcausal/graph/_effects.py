@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from .._core.capabilities import FollowsImpulses
 from .._core.typing import Effects, Floats, Integers
 from .._table.validation import column_position
 from ._ordering import ranks
@@ -89,6 +90,15 @@ def by_name(interventions: Any, table_names: list[str]) -> Any:
         else table_names[column_position(key, table_names, "interventions")]: value
         for key, value in interventions.items()
     }
+
+
+def has_lags(model: Any) -> bool:
+    return isinstance(model, FollowsImpulses) and model._has_lags()
+
+
+def matrices_by_lag(model: Any) -> list[Floats]:
+    """The direct effects within a step, and then after each number of steps."""
+    return [model.adjacency_matrix_, *getattr(model, "lag_matrices_", ())]
 
 
 def table_names(model: Any) -> list[str]:

@@ -29,15 +29,16 @@ def edge_table(
 def to_networkx(edges: pd.DataFrame, names: Sequence[str], latents: Sequence[str] = ()) -> Any:
     """A graph of all the variables, whose edges carry the further columns of the table.
 
-    A table with ``kind`` gives a MultiDiGraph keyed by it, since a pair may have both kinds.
+    A table with ``kind`` or ``lag`` gives a MultiDiGraph keyed by it, since a pair may have several.
     """
     networkx = import_optional("networkx", "to_networkx")
-    graph = networkx.MultiDiGraph() if "kind" in edges else networkx.DiGraph()
+    keys = [column for column in ("kind", "lag") if column in edges]
+    graph = networkx.MultiDiGraph() if keys else networkx.DiGraph()
     graph.add_nodes_from(names, latent=False)
     graph.add_nodes_from(latents, latent=True)
     for row in edges.to_dict("records"):
         ends = row.pop("cause"), row.pop("effect")
-        key = [row["kind"]] if "kind" in row else []
+        key = [tuple(map(row.get, keys))] if len(keys) > 1 else [row[column] for column in keys]
         directions = [ends, ends[::-1]] if row.get("kind") == "bidirected" else [ends]
         graph.add_edges_from((*direction, *key, row) for direction in directions)
     return graph
@@ -61,7 +62,11 @@ def _dot_node(name: str, shape: str, label: str) -> str:
 
 def _dot_edge(row: dict[str, Any]) -> str:
     # DOT's own weight attribute steers the layout and may not be negative.
-    attributes = [f'label="{row["weight"]:.3g}"'] if "weight" in row else []
+    parts = [f"{row['weight']:.3g}"] if "weight" in row else []
+    parts += [f"lag {row['lag']}"] if row.get("lag") else []
+    attributes = [f'label="{", ".join(parts)}"'] if parts else []
+    if row.get("lag"):
+        attributes += ["style=dashed", "constraint=false"]
     if row.get("kind") == "bidirected":
         attributes += ["dir=both", "constraint=false"]  # neither end ranks above the other
     return f"{_quoted(row['cause'])} -> {_quoted(row['effect'])}{_bracketed(attributes)}"

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._core.typing import Column
-from ._precedence import Edge, check_consistent
+from ._precedence import Edge, LaggedEdge, check_consistent
 
 _Tiers: TypeAlias = tuple[tuple[Column, ...], ...]
 
@@ -22,13 +22,16 @@ class PriorKnowledge:
 
     Parameters
     ----------
-    required : list of (cause, effect), default=()
-        Edges that must be present. A table with columns ``cause`` and ``effect`` also serves.
-    forbidden : list of (cause, effect), default=()
-        Edges that must be absent. The reverse edge and indirect paths remain possible.
+    required : list of (cause, effect) or (cause, effect, lag), default=()
+        Edges that must be present; without a lag, within a step. A table with columns ``cause``,
+        ``effect`` and perhaps ``lag`` also serves.
+    forbidden : list of (cause, effect) or (cause, effect, lag), default=()
+        Edges that must be absent; without a lag, at every lag. The reverse edge and indirect paths
+        remain possible.
     tiers : list of lists, default=()
         Groups of variables, earliest first. No variable is an ancestor of one in an earlier
-        tier. Edges within a tier are free, and so are variables in no tier.
+        tier. Edges within a tier are free, and so are variables in no tier. In a series,
+        tiers hold within a step.
 
     Examples
     --------
@@ -37,8 +40,8 @@ class PriorKnowledge:
     PriorKnowledge(required=[('dose', 'pain')], tiers=[['age'], ['dose', 'pain']])
     """
 
-    required: tuple[Edge, ...]
-    forbidden: tuple[Edge, ...]
+    required: tuple[Edge | LaggedEdge, ...]
+    forbidden: tuple[Edge | LaggedEdge, ...]
     tiers: _Tiers
 
     def __init__(
@@ -51,7 +54,13 @@ class PriorKnowledge:
         object.__setattr__(self, "required", read_edges(required, "required"))
         object.__setattr__(self, "forbidden", read_edges(forbidden, "forbidden"))
         object.__setattr__(self, "tiers", _read_tiers(tiers))
-        check_consistent(self.required, self.forbidden, self.tiers)
+        check_consistent(within_step(self.required), within_step(self.forbidden), self.tiers)
+        for edge in self.required:
+            if edge in self.forbidden or edge[:2] in self.forbidden:
+                raise ValueError(
+                    f"{edge!r} cannot be both required and forbidden. An edge that is forbidden "
+                    "without a lag is so at every lag: list the lags that you mean."
+                )
 
     def __repr__(self) -> str:
         parts = {
@@ -78,23 +87,33 @@ def _is_list(value: Any) -> bool:
     return np.iterable(value) and not isinstance(value, str | bytes | Mapping)
 
 
-def read_edges(edges: Any, argument: str) -> tuple[Edge, ...]:
-    """Distinct (cause, effect) pairs of names and positions."""
-    if {"cause", "effect"} <= set(getattr(edges, "columns", ())):
-        edges = zip(map(str, edges["cause"]), map(str, edges["effect"]), strict=True)
+def within_step(edges: Iterable[Edge | LaggedEdge]) -> list[Edge]:
+    return [edge[:2] for edge in edges if not any(edge[2:])]
+
+
+def read_edges(edges: Any, argument: str) -> tuple[Edge | LaggedEdge, ...]:
+    """Distinct (cause, effect) pairs of names and positions, each with its lag if it has one."""
+    if {"cause", "effect"} <= set(columns := getattr(edges, "columns", ())):
+        lags = [edges["lag"]] if "lag" in columns else []
+        edges = zip(map(str, edges["cause"]), map(str, edges["effect"]), *lags, strict=True)
     if not _is_list(edges):
         raise ValueError(f"{argument} must be a list of (cause, effect) pairs; got {edges!r}.")
     return tuple(dict.fromkeys(_read_edge(edge, argument) for edge in edges))
 
 
-def _read_edge(edge: Any, argument: str) -> Edge:
-    ends = list(edge) if _is_list(edge) and not isinstance(edge, Set) else []
-    if len(ends) != 2:
+def _read_edge(edge: Any, argument: str) -> Edge | LaggedEdge:
+    parts = list(edge) if _is_list(edge) and not isinstance(edge, Set) else []
+    if len(parts) != 2 and not (len(parts) == 3 and _is_count(parts[2])):
         raise ValueError(
-            f"{argument} holds {edge!r}, which is not a (cause, effect) pair. "
-            f"Write {argument}=[('a', 'b')], even for one edge."
+            f"{argument} holds {edge!r}, which is not a (cause, effect) pair. Write "
+            f"{argument}=[('a', 'b')], even for one edge, or [('a', 'b', 1)] for one at lag 1."
         )
-    return _read_column(ends[0], argument), _read_column(ends[1], argument)
+    ends = _read_column(parts[0], argument), _read_column(parts[1], argument)
+    return ends if len(parts) == 2 else (*ends, int(parts[2]))
+
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0
 
 
 def _read_tiers(tiers: Any) -> _Tiers:
@@ -115,6 +134,6 @@ def _read_tier(tier: Any) -> tuple[Column, ...]:
 def _read_column(key: Any, argument: str) -> Column:
     if isinstance(key, str):
         return str(key)
-    if isinstance(key, Integral) and not isinstance(key, bool) and int(key) >= 0:
+    if _is_count(key):
         return int(key)
     raise ValueError(f"{argument} takes column names (text) or positions from 0; got {key!r}.")

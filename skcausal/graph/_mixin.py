@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
@@ -9,7 +10,7 @@ from .._core.parameters import check_integer
 from .._core.typing import Floats, Integers
 from . import _export
 from ._codings import with_codings
-from ._effects import standardized_effects
+from ._effects import has_lags, matrices_by_lag, standardized_effects
 
 
 class GraphMixin:
@@ -28,18 +29,23 @@ class GraphMixin:
         edges : DataFrame
             Columns ``cause``, ``effect``, ``weight`` (the direct effect, in the units of X) and
             ``strength`` (the same in standard deviations). If a column holds labels,
-            ``cause_levels`` and ``effect_levels`` give their order.
+            ``cause_levels`` and ``effect_levels`` give their order. With ``lags``, the column
+            ``lag`` counts the steps from cause to effect.
         """
         check_is_fitted(self)
-        weight = self.adjacency_matrix_
-        table = _export.edge_table(
-            weight != 0,
-            self.variable_names_,
-            self.causal_order_,
-            weight=weight,
-            strength=standardized_effects(weight, self.scale_),
-        )
-        return with_codings(table, self)
+        tables = [
+            _export.edge_table(
+                weight != 0,
+                self.variable_names_,
+                self.causal_order_,
+                **({"lag": np.full(weight.shape, lag)} if has_lags(self) else {}),
+                weight=weight,
+                strength=standardized_effects(weight, self.scale_),
+            )
+            for lag, weight in enumerate(matrices_by_lag(self))
+        ]
+        filled = [table for table in tables if len(table)] or tables[:1]
+        return with_codings(pd.concat(filled, ignore_index=True), self)
 
     def to_networkx(self) -> Any:
         """Export the fitted graph to networkx, which comes with the ``plot`` extra.
@@ -50,7 +56,8 @@ class GraphMixin:
             A node for each variable and arrows from cause to effect, with the further columns
             of `edges` as their attributes. The node attribute ``latent`` is True or False.
             A model whose edges have a ``kind`` gives a MultiDiGraph with the kind as key, in
-            which a bi-directed edge appears in both directions.
+            which a bi-directed edge appears in both directions. So does one with lags, whose key
+            is the lag.
         """
         edges, latents = self.edges(), getattr(self, "latent_names_", ())
         return _export.to_networkx(edges, self.variable_names_, latents)
@@ -62,7 +69,8 @@ class GraphMixin:
         -------
         source : str
             A node for each variable and arrows from cause to effect, labelled with weights.
-            Bi-directed edges have two heads. If there are latent variables, they are ellipses
+            Bi-directed edges have two heads, and lagged ones are dashed and give their lag.
+            If there are latent variables, they are ellipses
             and the observed ones boxes.
         """
         return _export.to_dot(

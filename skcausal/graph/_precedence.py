@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 from .._core.typing import Column
 
 Edge: TypeAlias = tuple[Column, Column]
+LaggedEdge: TypeAlias = tuple[Column, Column, int]
 
 
 class Boundary(NamedTuple):

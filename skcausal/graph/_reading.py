@@ -1,7 +1,7 @@
 """The forms in which users hand over a graph, read into one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,9 +24,11 @@ class Link(NamedTuple):
     cause: str
     effect: str
     bidirected: bool
+    lag: int = 0
 
     def turned(self) -> "Link":
-        return self if self.bidirected else Link(self.effect, self.cause, False)
+        """An edge across steps has no reverse."""
+        return self if self.bidirected or self.lag else Link(self.effect, self.cause, False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +47,26 @@ class NamedGraph:
     def links(self) -> list[Link]:
         return _links(self.edges)
 
+    def summary(self) -> "NamedGraph":
+        """One edge for each cause of another variable at any lag: the strongest."""
+        edges = self.edges[self.edges["cause"] != self.edges["effect"]].drop(columns="lag")
+        for column in [column for column in ("strength", "weight") if column in edges][:1]:
+            edges = edges.sort_values(column, key=abs, ascending=False, kind="stable")
+        return replace(self, edges=_distinct(edges).sort_index().reset_index(drop=True))
+
+
+def _distinct(edges: pd.DataFrame) -> pd.DataFrame:
+    return edges[~pd.Series(_links(edges), dtype=object).duplicated().to_numpy()]
+
 
 def _links(edges: pd.DataFrame) -> list[Link]:
     kinds = edges["kind"] if "kind" in edges else ["directed"] * len(edges)
+    rows = zip(
+        edges["cause"], edges["effect"], kinds, edges.get("lag", [0] * len(edges)), strict=True
+    )
     return [
-        Link(min(ends), max(ends), True) if kind == "bidirected" else Link(ends[0], ends[1], False)
-        for *ends, kind in zip(edges["cause"], edges["effect"], kinds, strict=True)
+        Link(min(a, b), max(a, b), True) if kind == "bidirected" else Link(a, b, False, lag)
+        for a, b, kind, lag in rows
     ]
 
 
@@ -78,7 +94,10 @@ def read_graph(graph: Any, argument: str, columns: list[str] | None = None) -> N
 def read_matched(
     reference: Any, found: Any, argument: str = "found"
 ) -> tuple[NamedGraph, NamedGraph]:
-    """Read two graphs of the same variables. Positions in one mean the columns of the other."""
+    """Read two graphs of the same variables. Positions in one mean the columns of the other.
+
+    If only one has lags, it gives its summary.
+    """
     first, second = read_graph(reference, "reference"), read_graph(found, argument)
     if _has_own_columns(first) and isinstance(found, _POSITIONAL_FORMS):
         second = read_graph(found, argument, first.observed)
@@ -86,6 +105,8 @@ def read_matched(
         first = read_graph(reference, "reference", second.observed)
     _refuse_strangers(first, "reference", second, argument)
     _refuse_strangers(second, argument, first, "reference")
+    if ("lag" in first.edges) != ("lag" in second.edges):
+        first, second = (own.summary() if "lag" in own.edges else own for own in (first, second))
     return first, second
 
 
@@ -105,8 +126,10 @@ def _named(
     edges = table.astype({"cause": str, "effect": str})
     if "kind" in edges:
         edges["kind"] = _read_kinds(edges["kind"], argument)
-    edges = edges[~pd.Series(_links(edges), dtype=object).duplicated().to_numpy()]
-    for name in edges["cause"][edges["cause"] == edges["effect"]]:
+    if "lag" in edges:
+        edges["lag"] = _read_lags(edges["lag"], argument)
+    edges = _distinct(edges)
+    for name in edges["cause"][(edges["cause"] == edges["effect"]) & (edges.get("lag", 0) == 0)]:
         raise ValueError(
             f"{argument} has an edge from {name!r} to itself. Remove it; in a matrix, set the "
             "diagonal to 0."
@@ -125,6 +148,16 @@ def _read_kinds(kinds: pd.Series, argument: str) -> pd.Series:
             "Rename the column if it means something else."
         )
     return kinds
+
+
+def _read_lags(lags: pd.Series, argument: str) -> pd.Series:
+    numbers = pd.to_numeric(lags, errors="coerce").where(lags.notna(), 0).astype(float)
+    for lag in lags[~((numbers >= 0) & (numbers % 1 == 0))]:
+        raise ValueError(
+            f"Column 'lag' of {argument} must count steps: 0, 1, 2, ...; got {lag!r}. "
+            "Rename the column if it means something else."
+        )
+    return numbers.astype(int)
 
 
 def _from_networkx(graph: Any, argument: str) -> NamedGraph:
@@ -181,13 +214,14 @@ def _from_pairs(pairs: Any, argument: str, columns: list[str] | None) -> NamedGr
 
     split = [_split_kind(edge) for edge in pairs]
     rows = [
-        (name(cause), name(effect), kind)
+        (name(edge[0]), name(edge[1]), kind, *edge[2:])
         for ends, kind in split
-        for cause, effect in read_edges([ends], argument)
+        for edge in read_edges([ends], argument)
     ]
     if isinstance(pairs, set | frozenset):
         rows.sort()  # the order of a set of strings changes from run to run
-    return _named(pd.DataFrame(rows, columns=["cause", "effect", "kind"]), argument)
+    fields = ["cause", "effect", "kind", "lag"][: max(map(len, rows), default=3)]
+    return _named(pd.DataFrame(rows, columns=fields), argument)
 
 
 def _split_kind(edge: Any) -> tuple[Any, str]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._checks.advice import Advice
 from .._checks.disturbances import MIN_ROWS, Disturbances, of_graph
-from .._checks.residual_tests import heavy_tail_p_values
+from .._checks.residual_tests import heavy_tail_p_values, serial_p_values
 from .._core.capabilities import GivesAdvice, HasDisturbances
 from .._core.parameters import check_real
 from .._core.seeds import as_generator
@@ -52,7 +52,8 @@ def check_assumptions(
         Rows "dependence", "gaussian" and "heavy tails". `flagged` says whether there is a problem,
         `variables` lists where (pairs in the first two rows), `finding` describes it and `advice`
         names the estimator that suits. "gaussian" reports a lack of evidence for a direction, so
-        `significance` does not govern it, and small samples raise it often.
+        `significance` does not govern it, and small samples raise it often. With `lags` or
+        `time`, the checks are on the innovations, and a row "serial" tests those for memory.
 
     Examples
     --------
@@ -77,6 +78,8 @@ def check_assumptions(
         "gaussian": _gaussian(advice, sets, has_total_effects(model)),
         "heavy tails": _heavy_tails(advice, sets[0], significance / 2),
     }
+    if sets[0].is_series:
+        rows["serial"] = _serial(sets[0], significance)
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="check"))
 
 
@@ -151,3 +154,15 @@ def _heavy_tails(advice: Advice, own: Disturbances, significance: float) -> _Row
     )
     remedy = "Look for errors in the extreme rows. If they are real, use StableGraphical."
     return _Row(True, [names[position] for position in heavy], finding, remedy)
+
+
+def _serial(own: Disturbances, significance: float) -> _Row:
+    p_values = serial_p_values(own.values, int(np.log(len(own.values))))
+    if not len(found := np.flatnonzero(p_values * len(p_values) < significance)):
+        return _Row(False, [], "No memory found in the innovations.")
+    finding = (
+        f"The innovations of {listing(own.names, found)} can be predicted from their own past, "
+        "so effects reach further back than the lags do, or a slow hidden cause is at work."
+    )
+    remedy = "Raise lags or set it to 'auto', remove any season or trend, or try CSLIM."
+    return _Row(True, [own.names[position] for position in found], finding, remedy)

@@ -16,6 +16,7 @@ from .._core.parallel import Progress, Workers
 from .._core.seeds import as_generator, spawn_seeds, task_generator
 from .._core.typing import Effects, Seed, Table
 from .._table.screening import unscreened
+from ..graph._effects import has_lags, table_names
 from ._bootstrap_result import BootstrapResult
 from ._fitted_effects import (
     default_contrasts,
@@ -62,8 +63,8 @@ def bootstrap(
         Number of refits.
     n_blocks : int, default=None
         For rows that depend on their neighbours: cut them into so many stretches, and refit on a
-        random half of those. None means 20 for `CSLIM`, whose `time` orders the rows, and for other
-        estimators single rows drawn with replacement.
+        random half of those. None means 20 for `CSLIM` and with `lags` or `time`, and otherwise
+        single rows drawn with replacement. No stretch is shorter than 8 steps for each lag.
     resample : {"auto", "rows", "conditions"}, default="auto"
         For an estimator with `condition`: draw rows within each, or refit on a random half of the
         conditions, as suits subjects. "auto" does that from 20 conditions on, unless they are
@@ -114,7 +115,8 @@ def bootstrap_fit(
     fits = read_refits(read, whole, X, y, scheme, rng, workers)
     edges, totals = zip(*fits, strict=True)
     classes = ["class"] if hasattr(model, "classes_") else []
-    weights, edge_draws = _align(edges, "weight", ["cause", "effect", "kind", *classes])
+    lag = ["lag"] if has_lags(model) else []
+    weights, edge_draws = _align(edges, "weight", ["cause", "effect", "kind", *classes, *lag])
     effects, total_draws = _align(totals, "total_effect", ["cause", "effect", *classes])
     total_draws = total_draws if has_total_effects(model) else None
     return BootstrapResult(whole, edge_draws, total_draws, weights, effects, contrasts)
@@ -158,7 +160,7 @@ class _Refit:
         rng, names = task_generator(seed), self.whole.variable_names_
         rows = self.resampler.draw(rng)
         copy = seeded_clone(self.template, int(rng.integers(2**32)), keep_own=False)
-        copy = keep_row_numbers(copy, rows, names)
+        copy = keep_row_numbers(copy, rows, table_names(self.whole))
         try:
             # A resample repeats rows, and its doubts about edges show in the frequencies.
             with unscreened(), silenced():

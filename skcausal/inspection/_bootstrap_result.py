@@ -23,9 +23,9 @@ class BootstrapResult:
     edge_draws : DataFrame
         A row for each (`cause`, `effect`, `kind`) that any fit had and a column for each resample,
         holding the weight, or 0 without the edge. `LatentConnectivity` adds the level `class`,
-        which is "all" for the loadings.
+        which is "all" for the loadings, and a fit with `lags` the level `lag`.
     total_effect_draws : DataFrame or None
-        The same for each (`cause`, `effect`). None if no column or module can cause another.
+        The same for each (`cause`, `effect`), within a step. None if no column or module can cause another.
     edge_estimates, total_effect_estimates : Series
         The same rows in the fit to all rows.
     contrasts : dict
@@ -53,13 +53,17 @@ class BootstrapResult:
     def edge_frequencies(self) -> pd.DataFrame:
         """The share of resamples with each directed edge into a column; effects in rows.
 
-        The causes are the columns or, in a model of factors or modules, those.
+        The causes are the columns or, in a model of factors or modules, those. Lagged edges are
+        only in `edges`.
         """
         model = final_step(self.estimator)
         effects = pd.Index(model.variable_names_, name="effect")
         causes = pd.Index(effects if is_graph(model) else model.latent_names_, name="cause")
         shares = np.zeros((len(effects), len(causes)))
-        for (cause, effect, kind, *_), share in (self.edge_draws != 0).mean(axis=1).items():
+        found = (self.edge_draws != 0).mean(axis=1)
+        if "lag" in found.index.names:
+            found = found[found.index.get_level_values("lag") == 0]
+        for (cause, effect, kind, *_), share in found.items():
             if kind == "directed" and cause in causes and effect in effects:
                 shares[effects.get_loc(effect), causes.get_loc(cause)] = share
         return pd.DataFrame(shares, effects, causes)

@@ -10,17 +10,20 @@ from scipy.sparse import csgraph, csr_array
 
 from .._core.capabilities import DrawsWeights, HasClassEffects, HasConditions
 from .._core.parallel import Workers
+from .._core.parameters import check_integer
 from .._core.seeds import as_generator
 from .._core.typing import Column, Floats, Seed, Table
 from .._mcmc.diagnostics import interval_levels
 from ..graph._codings import with_codings
-from ..graph._contrasts import read_contrast, simulate_contrast
-from ..graph._effects import node_name, node_names
+from ..graph._contrasts import read_contrast, settle_contrast, simulate_contrast
+from ..graph._effects import has_lags, node_name, node_names
 from ._bootstrap import bootstrap_fit, read_refits
 from ._bootstrap_result import BootstrapResult
 from ._fitted_effects import has_total_effects, needs_contrasts
 from ._models import final_step, is_fitted, seeded_clone
 from ._resampling import Scheme
+
+_N_STEPS, _N_DRAWS = 10, 500
 
 
 def estimate_effect(
@@ -33,6 +36,7 @@ def estimate_effect(
     contrast: Any = None,
     label: Any = None,
     condition: Any = None,
+    n_steps: int | None = None,
     level: float = 0.95,
     n_resamples: int = 100,
     n_blocks: int | None = None,
@@ -67,6 +71,9 @@ def estimate_effect(
     condition : object, default=None
         The condition in which the effect is wanted, with any equations that it changes. None
         means the usual equations.
+    n_steps : int, default=None
+        For an estimator with `lags`: the cause is set at step 0 alone, and the effect, which may be
+        the cause itself, is followed for so many further steps. None means 10.
     level : float, default=0.95
         Share of the draws or resamples inside the equal-tailed intervals.
     n_resamples : int, default=100
@@ -85,7 +92,8 @@ def estimate_effect(
     Returns
     -------
     effects : DataFrame
-        Rows "total" and "direct". `estimate` is the posterior mean or, for the bootstrap, the
+        Rows "total" and "direct" or, with `lags`, each of those at each `step`. `estimate`
+        is the posterior mean or, for the bootstrap, the
         value in the fit to all rows; `lower` and `upper` are the limits; `nonzero` is the share
         of draws or resamples with such an effect; `method` is "posterior" or "bootstrap". Where
         the result depends on two values of the cause, `start` and `end` hold them. Levels that
@@ -123,7 +131,18 @@ def estimate_effect(
             )
         scheme = replace(scheme, unit="rows")
     resampling = estimator, X, y, scheme, rng, workers
-    if needs_contrasts(model) or condition is not None:
+    index = pd.Index(["total", "direct"])
+    if has_lags(model):
+        steps = range(check_integer("n_steps", _N_STEPS if n_steps is None else n_steps, 0) + 1)
+        index = pd.MultiIndex.from_product([index, steps], names=[None, "step"])
+        values, factor, contrast = _impulse(model, ends[0], contrast)
+        read = partial(_response, *ends, condition, values, steps[-1])
+        estimates = (draws := read(model)).mean(axis=1)
+        if not is_sampler:
+            draws = np.hstack(read_refits(read, *resampling)[1:])
+    elif n_steps is not None:
+        raise ValueError("n_steps needs an estimator that was given lags. Leave it out.")
+    elif needs_contrasts(model) or condition is not None:
         changes = simulate_contrast(model, ends[0], contrast, condition=condition)
         draws = _both(changes, ends[1])
         estimates, factor = draws.mean(axis=1), 1 / changes.distance if contrast is None else 1
@@ -142,11 +161,29 @@ def estimate_effect(
             estimates, draws = _resampled_effects(result, ends, classes)
     lower, upper = np.quantile(factor * draws, limits, axis=1)
     columns = {"estimate": factor * estimates, "lower": lower, "upper": upper}
-    table = pd.DataFrame(columns, ["total", "direct"]).assign(
+    table = pd.DataFrame(columns, index).assign(
         nonzero=(draws != 0).mean(axis=1), method="posterior" if is_sampler else "bootstrap"
     )
     table = with_codings(table.assign(effect=ends[1]), model, ("effect",)).drop(columns="effect")
     return table if contrast is None else table.assign(start=contrast[0], end=contrast[1])
+
+
+def _impulse(model: Any, cause: str, contrast: Any) -> tuple[Floats | None, float, Any]:
+    """The two values to simulate if any, the factor on the result, and the contrast to report."""
+    if not needs_contrasts(model):
+        values = None if contrast is None else read_contrast(contrast, cause, [])
+        return None, 1 if values is None else values[1] - values[0], values
+    pair, values = settle_contrast(model, cause, contrast)
+    return values, 1 / (values[1] - values[0]) if contrast is None else 1, pair
+
+
+def _response(
+    cause: str, effect: str, condition: Any, values: Floats | None, n_steps: int, model: Any
+) -> Floats:
+    """The total effect at each step and then the direct one, with a column for each draw."""
+    nodes = node_names(model)
+    changes = model._response(condition, nodes.index(cause), values, n_steps, _N_DRAWS)
+    return np.vstack(changes[..., nodes.index(effect)].swapaxes(1, 2))
 
 
 def _both(changes: Any, effect: str) -> Floats:
@@ -159,7 +196,7 @@ def _simulated_change(cause: str, effect: str, contrast: Any, condition: Any, mo
 
 def _ends(model: Any, cause: Column, effect: Column) -> tuple[str, str]:
     ends = node_name(model, cause, "cause"), node_name(model, effect, "effect")
-    if ends[0] == ends[1]:
+    if ends[0] == ends[1] and not has_lags(model):
         raise ValueError(f"cause and effect are both {ends[0]!r}. Name two different variables.")
     latents = getattr(model, "latent_names_", [])
     if isinstance(model, HasClassEffects):

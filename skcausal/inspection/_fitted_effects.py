@@ -9,7 +9,7 @@ from .._core.capabilities import HasClassEffects, MatchesLatents, SimulatesContr
 from .._core.typing import Effects
 from .._mcmc.alignment import match_components
 from ..graph._contrasts import simulate_contrast
-from ..graph._effects import named_effects, node_names
+from ..graph._effects import has_lags, named_effects, node_names
 from ._models import is_graph
 
 ALL_CLASSES = "all"
@@ -17,7 +17,17 @@ _N_CONTRAST_DRAWS = 32
 
 
 def edge_weights(model: Any, whole: Any) -> Effects:
-    """By (cause, effect, kind), followed by the class if the model has classes."""
+    """By (cause, effect, kind), followed by the class or the lag if the model has those."""
+    edges = _within_step(model, whole)
+    if not has_lags(model):
+        return edges
+    edges, names = {(*key, 0): value for key, value in edges.items()}, model.variable_names_
+    for lag, matrix in enumerate(model.lag_matrices_, 1):
+        edges |= named_effects(matrix, names, names, "directed", lag)
+    return edges
+
+
+def _within_step(model: Any, whole: Any) -> Effects:
     if isinstance(model, HasClassEffects):
         shared = {(*key, ALL_CLASSES): value for key, value in _loadings(model, whole).items()}
         return model._class_effects(whole._match_latents(model)[0], total=False) | shared
@@ -27,11 +37,16 @@ def edge_weights(model: Any, whole: Any) -> Effects:
         # With structure="auto", a refit may have other latents, which match none of the whole's.
         comparable = hasattr(model, "components_") and model.latent_names_ == whole.latent_names_
         return edges | (_loadings(model, whole) if comparable else {})
-    table = model.edges()
+    table = _edges_within_step(model)
     kinds = table.get("kind", ["directed"] * len(table))
     return dict(
         zip(zip(table["cause"], table["effect"], kinds, strict=True), table["weight"], strict=True)
     )
+
+
+def _edges_within_step(model: Any) -> Any:
+    edges = model.edges()
+    return edges[edges["lag"] == 0] if "lag" in edges else edges
 
 
 def has_total_effects(model: Any) -> bool:
@@ -74,7 +89,7 @@ def _loadings(model: Any, whole: Any) -> Effects:
 
 def _simulated_effects(model: Any, contrasts: dict[str, tuple[Any, Any]]) -> Effects:
     """Like `total_effects_`, along the paths of the fitted graph and given that they are there."""
-    nodes, edges = node_names(model), model.edges()
+    nodes, edges = node_names(model), _edges_within_step(model)
     edges = edges[edges["kind"] == "directed"] if "kind" in edges else edges
     graph = np.zeros((len(nodes), len(nodes)))
     for cause, effect in zip(edges["cause"], edges["effect"], strict=True):

@@ -9,14 +9,14 @@ from sklearn.pipeline import Pipeline
 
 from .._core.capabilities import HasConditions, HasOrderedRows, PinsRefits
 from .._core.parameters import check_choice, check_integer
-from .._core.typing import Integers, Table
+from .._core.typing import Floats, Integers, Table
 from .._table.labels import class_codes
 from .._table.times import compact_blocks
 from ._models import final_input, final_step, seeded_clone
 
+Strata = Sequence[tuple[Integers, list[Integers] | None]]
+
 _SERIES_BLOCKS = 20
-
-
 UNITS = "auto", "rows", "conditions"
 
 
@@ -43,7 +43,7 @@ class Scheme:
 class Resampler:
     """Draws within each stratum: its rows with replacement, or half of its blocks."""
 
-    strata: Sequence[tuple[Integers, list[Integers] | None]]
+    strata: Strata
 
     def draw(self, rng: np.random.Generator) -> Integers:
         chosen: list[Integers] = []
@@ -67,18 +67,29 @@ def make_resampler(fitted: Any, X: Table, y: Any, scheme: Scheme) -> Resampler:
             raise ValueError("resample='conditions' needs an estimator that was given condition.")
         codes = class_codes(model, y, len(X))
         strata = [(np.flatnonzero(codes == code), None) for code in np.unique(codes)]
-    points = None
+    points, shortest = None, 1
     if isinstance(model, HasOrderedRows):
-        points = model._row_coordinates(final_input(fitted, X))
+        points, shortest = model._row_coordinates(final_input(fitted, X)), model._shortest_block()
     if points is None and scheme.n_blocks is not None:
         points = np.arange(len(X), dtype=float)[:, None]
     if points is None:
         return Resampler(strata)
-    count = scheme.n_blocks or _SERIES_BLOCKS
-    return Resampler([
-        (rows, blocks or compact_blocks(points, rows, min(count, len(rows))))
-        for rows, blocks in strata
-    ])  # fmt: skip
+    return Resampler(_in_blocks(strata, points, scheme.n_blocks or _SERIES_BLOCKS, shortest))
+
+
+def _in_blocks(strata: Strata, points: Floats, count: int, shortest: int) -> Strata:
+    """Strata that are too short to cut become the blocks of one more."""
+    cut, short = [], []
+    for rows, blocks in strata:
+        if blocks and len(blocks) < len(rows):
+            cut.append((rows, blocks))
+        elif len(rows) >= 2 * shortest or shortest == 1:
+            cut.append((rows, compact_blocks(points, rows, min(count, len(rows) // shortest))))
+        else:
+            short.append(rows)
+    if len(short) == 1 and not cut:
+        raise ValueError(f"A bootstrap of this series needs {2 * shortest} steps. Lower lags.")
+    return [*cut, *([(np.concatenate(short), short)] if short else [])]
 
 
 def refit_template(fitted: Any) -> Any:

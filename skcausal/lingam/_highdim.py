@@ -40,6 +40,8 @@ class HighDimLiNGAM(LinearStudyModel):
     {targets}
     {control}
     {covariates}
+    {lags}
+    {time}
     {column_types}
     {warp}
     {outliers}
@@ -70,6 +72,8 @@ class HighDimLiNGAM(LinearStudyModel):
     {conditions_}
     {targets_}
     {covariate_effects_}
+    {lags_}
+    {lag_matrices_}
     {column_types_}
     {levels_}
     {warps_}
@@ -103,6 +107,8 @@ class HighDimLiNGAM(LinearStudyModel):
         targets: str | dict[Any, Sequence[Column]] | None = None,
         control: Any = None,
         covariates: Sequence[Column] | None = None,
+        lags: int | str = 0,
+        time: Column | None = None,
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
@@ -120,6 +126,8 @@ class HighDimLiNGAM(LinearStudyModel):
         self.targets = targets
         self.control = control
         self.covariates = covariates
+        self.lags = lags
+        self.time = time
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
@@ -153,7 +161,7 @@ class HighDimLiNGAM(LinearStudyModel):
         study = self._settle(study, LINEAR_LEARNER, known, rng, workers)
         table = Standard.of(study.coding, study.values, study.warped, study.context).uncensored()
         constraints, size, n_rows = (
-            with_given(known, study.context),
+            with_given(known, study.context, strictness=self.penalty),
             table.size,
             len(table.variables.T),
         )

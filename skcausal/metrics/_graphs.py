@@ -14,7 +14,9 @@ def structural_hamming_distance(reference: Any, found: Any) -> int:
         The true graph: a fitted estimator, a table with columns ``cause`` and ``effect``, a list
         of (cause, effect) pairs, a square DataFrame or array indexed [effect, cause], or a
         networkx DiGraph. A bi-directed edge, given as (a, "<->", b) or by a ``kind`` of
-        "bidirected", has no order and never matches a directed one.
+        "bidirected", has no order and never matches a directed one. A lag, given as (cause,
+        effect, lag) or in a column ``lag``, must match too. If only one graph has lags, its edges
+        between different variables count once each, at whatever lag.
     found : graph
         The graph to judge, in any of those forms. Variables are matched by name.
 
@@ -32,7 +34,7 @@ def structural_hamming_distance(reference: Any, found: Any) -> int:
     2
     """
     true, claimed = _edge_sets(reference, found)
-    return len({frozenset((edge.cause, edge.effect)) for edge in true ^ claimed})
+    return len({edge if edge.lag else frozenset(edge[:2]) for edge in true ^ claimed})
 
 
 def edge_precision(reference: Any, found: Any) -> float:
@@ -44,7 +46,9 @@ def edge_precision(reference: Any, found: Any) -> float:
         The true graph: a fitted estimator, a table with columns ``cause`` and ``effect``, a list
         of (cause, effect) pairs, a square DataFrame or array indexed [effect, cause], or a
         networkx DiGraph. A bi-directed edge, given as (a, "<->", b) or by a ``kind`` of
-        "bidirected", has no order and never matches a directed one.
+        "bidirected", has no order and never matches a directed one. A lag, given as (cause,
+        effect, lag) or in a column ``lag``, must match too. If only one graph has lags, its edges
+        between different variables count once each, at whatever lag.
     found : graph
         The graph to judge, in any of those forms. Variables are matched by name.
 
@@ -73,7 +77,9 @@ def edge_recall(reference: Any, found: Any) -> float:
         The true graph: a fitted estimator, a table with columns ``cause`` and ``effect``, a list
         of (cause, effect) pairs, a square DataFrame or array indexed [effect, cause], or a
         networkx DiGraph. A bi-directed edge, given as (a, "<->", b) or by a ``kind`` of
-        "bidirected", has no order and never matches a directed one.
+        "bidirected", has no order and never matches a directed one. A lag, given as (cause,
+        effect, lag) or in a column ``lag``, must match too. If only one graph has lags, its edges
+        between different variables count once each, at whatever lag.
     found : graph
         The graph to judge, in any of those forms. Variables are matched by name.
 
@@ -102,7 +108,9 @@ def edge_f1(reference: Any, found: Any) -> float:
         The true graph: a fitted estimator, a table with columns ``cause`` and ``effect``, a list
         of (cause, effect) pairs, a square DataFrame or array indexed [effect, cause], or a
         networkx DiGraph. A bi-directed edge, given as (a, "<->", b) or by a ``kind`` of
-        "bidirected", has no order and never matches a directed one.
+        "bidirected", has no order and never matches a directed one. A lag, given as (cause,
+        effect, lag) or in a column ``lag``, must match too. If only one graph has lags, its edges
+        between different variables count once each, at whatever lag.
     found : graph
         The graph to judge, in any of those forms. Variables are matched by name.
 

@@ -19,6 +19,7 @@ from .._core.seeds import as_generator
 from .._core.typing import Column, Floats, Integers, Seed, Table
 from .._mcmc.diagnostics import interval_levels
 from .._noise import Signals
+from .._table.series import with_row_numbers
 from .._table.times import coordinates, time_columns
 from .._table.validation import (
     as_frame,
@@ -40,7 +41,7 @@ from ._problem import Problem
 from ._process.bases import COARSE, FINE, Sites
 from ._process.predictive import ProcessPredictive
 from ._process.sampler import ProcessDag, sample_process_factors
-from ._process.series import of_series, of_smooth_factors, with_row_numbers
+from ._process.series import of_series, of_smooth_factors
 from ._sparse_model import SparseModel
 
 
@@ -228,6 +229,9 @@ class CSLIM(SparseModel, LinearGraphMixin):
         if not self._time_columns_:
             return np.arange(len(X), dtype=float)[:, None]
         return coordinates(as_frame(clone(self), X, reset=True).iloc[:, self._time_columns_])
+
+    def _shortest_block(self) -> int:
+        return 1
 
     def _for_rows(self, rows: Integers, names: list[str]) -> Any:
         """Without `time`, rows are even steps, so it must be told which are left out."""

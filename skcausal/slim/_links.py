@@ -8,6 +8,7 @@ import pandas as pd
 from .._core.parameters import check_real
 from .._core.typing import Booleans, Floats, Integers
 from .._mcmc.diagnostics import interval_levels
+from .._table.series import at_lag
 from ..graph._ordering import ranks
 
 
@@ -23,6 +24,7 @@ class Links:
     chosen: Booleans
     standardizer: Floats  # turns weights into strengths
     cause_order: Integers
+    lags: Integers | None = None  # of each cause
 
     def select(self, mask: Booleans) -> tuple[Integers, Integers]:
         effects, causes = np.nonzero(mask)
@@ -32,7 +34,8 @@ class Links:
     def labelled_draws(self, mask: Booleans) -> tuple[list[str], Floats]:
         effects, causes = self.select(mask)
         pairs = zip(causes, effects, strict=True)
-        labels = [f"{self.causes[cause]} -> {self.effects[effect]}" for cause, effect in pairs]
+        names = self.causes if self.lags is None else [*map(at_lag, self.causes, self.lags)]
+        labels = [f"{names[cause]} -> {self.effects[effect]}" for cause, effect in pairs]
         return labels, np.moveaxis(self.draws[:, :, effects, causes], 2, 0)
 
     def table(self, min_probability: float | None, level: float) -> pd.DataFrame:
@@ -51,6 +54,7 @@ class Links:
             {
                 "cause": pd.Index(self.causes)[causes],
                 "effect": pd.Index(self.effects)[effects],
+                **({} if self.lags is None else {"lag": self.lags[causes]}),
                 "weight": self.weight[where],
                 "strength": (self.weight * self.standardizer)[where],
                 "probability": self.probability[where],

@@ -55,7 +55,8 @@ class Problem:
         return np.pad(unknown, [(0, n_hidden), (0, 0)], constant_values=True)
 
     def filled(self, rng: np.random.Generator) -> Floats:
-        filled = fill_at_random(self.variables, rng) if self.completed is None else self.completed
+        filled, past = self.completed, self.context.past if self.context else None
+        filled = fill_at_random(self.variables, rng, past) if filled is None else filled
         return self.cells.completed(filled)[0] if self.cells else filled
 
     def table(self, variables: Floats) -> Standard:
@@ -74,11 +75,9 @@ class Problem:
 
     def for_chain(self, variables: Floats) -> tuple[Floats, Booleans, Cells | None, Given | None]:
         """The terms, which of the variables' values are unknown, the cells and the context."""
-        table, missing = self.table(variables), self.missing(len(variables) - len(self.variables))
-        if self.context is None:
-            return table.variables, missing, table.cells, None
-        given = Given(self.context.n_terms, table.groups, np.zeros((0, 0), np.intc))
-        return table.variables, missing, table.cells, given
+        table = self.table(variables).modelled()
+        missing = self.missing(len(variables) - len(self.variables))[:, : len(table.variables.T)]
+        return table.variables, missing, table.cells, self.context and Given.of(self.context)
 
 
 def own_signals(signal: str, degrees_of_freedom: float) -> Signals:

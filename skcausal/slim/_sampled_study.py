@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,16 @@ from .._noise.tabulated import NORMAL
 from .._structural.equations import Basis, Equations, Links, linear_basis, linear_links
 from .._structural.learner import Standard
 from .._structural.model import StudyModel
+from .._structural.smoothing import smooth_gaps
 from .._structural.weights import Responses
+from .._table.series import at_lag, by_lag, lag_names
 from .._table.study import Study
-from ._dag.states import LOCAL_FIELDS
+from . import _links
+from ._dag.states import GIVEN_FIELDS, LOCAL_FIELDS
 from ._sparse_model import SparseModel
 
 # In the order of the causes: the columns, the hidden ones, and the given terms.
-EFFECT_FIELDS = "weights", "loadings", "covariate_weights"
+EFFECT_FIELDS = "weights", "loadings", *GIVEN_FIELDS
 
 
 class SampledStudyModel(StudyModel, SparseModel):
@@ -98,6 +102,9 @@ class SampledStudyModel(StudyModel, SparseModel):
         draw |= {"spreads": np.median(pooled["spreads"], axis=0)} if "spreads" in pooled else {}
         for name in (name for name in EFFECT_FIELDS[2:] if name in pooled):
             draw[name] = pooled.get(f"underlying_{name}", pooled[name]).mean(axis=0)
+        if "lag_weights" in pooled:
+            chosen = self.lag_probabilities_ > 0.5
+            draw["lag_weights"] *= np.hstack(chosen / np.maximum(self.lag_probabilities_, 0.5))
         draw |= {name: stats.mode(pooled[name]).mode for name in pooled if name.endswith("_shape")}
         if self.latent_names_:
             loadings = pooled.get("underlying_loadings", pooled["loadings"])
@@ -111,10 +118,44 @@ class SampledStudyModel(StudyModel, SparseModel):
         changes = draws.nonzero.get("changes", np.zeros((len(self.variable_names_), 0)))
         self._change_probabilities_ = changes[:, :count].copy()
         self._store_changes(self._change_probabilities_)
+        size, first = len(changes), len(changes) + len(self.latent_names_)
+        present = draws.nonzero["weights"][:size, first:][:, : self._design.n_lagged]
+        self.lag_probabilities_ = by_lag(present)
 
     def _store_given(self) -> None:
+        effects = (
+            [self._lag_means() * np.hstack(self.lag_probabilities_ > 0.5)] if self.lags_ else []
+        )
         if "covariate_weights" in self.posterior_:
-            self._given_effects_ = self.posterior_["covariate_weights"].mean(axis=(0, 1))
+            effects.append(self.posterior_["covariate_weights"].mean(axis=(0, 1)))
+        self._given_effects_ = np.hstack([self._given_effects_, *effects])
+
+    def _lag_means(self) -> Floats:
+        """Given that the edge is there."""
+        draws = pooled_draws(self.posterior_["lag_weights"])
+        return draws.sum(axis=0) / np.maximum(np.count_nonzero(draws, axis=0), 1)
+
+    def _all_links(self) -> list[_links.Links]:
+        found, names, lags = super()._all_links(), self.variable_names_, self.lags_
+        if not self._design.is_lagged:
+            return found
+        found = [replace(own, lags=np.zeros(len(own.causes), dtype=int)) for own in found]
+        if lags:
+            probability = np.hstack(self.lag_probabilities_)
+            found.append(
+                _links.Links(
+                    effects=names,
+                    causes=names * lags,
+                    draws=self.posterior_["lag_weights"],
+                    weight=self._lag_means(),
+                    probability=probability,
+                    chosen=probability > 0.5,
+                    standardizer=np.tile(self._strength_units() * np.ones(len(names)), lags),
+                    cause_order=(self.causal_order_ + len(names) * np.c_[:lags]).ravel(),
+                    lags=np.repeat(np.arange(lags) + 1, len(names)),
+                )
+            )
+        return found
 
     @property
     def target_probabilities_(self) -> pd.DataFrame:
@@ -125,6 +166,7 @@ class SampledStudyModel(StudyModel, SparseModel):
 
     def _responses(self, study: Study, table: Standard, rng: np.random.Generator) -> Responses:
         """The rows get a draw of each hidden cause, between the columns and the given terms."""
+        table = table.without_baselines()
         warped, given = np.hsplit(table.variables.T * table.scale + table.mean, [table.size])
         pooled = {name: pooled_draws(draws) for name, draws in self.posterior_.items()}
         shapes = pooled.get("latent_shape", np.zeros((1, 0), dtype=int))
@@ -161,6 +203,9 @@ class SampledStudyModel(StudyModel, SparseModel):
         setting = self._setting(frame, values)
         predictive = self._cell_predictive(setting and setting.take(gappy))
         filled[gappy] = predictive.expect(values[gappy]).filled[:, : filled.shape[1]]
+        if setting and self.lags_ and len(gappy):
+            equations, past = self._reported_equations(), self._past(frame)
+            filled = smooth_gaps(equations, self._coding, setting, past, filled, np.isnan(values))
         return self._with_context(self._like_training_table(filled, X), frame, X)
 
     def _quantities(self) -> tuple[pd.DataFrame, Floats]:
@@ -174,7 +219,8 @@ class SampledStudyModel(StudyModel, SparseModel):
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         table, edges = super().summary(level), self.edges()
-        labels = [f"{cause} -> {effect}" for cause, effect in edges[["cause", "effect"]].to_numpy()]
+        causes = map(at_lag, edges["cause"], edges.get("lag", [0] * len(edges)))
+        labels = [f"{cause} -> {name}" for cause, name in zip(causes, edges["effect"], strict=True)]
         for name, codings in edges.filter(regex="_levels$").items():
             table[name] = table.index.map(dict(zip(labels, codings, strict=True))).fillna("")
         return table
@@ -182,10 +228,12 @@ class SampledStudyModel(StudyModel, SparseModel):
     def _axes(self) -> tuple[dict[str, list[str]], dict[str, Any]]:
         dims, coords = super()._axes()
         dims |= {name: ["column", "condition"] for name in LOCAL_FIELDS}
-        dims |= {"covariate_weights": ["effect", "covariate"]}
+        dims |= {"lag_weights": ["effect", "past"], "covariate_weights": ["effect", "covariate"]}
         dims |= {f"underlying_{field}": dims[field] for field in EFFECT_FIELDS}
         if self.conditions_:
             coords["condition"] = list(map(str, self.conditions_))
+        if self.lags_:
+            coords["past"] = lag_names(self.variable_names_, self.lags_)
         if "covariate_weights" in self.posterior_:
             coords["covariate"] = [term.name for term in self._design.terms]
         if "thresholds" in self.posterior_:

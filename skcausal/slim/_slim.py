@@ -22,6 +22,7 @@ from .._structural.learner import LINEAR_LEARNER, Standard
 from .._structural.model import summed_effects
 from .._structural.terms import with_given
 from .._structural.weights import reported_weights
+from .._table.series import by_lag
 from .._table.study import Study
 from .._table.validation import (
     check_distinct_columns,
@@ -71,6 +72,8 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
     {targets}
     {control}
     {covariates}
+    {lags}
+    {time}
     {column_types}
     {warp}
     {outliers}
@@ -126,6 +129,9 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
     {targets_}
     {target_probabilities_}
     {covariate_effects_}
+    {lags_}
+    {lag_matrices_}
+    {lag_probabilities_}
     {column_types_}
     {levels_}
     {warps_}
@@ -165,6 +171,8 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         targets: str | dict[Any, Sequence[Column]] | None = None,
         control: Any = None,
         covariates: Sequence[Column] | None = None,
+        lags: int | str = 0,
+        time: Column | None = None,
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
@@ -192,6 +200,8 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         self.targets = targets
         self.control = control
         self.covariates = covariates
+        self.lags = lags
+        self.time = time
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
@@ -300,6 +310,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
             # Across conditions, the chain turns no edge that has a discrete end.
             sure = None if table.groups else probability > _SURE
             edges = np.hstack([self.adjacency_matrix_, self._given_effects_]) != 0
+            edges = np.pad(edges, [(0, 0), (0, len(table.variables) - edges.shape[1])], "maximum")
             searched = with_given(constraints, study.context)
             warn_of_directions(edges, table, searched, self.variable_names_, sure)
 
@@ -312,9 +323,12 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
             self._responses(study, table, rng),
         )
         left_out = weights[..., :size].mean(axis=0) - self.underlying_matrix_
-        self.intercept_ = intercept.mean(axis=0) + left_out @ responses.warped[:, :size].mean(
-            axis=0
-        )
+        centres = responses.warped[:, :size].mean(axis=0)
+        self.intercept_ = intercept.mean(axis=0) + left_out @ centres
+        if self.lags_:
+            is_out = self.lag_probabilities_ <= 0.5
+            lagged = by_lag(self.posterior_["lag_weights"].mean(axis=(0, 1)))
+            self.intercept_ += (lagged * is_out).sum(axis=0) @ centres
         if responses.nodes:
             reported, gains = reported_weights(responses, weights, intercept)
             ends = np.cumsum([self.posterior_[field].shape[-1] for field in fields])
@@ -445,7 +459,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         Parameters
         ----------
         n_samples : int, default=1
-            Number of rows.
+            Number of rows. With `lags`, they are the steps that follow the training series.
         random_state : int, RandomState or Generator, default=None
             Seed of these draws.
         interventions : dict, default=None

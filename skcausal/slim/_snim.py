@@ -22,6 +22,7 @@ from .._structural.equations import Basis, Links
 from .._structural.learner import Standard
 from .._structural.model import distinct_quartiles
 from .._structural.terms import with_given
+from .._table.series import at_lag
 from .._table.study import Study
 from .._table.validation import (
     check_distinct_columns,
@@ -55,6 +56,8 @@ class SNIM(SampledStudyModel, ContrastMixin):
     {targets}
     {control}
     {covariates}
+    {lags}
+    {time}
     {column_types}
     {warp}
     {outliers}
@@ -98,6 +101,9 @@ class SNIM(SampledStudyModel, ContrastMixin):
     {targets_}
     {target_probabilities_}
     {covariate_effects_}
+    {lags_}
+    {lag_matrices_}
+    {lag_probabilities_}
     {column_types_}
     {levels_}
     {warps_}
@@ -129,6 +135,8 @@ class SNIM(SampledStudyModel, ContrastMixin):
         targets: str | dict[Any, Sequence[Column]] | None = None,
         control: Any = None,
         covariates: Sequence[Column] | None = None,
+        lags: int | str = 0,
+        time: Column | None = None,
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
@@ -153,6 +161,8 @@ class SNIM(SampledStudyModel, ContrastMixin):
         self.targets = targets
         self.control = control
         self.covariates = covariates
+        self.lags = lags
+        self.time = time
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
@@ -216,6 +226,8 @@ class SNIM(SampledStudyModel, ContrastMixin):
             probability, spread * problem.unit[:, None], draws.mean["position"][:size], constraints
         )
         chosen = np.pad(self.adjacency_matrix_ != 0, [(0, 0), (0, width - size)], constant_values=1)
+        lagged = np.arange(study.design.n_lagged) + size + self.n_latents
+        chosen[:, lagged] = draws.nonzero["weights"][:size, lagged] > 0.5
         chosen, present = chosen[*pairs.T], draws.nonzero["weights"][*pairs.T, None]
         curves = draws.mean["coefficients"][*pairs.T] / present
         self._curves_ = curves * problem.unit[pairs[:, :1]] * chosen[:, None]
@@ -307,7 +319,8 @@ class SNIM(SampledStudyModel, ContrastMixin):
 
     def _axes(self) -> tuple[dict[str, list[str]], dict[str, Any]]:
         dims, coords = super()._axes()
-        names = [*self.variable_names_, *self.latent_names_, *coords.get("covariate", ())]
+        names = [*self.variable_names_, *self.latent_names_]
+        names += [*coords.get("past", ()), *coords.get("covariate", ())]
         dims |= {"coefficients": ["edge", "feature"], "function_length": ["edge"]}
         return dims, coords | {
             "edge": [f"{names[j]} -> {names[i]}" for i, j in self._functions_[0]]
@@ -388,7 +401,13 @@ class SNIM(SampledStudyModel, ContrastMixin):
         return self._like_training_table(self._predictive().expect(values)[2], X)
 
     def effect_curve(
-        self, cause: Column, effect: Column, values: ArrayLike | None = None, level: float = 0.95
+        self,
+        cause: Column,
+        effect: Column,
+        values: ArrayLike | None = None,
+        level: float = 0.95,
+        *,
+        lag: int = 0,
     ) -> pd.DataFrame:
         """The direct effect of one column on another, given that the edge is there.
 
@@ -400,6 +419,8 @@ class SNIM(SampledStudyModel, ContrastMixin):
             Of the cause. None means its levels, or 100 over the middle 98% of the training values.
         level : float, default=0.95
             Probability inside the pointwise band.
+        lag : int, default=0
+            Steps from cause to effect, in a fit with `lags`.
 
         Returns
         -------
@@ -412,10 +433,14 @@ class SNIM(SampledStudyModel, ContrastMixin):
         names, predictive = self.variable_names_, self._predictive()
         ends = (cause, "cause"), (effect, "effect")
         j, i = (names.index(self._design.variable(*end)) for end in ends)
-        present = self.posterior_["weights"][:, :, i, j] != 0
-        if not present.any():
+        check_integer("lag", lag, 0)
+        term = j + lag * len(names) + bool(lag) * len(self.latent_names_)
+        pair = np.flatnonzero((predictive.pairs == (i, term)).all(axis=1) & (lag <= self.lags_))
+        coefficients = pooled_draws(self.posterior_["coefficients"])[:, pair]
+        if not len(coefficients := coefficients[coefficients.any(axis=2)]):
             raise ValueError(
-                f"No stored draw has the edge {names[j]!r} -> {names[i]!r}. See edges()."
+                f"No stored draw has the edge {at_lag(names[j], lag)!r} -> {names[i]!r}. "
+                "See edges()."
             )
         low, high = self._ranges_[j]
         usual = (
@@ -424,10 +449,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         points = usual if values is None else np.ravel(values).astype(float)
         if not np.isfinite(points).all():
             raise ValueError("values must be finite numbers.")
-        pair = (predictive.pairs == (i, j)).all(axis=1).argmax()
-        curves = self.posterior_["coefficients"][:, :, pair][present] @ predictive.basis(
-            j, self._coding[j].warp(points)
-        )
+        curves = coefficients @ predictive.basis(term, self._coding[j].warp(points))
         lower, upper = np.quantile(curves, interval_levels(level), axis=0)
         table = {"mean": curves.mean(axis=0), "lower": lower, "upper": upper}
         return pd.DataFrame(table, pd.Index(points, name=names[j])).rename_axis(columns=names[i])
@@ -445,7 +467,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         Parameters
         ----------
         n_samples : int, default=1
-            Number of rows.
+            Number of rows. With `lags`, they are the steps that follow the training series.
         random_state : int, RandomState or Generator, default=None
             Seed of these draws.
         interventions : dict, default=None

@@ -122,8 +122,12 @@ class SparseModel(SamplerMixin, GraphMixin, BaseModel):
 
     def _check_convergence(self) -> None:
         """On the edges of a DAG that are in question, or else on the clear loadings."""
-        links, is_dag = self._all_links()[-1], "weights" in self.posterior_
-        labels, draws = links.labelled_draws(links.probability > (0.1 if is_dag else 0.9))
+        is_dag = "weights" in self.posterior_
+        found = [
+            links.labelled_draws(links.probability > (0.1 if is_dag else 0.9))
+            for links in self._all_links()[is_dag and "loadings" in self.posterior_ :]
+        ]
+        labels, draws = sum((own for own, _ in found), []), np.concatenate([d for _, d in found])
         remedy = (
             "settle doubtful directions with prior_knowledge" if is_dag else "lower n_components"
         )
@@ -146,7 +150,8 @@ class SparseModel(SamplerMixin, GraphMixin, BaseModel):
             `cause`, `effect`, `weight`, `strength` (the weight in standard deviations),
             `probability`, `lower` and `upper`. Weights and limits assume that the edge is there.
             A latent cause keeps the unit of its law, also in `strength`. If a column holds
-            labels, `cause_levels` and `effect_levels` give their order.
+            labels, `cause_levels` and `effect_levels` give their order. With `lags`, the column
+            `lag` counts the steps from cause to effect.
         """
         check_is_fitted(self)
         tables = [links.table(min_probability, level) for links in self._all_links()]

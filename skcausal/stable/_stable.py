@@ -51,6 +51,8 @@ class StableGraphical(LinearStudyModel):
     {targets}
     {control}
     {covariates}
+    {lags}
+    {time}
     {column_types}
     {warp}
     {outliers}
@@ -86,6 +88,8 @@ class StableGraphical(LinearStudyModel):
     {conditions_}
     {targets_}
     {covariate_effects_}
+    {lags_}
+    {lag_matrices_}
     {column_types_}
     {levels_}
     {warps_}
@@ -118,6 +122,8 @@ class StableGraphical(LinearStudyModel):
         targets: str | dict[Any, Sequence[Column]] | None = None,
         control: Any = None,
         covariates: Sequence[Column] | None = None,
+        lags: int | str = 0,
+        time: Column | None = None,
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
@@ -135,6 +141,8 @@ class StableGraphical(LinearStudyModel):
         self.targets = targets
         self.control = control
         self.covariates = covariates
+        self.lags = lags
+        self.time = time
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
@@ -177,7 +185,8 @@ class StableGraphical(LinearStudyModel):
         table = Standard.of(
             study.coding, study.values, study.warped, study.context, robust_standardize
         ).uncensored()
-        variables, constraints = table.variables[: table.size], with_given(known, study.context)
+        constraints = with_given(known, study.context, strictness=self.penalty)
+        variables = table.variables[: table.size]
         # On the raw scale, one huge row would make a cause and its effect look the same.
         refuse_duplicates(standardize(np.arcsinh(variables).T)[0], self.variable_names_)
         warn_of_sums(variables, self.variable_names_)

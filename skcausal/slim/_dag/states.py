@@ -14,6 +14,7 @@ from ..._table.context import Context
 from ..._table.groups import ALIKE, CUT, FREE, RESCALED, USUAL, Groups
 
 LOCAL_FIELDS = "changes", "offsets", "gains", "spreads"
+GIVEN_FIELDS = "lag_weights", "covariate_weights"
 
 
 def start_equation(
@@ -59,6 +60,10 @@ def dag_posterior(
     weights, intercept = kept["weights"][..., :size, :size], kept["intercept"][..., :size]
     weights *= unit[:, None] / scale
     local = {name: kept[name][..., : len(groups.sizes)] for name in LOCAL_FIELDS} if groups else {}
+    n_terms = context.n_terms - len(context.baselines) if context else 0
+    given, on_baselines = np.split(kept["weights"][..., :size, n_equations:], [n_terms], axis=-1)
+    if context and len(context.baselines):
+        local["offsets"] = local["offsets"] + local["gains"] * (on_baselines @ context.baselines)
     if groups and groups.pooling == FREE:
         _pool(local["offsets"], intercept, ~cells.is_probit if cells else np.ones(size, dtype=bool))
     n_sources = kept["position"].shape[-1] - size
@@ -75,11 +80,12 @@ def dag_posterior(
         shapes = kept["shape"][..., size:].astype(np.int16)
         align_draws(loadings, np.full(loadings.shape[2:], np.nan), [shapes])
         posterior |= {"loadings": loadings * unit[:, None], "latent_shape": shapes}
-    if context and context.n_terms:
-        centre, spread = context.units(mean, scale)
-        given = kept["weights"][..., :size, n_equations:] * (unit[:, None] / spread)
+    if context and n_terms:
+        centre, spread = (own[:n_terms] for own in context.units(mean, scale))
+        given = given * (unit[:, None] / spread)
         posterior["intercept"] -= given @ centre
-        posterior["covariate_weights"] = given
+        parts = zip(GIVEN_FIELDS, np.split(given, [context.n_lagged], axis=-1), strict=True)
+        posterior |= {name: np.ascontiguousarray(own) for name, own in parts if own.size}
     if cells is not None and cells.is_probit.any():
         origin = origin - posterior["intercept"] * cells.is_probit
         posterior["thresholds"] = _absorb_intercepts(

@@ -54,7 +54,8 @@ class FunctionPredictive:
         incoming, size = np.flatnonzero(self.pairs[:, 0] == node), responses.scale.shape[1]
         curves = pooled_draws(self.posterior["coefficients"])[:, incoming]
         slopes = [curves.reshape(len(curves), -1)]
-        slopes += [pooled_draws(self.posterior[name])[:, node] for name in linear]
+        for name in linear:  # lagged effects are curves too, and their field holds their sizes
+            slopes.append(pooled_draws(self.posterior[name])[:, node] * (name != "lag_weights"))
         bases = [self.basis(cause, responses.warped[:, cause]) for cause in self.pairs[incoming, 1]]
         weights, design = np.hstack(slopes), np.vstack([*bases, responses.warped[:, size:].T])
         rows, offsets = responses.typical_rows(node, weights.mean(axis=0) @ design)

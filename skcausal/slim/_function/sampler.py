@@ -186,6 +186,9 @@ class FunctionSampler:
         kept["weights"][..., is_curved] = 0  # they are not slopes, so must not move intercepts
         posterior = dag_posterior(kept, problem.mean, problem.scale, problem.cells, problem.context)
         posterior["weights"] = np.ascontiguousarray(spreads[..., :size])
+        if problem.context and problem.context.n_lagged:
+            lagged = spreads[..., size + self.n_hidden :][..., : problem.context.n_lagged]
+            posterior["lag_weights"] = np.ascontiguousarray(lagged)
         posterior["coefficients"] = (
             kept["coefficients"][:, :, *pairs.T] * problem.unit[pairs[:, :1]]
         )

@@ -1,22 +1,17 @@
 """What the smoothness of CSLIM's signals means for its checks and its refits."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
 
 from ..._checks.disturbances import Disturbances, complete_rows, of_dag
-from ..._core.typing import Booleans, Floats, Integers, Table
+from ..._core.typing import Booleans, Floats, Table
 from ..._mcmc import pooled_draws
-from ..._table.containers import unwrap
 from ..._table.times import compact_blocks
 from .._factor.disturbances import of_factors
 
@@ -92,16 +87,3 @@ def equally_smooth(lengths: Floats, shares: Floats, points: Floats) -> Booleans:
         for signal, own in enumerate(correlation.T):
             differ[signal] |= (own[:, None] > correlation + 1e-4).mean(axis=0) > 1 - _ALIKE_LEVEL
     return ~(differ | differ.T)
-
-
-def with_row_numbers(model: Any, rows: Integers, names: list[str]) -> Any:
-    """A pipeline that gives the model these numbers as its `time`."""
-    append = FunctionTransformer(partial(_with_column, rows, names))
-    return make_pipeline(append, model.set_params(time=len(names)))
-
-
-def _with_column(column: Integers, names: list[str], X: Table) -> pd.DataFrame:
-    X = unwrap(X)
-    frame = X if isinstance(X, pd.DataFrame) else pd.DataFrame(np.asarray(X))
-    unused_name = max(names, key=len) + "_"
-    return frame.set_axis(names, axis=1).assign(**{unused_name: column})
