@@ -47,12 +47,16 @@ def settle_series(
     return replace(study, context=_weighed(*_explore(study, known, rng, quiet)))
 
 
+def most_lags(n_rows: int, size: int, *, short: bool = False) -> int:
+    """Schwert's (1989) rule, in its long or its short form."""
+    return max(min(int((4 if short else 12) * (n_rows / 100) ** 0.25), _MOST_TERMS // size), 1)
+
+
 def _deepest(study: Study, learner: Learner, known: Constraints) -> int:
-    """Schwert's (1989) rule, in its short form for curves, as far as the series allow."""
+    """As far as the series allow. Curves cost more, so they reach less far."""
     assert study.context is not None
-    n_rows, size = study.values.shape
-    most = (12 if learner.basis is linear_basis else 4) * (n_rows / 100) ** 0.25
-    past = earlier_rows(study.context.past[0], max(min(int(most), _MOST_TERMS // size), 1))
+    most = most_lags(*study.values.shape, short=learner.basis is not linear_basis)
+    past = earlier_rows(study.context.past[0], most)
     depth = np.count_nonzero((past != NONE).mean(axis=1) >= _KEPT_SHARE)
     return max(depth, 1, *(rule.lag or 0 for rule in known.lag_rules if rule.is_required))
 
@@ -73,7 +77,7 @@ def _explore(
     lags = np.arange(1, context.design.lags + 1)[:, None]
     costs = np.log(2 * lags * (lags + 1) * [1, max(size - 1, 1)])
     costs = np.append(costs, 0)
-    context = replace(with_baselines(context, warped), class_costs=costs, edge_cost=0)
+    context = replace(with_baselines(context, warped, rng), class_costs=costs, edge_cost=0)
     table = Standard.of(coding, study.values, warped, context).uncensored()
     return table, _search(table, context, known, rng, workers, learner)
 
@@ -105,7 +109,8 @@ def _penalty(table: Standard) -> float:
 def _weighed(table: Standard, graph: Candidate) -> Context:
     context = table.context
     assert context is not None
-    edge_cost = overstatement(table, graph).cost(_penalty(table))
+    factor, leak = overstatement(table, graph)
+    edge_cost = (factor * context.inflation - 1) * _penalty(table) + leak
     return replace(context, class_costs=_class_costs(context, graph), edge_cost=edge_cost)
 
 
@@ -115,5 +120,5 @@ def _class_costs(context: Context, graph: Candidate) -> Floats:
     found = graph.mask()[:size, size:][:, : context.n_lagged].ravel()
     present, every = (np.bincount(classes, own, 2 * len(context.past)) for own in (found, None))
     present = np.append(present, graph.mask()[:size, :size].sum())
-    every = np.append(every, size * (size - 1) / 2)
+    every = np.append(every, size * (size - 1))
     return np.log(np.maximum((every - present + 1) / (present + 1), 1) / size)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import stats
 
 from .._core.typing import Floats, Integers
 from .._search import Candidate
@@ -16,10 +16,6 @@ _DOUBT = 2  # standard errors of an excess that are put down to chance
 class Overstatement(NamedTuple):
     factor: float  # the rows hold as much as this many times fewer independent ones
     leak: float  # the log-likelihood that a needless edge can draw from memory in the noise
-
-    def cost(self, penalty: float) -> float:
-        """What an edge must earn beyond this penalty."""
-        return (self.factor - 1) * penalty + self.leak
 
 
 def overstatement(table: Standard, graph: Candidate) -> Overstatement:

@@ -25,7 +25,7 @@ def draw_series(
     held: Mapping[int, float],
     rng: np.random.Generator,
 ) -> Floats:
-    """One series in one condition, with a step for each row of `bare`, which has no lagged terms."""
+    """One series in one condition: a step for each row of `bare`, which has no lagged terms."""
     size, n_steps = len(coding.names), len(bare.codes)
     without_past = _at(equations, bare, np.zeros((len(start), n_steps)))
     noise = quantiles(without_past, rng.random((len(equations.order), n_steps)))
@@ -143,7 +143,7 @@ def _mixing(weights: Floats) -> Floats:
 
 
 def _recur(weights: Floats, size: int, start: Floats, inputs: Floats) -> Floats:
-    """Of linear equations. `inputs` is shaped (step, node), and holds all but the nodes' effects."""
+    """Of linear equations. `inputs` is (step, node), and holds all but the nodes' effects."""
     mixing = _mixing(weights)
     reduced, out, lagged = mixing @ weights[:, len(weights) :], inputs @ mixing.T, start
     for row in out:

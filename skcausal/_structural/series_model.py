@@ -15,6 +15,7 @@ from .._table.study import Study
 from .._table.validation import as_frame
 from ..graph._contrasts import N_CONTRAST_ROWS
 from .context_model import ContextModel
+from .depth import most_lags
 from .equations import Equations
 from .forward import draw_series, linear_response, simulated_response
 from .history import History
@@ -67,6 +68,11 @@ class SeriesModel(ContextModel):
             ),
             "last_times": np.append(np.maximum.reduceat(times, starts[:-1]), times.max()),
         }
+
+    def _n_lagged_terms(self, n_rows: int, n_columns: int) -> int:
+        """At most, before the table is read."""
+        depth = most_lags(n_rows, n_columns) if isinstance(self.lags, str) else self.lags
+        return min(depth, n_rows) * n_columns
 
     def _places(self, bare: Setting) -> Integers:
         """In the tables by condition."""

@@ -34,6 +34,7 @@ class Context:
     past: Integers  # (lag, row), or `NONE`
     size: int  # of the variables
     baselines: Floats  # (term, condition): standardised, and part of the offsets once fitted
+    inflation: float = 1  # of the variance of a weight, since the baselines are only drawn
     # Of an edge in a search, beyond the usual penalty: for each lag class, and then within a step.
     class_costs: Floats | None = None
     edge_cost: float = 0  # of every edge, where rows hold less evidence than their number says

@@ -28,7 +28,16 @@ def warn_of_drift(study: Study) -> None:
             "subjects cannot be told from an effect over time. Add steps, or lower lags.",
             TableWarning,
         )
-    if (length := count / len(groups.sizes)) < _FEWEST_STEPS:
+    length = count / len(groups.sizes)
+    if 2 <= length < len(groups.sizes) and not len(context.baselines):
+        warn(
+            f"{len(groups.sizes)} series are too few to allow for their shortness, so each "
+            f"variable's effect on its next step comes out about {1.5 / length:.2g} too low, and "
+            f"edges may be false. Use more than {2 * context.n_lagged} series, fewer columns, or "
+            "lower lags.",
+            TableWarning,
+        )
+    if length < _FEWEST_STEPS:
         return
     times = series.times(context.frame)[context.rows[:count]]
     covariates = _centred(context.covariates[:, :count], groups)

@@ -7,6 +7,7 @@ from ._modular import load_fmri_regions, make_modular, stack_subjects
 from ._old_faithful import load_old_faithful
 from ._political_democracy import load_political_democracy
 from ._sachs import load_sachs
+from ._series import make_series
 from ._stable import make_stable_network
 from ._twins import load_twins
 
@@ -20,6 +21,7 @@ __all__ = [
     "make_experiments",
     "make_lingam",
     "make_modular",
+    "make_series",
     "make_stable_network",
     "stack_subjects",
 ]

@@ -29,7 +29,7 @@ def edge_table(
 def to_networkx(edges: pd.DataFrame, names: Sequence[str], latents: Sequence[str] = ()) -> Any:
     """A graph of all the variables, whose edges carry the further columns of the table.
 
-    A table with ``kind`` or ``lag`` gives a MultiDiGraph keyed by it, since a pair may have several.
+    A table with ``kind`` or ``lag`` gives a MultiDiGraph keyed by it, as a pair may have several.
     """
     networkx = import_optional("networkx", "to_networkx")
     keys = [column for column in ("kind", "lag") if column in edges]

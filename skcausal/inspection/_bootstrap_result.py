@@ -25,7 +25,8 @@ class BootstrapResult:
         holding the weight, or 0 without the edge. `LatentConnectivity` adds the level `class`,
         which is "all" for the loadings, and a fit with `lags` the level `lag`.
     total_effect_draws : DataFrame or None
-        The same for each (`cause`, `effect`), within a step. None if no column or module can cause another.
+        The same for each (`cause`, `effect`), within a step. None if no column or module can cause
+        another.
     edge_estimates, total_effect_estimates : Series
         The same rows in the fit to all rows.
     contrasts : dict

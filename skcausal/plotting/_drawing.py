@@ -91,6 +91,7 @@ def draw_graph(
         ax.add_artist(patch)
     nodes = zip(names, notes, layout.centres, strict=True)
     texts = [text for node in nodes for text in _labels(ax, *node)]
+    texts += _edge_labels(ax, layout.routes, strokes)
     ax.add_artist(_Zoom(ax, texts, patches))
     _frame(ax, layout, zoom)
 
@@ -130,6 +131,20 @@ def _labels(ax: Axes, name: str, note: str, centre: Floats) -> list[Text]:
         _label(ax, name, centre - (0, _NOTE_HEIGHT / 2), FONT_SIZE),
         _label(ax, note, centre + (0, drop), _NOTE_FONT),
     ]
+
+
+def _edge_labels(ax: Axes, routes: Sequence[Floats], strokes: Sequence[Stroke]) -> list[Text]:
+    """Each near the middle of its edge, as far as it can be from those before it."""
+    texts, taken = [], np.full((1, 2), np.inf)
+    for route, stroke in zip(routes, strokes, strict=True):
+        if stroke.label:
+            options = route[(len(route) * np.array([0.5, 0.4, 0.6, 0.3, 0.7])).astype(int)]
+            size = _text_width(stroke.label, _NOTE_FONT), _NOTE_HEIGHT
+            room = (abs(options[:, None] - taken) / size).max(axis=2).min(axis=1)
+            taken = np.vstack([taken, options[np.minimum(room, 1.2).argmax()]])
+            texts.append(_label(ax, stroke.label, taken[-1], _NOTE_FONT))
+            texts[-1].set_bbox({"facecolor": "white", "linewidth": 0, "boxstyle": "round,pad=0.1"})
+    return texts
 
 
 def _label(ax: Axes, name: str, centre: Floats, size: float) -> Text:

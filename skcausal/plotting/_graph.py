@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from .._core.optional import import_optional
 from .._core.parameters import check_flag, check_real
+from .._core.typing import Floats
 from .._table.validation import listing
 from ..graph._codings import node_labels
-from ..graph._reading import NamedGraph, read_graph, read_matched
-from ._layout import layered_layout
+from ..graph._reading import Link, NamedGraph, read_graph, read_matched
+from ._lags import folded, step_labels, unrolled_layout
+from ._layout import Layout, layered_layout
 from ._styles import TARGET, style_edges
 from ._targets import target_notes
 
@@ -25,6 +27,7 @@ def plot_graph(
     ax: "Axes | None" = None,
     font_size: float = 10.0,
     legend: bool = True,
+    unroll: bool = False,
 ) -> "Axes":
     """Draw a graph in layers, with causes above their effects.
 
@@ -36,6 +39,8 @@ def plot_graph(
 
     The variables in an estimator's ``targets_`` are yellow. Each names the conditions that hit it
     or, where they are too many, counts them. For a picture without that, pass ``edges()``.
+
+    An edge with lags is labelled with them, and a variable that depends on its own past says so.
 
     Parameters
     ----------
@@ -54,6 +59,8 @@ def plot_graph(
         Size of the labels in points. The whole drawing scales with it.
     legend : bool, default=True
         Whether to explain the edges and targets below the drawing.
+    unroll : bool, default=False
+        For a graph with lags: draw each variable once for each step, with time from left to right.
 
     Returns
     -------
@@ -90,21 +97,35 @@ def plot_graph(
     notes = target_notes(graph, names)
     samples = samples + [{"target": TARGET}] * any(notes) if legend else []
 
-    number = {name: node for node, name in enumerate(names)}
-    links = sorted(strokes, key=lambda link: link.bidirected)
-    arcs, bidirected = (
-        [(number[link.cause], number[link.effect]) for link in links if link.bidirected == kind]
-        for kind in (False, True)
-    )
-    ellipses = [number[name] for name in _latent_names(latents, graphs, names)]
-    labels = node_labels(found.edges, names)
-    layout = layered_layout(*_drawing.box_sizes(labels, notes), arcs, bidirected, ellipses)
+    labels, ellipses = node_labels(found.edges, names), _latent_names(latents, graphs, names)
+    if check_flag("unroll", unroll):
+        if "lag" not in found.edges:
+            raise ValueError("unroll needs a graph with lags, and any reference with lags too.")
+        links, depth = list(strokes), max((link.lag for link in strokes), default=0)
+        labels, notes = step_labels(labels, depth), notes + [""] * len(names) * depth
+        layout = unrolled_layout(*_drawing.box_sizes(labels, notes), names, links)
+    else:
+        strokes, memories = folded(strokes)
+        labels = [label + memories.get(name, "") for name, label in zip(names, labels, strict=True)]
+        links = sorted(strokes, key=lambda link: link.bidirected)
+        layout = _in_layers(_drawing.box_sizes(labels, notes), names, links, ellipses)
     if ax is None:
         ax = _drawing.new_axes(layout, samples, zoom)
     _drawing.draw_graph(ax, layout, labels, notes, [strokes[link] for link in links], zoom)
     if samples:
         _drawing.draw_legend(ax, samples, zoom)
     return ax
+
+
+def _in_layers(
+    sizes: tuple[Floats, float], names: list[str], links: list[Link], latents: list[str]
+) -> Layout:
+    number = {name: node for node, name in enumerate(names)}
+    arcs, bidirected = (
+        [(number[link.cause], number[link.effect]) for link in links if link.bidirected == kind]
+        for kind in (False, True)
+    )
+    return layered_layout(*sizes, arcs, bidirected, [number[name] for name in latents])
 
 
 def _natural_key(name: str) -> tuple[str, str]:

@@ -22,6 +22,7 @@ class Stroke:
     opacity: float = 1.0
     dashes: tuple[float, ...] = ()
     two_heads: bool = False
+    label: str = ""
 
 
 # Hues of Okabe and Ito's palette, which colour-blind readers tell apart.

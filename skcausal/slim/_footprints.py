@@ -9,14 +9,19 @@ from ._process.sampler import dag_storage, factor_storage
 
 
 def of_dag(
-    n_rows: int, n_columns: int, n_latents: int, schedule: Schedule, n_jobs: int | None
+    n_rows: int,
+    n_columns: int,
+    n_latents: int,
+    schedule: Schedule,
+    n_jobs: int | None,
+    n_lagged: int,
 ) -> Footprint:
     size, n_running = n_columns + n_latents, side_by_side(n_jobs, schedule.n_chains)
     copies = (10 if n_latents else 2) + 2 * n_running
     return Footprint(
-        n_rows * (copies * size + 8),
-        n_running * search_size(size) + 12 * size**2,
-        2.3 * schedule.stored(size * (size + 4)),
+        n_rows * (copies * size + (3 + n_running) * n_lagged + 8),
+        n_running * search_size(size + n_lagged) + 12 * (size + n_lagged) ** 2,
+        2.3 * schedule.stored(size * (size + n_lagged + 4)),
     )
 
 
@@ -32,13 +37,18 @@ def of_factors(
 
 
 def of_functions(
-    n_rows: int, n_columns: int, n_latents: int, schedule: Schedule, n_jobs: int | None
+    n_rows: int,
+    n_columns: int,
+    n_latents: int,
+    schedule: Schedule,
+    n_jobs: int | None,
+    n_lagged: int,
 ) -> Footprint:
     size, n_running = n_columns + n_latents, side_by_side(n_jobs, schedule.n_chains)
     return Footprint(
-        n_rows * size * (15 + 25 * n_running),
-        n_running * search_size(size) + 120 * size**2,
-        2 * schedule.stored(18 * size**2),
+        n_rows * (size + n_lagged) * (15 + 25 * n_running),
+        n_running * search_size(size + n_lagged) + 120 * (size + n_lagged) ** 2,
+        2 * schedule.stored(18 * size * (size + n_lagged)),
     )
 
 

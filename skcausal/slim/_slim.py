@@ -227,7 +227,8 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
     def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
         count = count_factors(self.loading_pattern, self.n_components, n_rows, n_columns)
         effort = self._schedule(), self.n_jobs
-        dag = _footprints.of_dag(n_rows, n_columns, self.n_latents, *effort)
+        n_lagged = self._n_lagged_terms(n_rows, n_columns)
+        dag = _footprints.of_dag(n_rows, n_columns, self.n_latents, *effort, n_lagged)
         factor = _footprints.of_factors(n_rows, n_columns, count, *effort)
         if self.structure == "auto":
             return Footprint(*map(max, dag, factor))

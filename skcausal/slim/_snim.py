@@ -180,9 +180,8 @@ class SNIM(SampledStudyModel, ContrastMixin):
         self.verbose = verbose
 
     def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
-        return _footprints.of_functions(
-            n_rows, n_columns, self.n_latents, self._schedule(), self.n_jobs
-        )
+        effort, n_lagged = (self._schedule(), self.n_jobs), self._n_lagged_terms(n_rows, n_columns)
+        return _footprints.of_functions(n_rows, n_columns, self.n_latents, *effort, n_lagged)
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         check_integer("n_latents", self.n_latents, 0)

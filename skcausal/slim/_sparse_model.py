@@ -127,7 +127,8 @@ class SparseModel(SamplerMixin, GraphMixin, BaseModel):
             links.labelled_draws(links.probability > (0.1 if is_dag else 0.9))
             for links in self._all_links()[is_dag and "loadings" in self.posterior_ :]
         ]
-        labels, draws = sum((own for own, _ in found), []), np.concatenate([d for _, d in found])
+        labels = [label for own, _ in found for label in own]
+        draws = np.concatenate([own for _, own in found])
         remedy = (
             "settle doubtful directions with prior_knowledge" if is_dag else "lower n_components"
         )

@@ -73,7 +73,7 @@ def fit_by_likelihood(
 
 
 def _tail(alpha: float) -> float:
-    """The degrees of freedom of a Student law of about this shape: Cauchy's at 1, and light at 2."""
+    """The degrees of freedom of a Student law of about this shape: Cauchy's at 1, light at 2."""
     return min(alpha / np.clip(2 - alpha, 1e-3, 1), Groups.aside_dof)
 
 

@@ -169,6 +169,7 @@ class StableGraphical(LinearStudyModel):
         return self.n_restarts or (10 if self._by_swaps() else 2)
 
     def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
+        n_columns += self._n_lagged_terms(n_rows, n_columns)
         copies = 9 if self.criterion == "dispersion" else 6
         search = 160 * n_columns**2 if self._by_swaps() else search_size(n_columns)
         searches = side_by_side(self.n_jobs, self._n_restarts()) * search

@@ -83,6 +83,7 @@ def dag_posterior(
     if context and n_terms:
         centre, spread = (own[:n_terms] for own in context.units(mean, scale))
         given = given * (unit[:, None] / spread)
+        _widen(given[..., : context.n_lagged], context.inflation)
         posterior["intercept"] -= given @ centre
         parts = zip(GIVEN_FIELDS, np.split(given, [context.n_lagged], axis=-1), strict=True)
         posterior |= {name: np.ascontiguousarray(own) for name, own in parts if own.size}
@@ -99,6 +100,13 @@ def dag_posterior(
             "spreads": local["spreads"] * unit[:, None],
         }
     return posterior
+
+
+def _widen(draws: Floats, inflation: float) -> None:
+    """In place. The chains took one draw of the baselines for the truth."""
+    if inflation > 1:
+        mean = draws.sum(axis=(0, 1)) / np.maximum(np.count_nonzero(draws, axis=(0, 1)), 1)
+        draws += (np.sqrt(inflation) - 1) * (draws - mean) * (draws != 0)
 
 
 def _pool(offsets: Floats, intercept: Floats, are_free: np.ndarray) -> None:
