@@ -48,8 +48,9 @@ def test_stored_estimators_score_as_they_did(version, name):
 
 @pytest.mark.parametrize("name", LEARNERS)
 @pytest.mark.parametrize("version", range(2, _current_format() + 1))
-def test_stored_types_warps_and_outliers_score_as_they_did(version, name):
-    test_stored_estimators_score_as_they_did(version, f"{name}-described")
+@pytest.mark.parametrize("study", ["described", "series"])
+def test_stored_studies_score_as_they_did(version, name, study):
+    test_stored_estimators_score_as_they_did(version, f"{name}-{study}")
 
 
 @pytest.mark.parametrize("name", LEARNERS)
@@ -103,6 +104,11 @@ if __name__ == "__main__":
         model = quick(name, warp={0: "log"}, outliers="ignore").fit(mixed[:100])
         stored = pickle.dumps((model, mixed[-5:], model.score_samples(mixed[-5:])))
         (folder / f"{name}-described.pickle.gz").write_bytes(gzip.compress(stored, mtime=0))
+    series = np.column_stack([X[:, :3], np.arange(len(X)) // 40])
+    for name in LEARNERS:
+        model = quick(name, condition=3, lags=1).fit(series[:120])
+        stored = pickle.dumps((model, series[-5:], model.score_samples(series[-5:])))
+        (folder / f"{name}-series.pickle.gz").write_bytes(gzip.compress(stored, mtime=0))
     tiers = skcausal.PriorKnowledge(tiers=[[3], [2], [1], [0]])
     stored = pickle.dumps(quick("HighDimLiNGAM", prior_knowledge=tiers).fit(X[:60]))
     (folder / "knowledge.pickle.gz").write_bytes(gzip.compress(stored, mtime=0))
