@@ -88,6 +88,7 @@ class LinearStudyModel(StudyModel, LinearDagModel):
             equations.laws.__getitem__,
             self._cuts_,
             self._local_["offsets"][:, table.groups.codes] if table.groups else None,
+            table.context.owners if table.context else None,
         )
         reported, gains = reported_weights(responses, weights[None], self.intercept_[None])
         self.adjacency_matrix_, self._given_effects_ = map(np.array, np.hsplit(reported[0], [size]))

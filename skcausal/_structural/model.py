@@ -117,10 +117,19 @@ class StudyModel(SeriesModel):
         ):  # draws and warps would hide a copy or a sum
             check_distinct_columns(standardize(study.values)[0], self.variable_names_)
         settings = learner, constraints, rng, workers
+
+        def piloted(own: Study) -> Study:
+            pilot = Pilot(learner, with_given(constraints, own.context), rng, workers, own.context)
+            return pilot.settle(own, learns_warps=self._learns_warps)
+
         if study.design.is_lagged:
             study = settle_series(study, *settings, learns_depth=self._learns_depth)
-        pilot = Pilot(learner, with_given(constraints, study.context), rng, workers, study.context)
-        study = pilot.settle(study, learns_warps=self._learns_warps)
+        unsettled, study = study, piloted(study)
+        if self._learns_depth and self._learns_warps:  # some lags show only on the warped scale
+            warped = replace(unsettled, coding=study.coding).at_depth(1)
+            again = settle_series(warped, *settings, learns_depth=True)
+            if again.design.lags != study.design.lags:
+                study = piloted(replace(again, coding=unsettled.coding))
         if study.design.is_lagged:
             if study.is_incomplete or self._learns_warps:
                 study = settle_series(study, *settings, learns_depth=False)

@@ -91,7 +91,8 @@ class Pilot:
         for step in range(_N_WARP_ROUNDS + 1):
             table = Standard.of(coding, filled, coding.warped(filled), self.context)
             graph = self._search(table, graph)
-            merit = graph.score + log_jacobian(coding, filled, table).sum()
+            merit = graph.score - self._score_of_lags(table)
+            merit += log_jacobian(coding, filled, table).sum()
             best = max(best, (merit, coding), key=lambda found: found[0])
             if step == _N_WARP_ROUNDS:
                 break
@@ -102,6 +103,13 @@ class Pilot:
             if all(coding[node] == previous[node] for node in coding.special):
                 break
         return best
+
+    def _score_of_lags(self, table: Standard) -> float:
+        """A search also scores the margins of the given terms, and a warp reshapes lagged ones."""
+        if self.context is None or not self.context.n_lagged:
+            return 0
+        score = self.learner.stages(table, self.constraints)[-1].make_score()
+        return sum(score.evaluate(table.size + term, []) for term in range(self.context.n_lagged))
 
     def _complete(self, study: Study, aside: Booleans | None) -> Study:
         coding, values, graph = study.coding, study.values, None

@@ -113,7 +113,9 @@ class SeriesModel(ContextModel):
         firsts, places = counts.cumsum() - counts, self._places(bare)
         if series.time is not None:
             steps = np.arange(len(frame)) - np.repeat(firsts, counts) + 1
-            frame[series.time] = series.after(self._context_["last_times"][places], steps)
+            frame[series.time] = series.after(
+                self._context_["last_times"][places], steps, frame[series.time].iloc[0]
+            )
             bare = self._bare_setting(frame) or bare
         draws, coding, parts = self._equations(_N_SERIES_DRAWS), self._coding, []
         for first, count in zip(firsts, counts, strict=True):

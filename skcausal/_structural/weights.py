@@ -29,6 +29,13 @@ class Responses:
     laws: Callable[[int], IntervalLaw]  # of a shape
     cuts: Mapping[int, Floats]
     offsets: Floats | None = None  # of each row's condition: (node, row)
+    owners: Integers | None = None  # the column that each given term repeats, or -1
+
+    def column_of(self, cause: int) -> Column:
+        """A lagged term has the type of the column that it repeats."""
+        if self.owners is not None and (back := self.warped.shape[1] - cause) <= len(self.owners):
+            cause = int(self.owners[-back])
+        return self.coding[cause]
 
     @property
     def nodes(self) -> Sequence[int]:
@@ -97,8 +104,8 @@ def reported_weights(
         gains[:, node] = responses.gain(node, means)
         reported[:, node] *= gains[:, node, None]
         for cause in np.flatnonzero(slopes.any(axis=0)).tolist():
-            if responses.coding[cause].kind == "binary" and responses.coding[node].is_discrete:
-                ends = responses.coding[cause].level_values
+            if responses.column_of(cause).kind == "binary" and responses.coding[node].is_discrete:
+                ends = responses.column_of(cause).level_values
                 low, high = (
                     responses.mean_value(
                         node, means + slopes[:, cause, None] * (end - rows[:, cause])

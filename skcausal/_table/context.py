@@ -106,7 +106,8 @@ def arrange(design: Design, frame: pd.DataFrame, values: Floats) -> Context:
         codes = (conditions := replace(conditions, labels=labels)).codes(cells)
     past = np.zeros((0, len(frame)), dtype=np.intp)
     if (series := design.series) and series.is_lagged:
-        past, times = earlier_rows(series.previous(frame, codes), series.lags), series.times(frame)
+        depth = min(series.lags, len(frame))  # any deeper is refused below
+        past, times = earlier_rows(series.previous(frame, codes), depth), series.times(frame)
     is_first = (past == NONE).any(axis=0)
     if design.lags and (count := np.count_nonzero(~is_first)) < _FEWEST_STEPS:
         raise ValueError(

@@ -107,6 +107,8 @@ def read_design(estimator: Any, frame: pd.DataFrame) -> Design:
     keys += [(role, _one_column(estimator, role)) for role in _SINGLE if is_set(estimator, role)]
     time = None
     for role, key in keys:
+        if isinstance(key, str) and key not in names and key in frame.index.names:
+            raise ValueError(f"{role} names {key!r}, which is in the index. Pass X.reset_index().")
         name = names[column_position(key, names, role)]
         time = name if role == "time" else None
         # Time may also be a covariate, which takes up a trend.

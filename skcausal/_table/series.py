@@ -14,12 +14,14 @@ from .._core.alerts import warn
 from .._core.typing import Floats, Integers, Table
 from ..exceptions import TableWarning
 from .containers import unwrap
-from .times import as_clock, coordinates, is_clock
+from .times import as_clock, as_numbers, coordinates, is_clock
 
 NONE = -1  # the place of a row that the table lacks
 _JITTER = 0.25  # of a step, so that months and nights with a change of clocks count as one
 _MOST_UNEVEN = 0.05
-_SECONDS_A_MONTH = 365.25 / 12 * 86400
+_FEWEST_WEEKENDS = 4
+_SECONDS_A_DAY = 86400
+_SECONDS_A_MONTH = 365.25 / 12 * _SECONDS_A_DAY
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Series:
         step = float(np.median(gaps[gaps <= short * (1 + _JITTER) / (1 - _JITTER)]))
         if self.is_lagged:
             _warn_if_uneven(gaps / step, self.time)
+            if kind == "date" and step == _SECONDS_A_DAY:
+                _warn_of_weekends(clock, self.time)
         return replace(self, kind=kind, step=step)
 
     def previous(self, frame: pd.DataFrame, codes: Integers) -> Integers:
@@ -66,8 +70,20 @@ class Series:
         previous[order[1:][is_next]] = order[:-1][is_next]
         return previous
 
-    def after(self, times: Floats, n_steps: Integers) -> Any:
-        """Values for the time column."""
+    def after(self, times: Floats, n_steps: Integers, example: Any) -> Any:
+        """Values for the time column, with the period or the time zone of one of its cells."""
+        if isinstance(example, pd.Period):
+            return pd.DatetimeIndex(self._after(times, n_steps)).to_period(example.freq)
+        if self.kind != "date" or (zone := getattr(example, "tzinfo", None)) is None:
+            return self._after(times, n_steps)
+        if self.step < _SECONDS_A_DAY:
+            return pd.DatetimeIndex(self._after(times, n_steps), tz="UTC").tz_convert(zone)
+        # Days and months keep their hour when the clocks change.
+        local = pd.to_datetime(times, unit="s", utc=True).tz_convert(zone).tz_localize(None)
+        later = pd.DatetimeIndex(self._after(as_numbers(pd.Series(local)), n_steps))
+        return later.tz_localize(zone, np.ones(len(later), dtype=bool), "shift_forward")
+
+    def _after(self, times: Floats, n_steps: Integers) -> Any:
         later = times + self.step * n_steps
         if self.kind == "number":
             return later.astype(int) if (later == later.round()).all() else later
@@ -145,5 +161,16 @@ def _warn_if_uneven(steps: Floats, name: str) -> None:
             "no whole number of steps, and each breaks the lags. Put the rows on an even grid, "
             "with DataFrame.resample. To count each row as one step, sort them and leave out "
             "time. CSLIM takes any times.",
+            TableWarning,
+        )
+
+
+def _warn_of_weekends(dates: pd.Series, name: str) -> None:
+    days = pd.DatetimeIndex(pd.to_datetime(dates, utc=dates.dtype.kind != "M")).unique()
+    counts = np.bincount(days.day_of_week, minlength=7)
+    if counts[:5].min() >= _FEWEST_WEEKENDS and not counts[5:].any():
+        warn(
+            f"The dates in {name!r} skip the weekends, and each of those breaks the lags. To count "
+            f"Friday to Monday as one step, number the days: X[{name!r}].rank(method='dense').",
             TableWarning,
         )

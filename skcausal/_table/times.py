@@ -1,6 +1,7 @@
 """The columns of a table that say when or where each row was taken."""
 
 import datetime
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -48,8 +49,9 @@ def as_clock(column: pd.Series) -> pd.Series:
 
 
 def _parse_dates(column: pd.Series) -> pd.Series:
-    """Only year-month-day can be read without a guess."""
+    """Only year-month-day, and quarters such as 1987Q2, can be read without a guess."""
     text = column.astype("string").str.strip()
+    text = text.str.replace(r"^(\d{4})-?Q([1-4])$", _first_month, regex=True)
     dates = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
     for cell in text[dates.isna().to_numpy() & text.notna().to_numpy()]:
         raise ValueError(
@@ -58,6 +60,10 @@ def _parse_dates(column: pd.Series) -> pd.Series:
             "dayfirst, and drop any rows that have no time."
         )
     return dates
+
+
+def _first_month(quarter: re.Match[str]) -> str:
+    return f"{quarter[1]}-{3 * int(quarter[2]) - 2:02}"
 
 
 def as_numbers(column: pd.Series) -> Floats:

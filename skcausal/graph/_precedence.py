@@ -62,7 +62,8 @@ def _refuse_self_loops(edges: Sequence[Edge], argument: str) -> None:
         if cause == effect:
             raise ValueError(
                 f"{argument} holds the self loop {arrow(cause, effect)}. "
-                "No variable causes itself: remove it."
+                "No variable causes itself: remove it. For its own past, add a lag, as in "
+                f"{(cause, effect, 1)}."
             )
 
 

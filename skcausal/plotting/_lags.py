@@ -24,13 +24,19 @@ def folded(strokes: dict[Link, Stroke]) -> tuple[dict[Link, Stroke], dict[str, s
         pairs.setdefault(link._replace(lag=0), []).append(link)
     arrows, memories = {}, {}
     for pair, links in pairs.items():
-        text = "lag " + ", ".join(str(link.lag) for link in links)
         widest = max((strokes[link] for link in links), key=lambda stroke: stroke.width)
+        shown = "correct" if pair.cause == pair.effect else widest.verdict
+        text = "lag " + ", ".join(_lag_text(link, strokes[link].verdict, shown) for link in links)
         if pair.cause == pair.effect:
             memories[pair.cause] = f"\n\N{ANTICLOCKWISE OPEN CIRCLE ARROW} {text}"
         else:
             arrows[pair] = replace(widest, label=text if links[-1].lag else "")
     return arrows, memories
+
+
+def _lag_text(link: Link, verdict: str, shown: str) -> str:
+    """With its verdict, unless the picture shows that already."""
+    return str(link.lag) if verdict in ("", shown) else f"{link.lag} ({verdict})"
 
 
 def step_labels(names: Sequence[str], depth: int) -> list[str]:

@@ -23,6 +23,7 @@ class Stroke:
     dashes: tuple[float, ...] = ()
     two_heads: bool = False
     label: str = ""
+    verdict: str = ""  # beside a reference
 
 
 # Hues of Okabe and Ito's palette, which colour-blind readers tell apart.
@@ -54,7 +55,11 @@ def style_edges(
     else:
         kinds, palette = _verdicts(links, reference.links()), _VERDICTS
     strokes = {
-        link: replace(palette.get(kind, Stroke()), two_heads=link.bidirected)
+        link: replace(
+            palette.get(kind, Stroke()),
+            two_heads=link.bidirected,
+            verdict="" if reference is None else kind,
+        )
         for link, kind in kinds.items()
     }
     largest = float(np.nanmax(abs(strength), initial=0.0))

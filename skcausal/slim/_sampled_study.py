@@ -181,6 +181,7 @@ class SampledStudyModel(StudyModel, SparseModel):
             Signals.load(self._signals_).interval_laws(),
             self._split_thresholds(pooled),
             pooled["offsets"].mean(axis=0)[:, table.groups.codes] if table.groups else None,
+            table.context.owners if table.context else None,
         )
 
     def _report(self, field: str, reported: Floats) -> None:
