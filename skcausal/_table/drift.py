@@ -5,14 +5,18 @@ import numpy as np
 from .._core.alerts import warn
 from .._core.typing import Floats
 from ..exceptions import TableWarning
+from .context import Context
 from .groups import ALIKE, Groups
 from .names import listing
 from .screening import is_screening
 from .study import Study
+from .validation import standardize
 
-_WALK_VARIANCE, _WALK_REACH = 10.2, 2.6  # the second gives Dickey and Fuller's 10% point
+# The 10% point is Dickey and Fuller's for one series, and nears the normal law's for many.
+_NORMAL_REACH, _SKEW_REACH = 1.28, 1.32
 _TREND_SHARE, _TREND_T = 0.2, 4.0
 _FEWEST_STEPS = 3
+_SLOWEST_DECAY, _LONGEST_MEMORY = 0.95, 0.8  # a step: of any impulse, and of a column's own
 
 
 def warn_of_drift(study: Study) -> None:
@@ -58,7 +62,7 @@ def warn_of_drift(study: Study) -> None:
             "between steps, as DataFrame.diff gives them.",
             TableWarning,
         )
-    if walks:
+    if walks and not (len(context.baselines) and _fades(context, study.warped, walks)):
         warn(
             f"X cannot be told from a random walk in {listing(names, walks)}. Weights and "
             "intervals are then unreliable, and edges may be false. Fit the differences between "
@@ -90,4 +94,23 @@ def _walks(present: Floats, previous: Floats, length: float, n_series: int) -> b
     if not previous.any():
         return False
     memory = present @ previous / (previous @ previous)
-    return bool((1 - memory) * (length + 1) < 3 + _WALK_REACH * np.sqrt(_WALK_VARIANCE / n_series))
+    variance = 0.6 * (17 * length**2 - 20 * length + 17) / (length**2 - 1)
+    reach = _NORMAL_REACH + _SKEW_REACH / np.sqrt(n_series)
+    return bool((1 - memory) * (length + 1) < 3 + reach * np.sqrt(variance / n_series))
+
+
+def _fades(context: Context, warped: Floats, nodes: list[int]) -> bool:
+    """Whether impulses die out in a panel's dense autoregression. In short series, a column that
+    follows slow ones can pass for a walk on its own."""
+    variables, size, n_lagged = standardize(warped)[0], context.size, context.n_lagged
+    rows = np.vstack([variables, context.given(variables), np.ones(len(warped))])
+    rows = rows[:, : context.n_modelled]
+    rows = rows[:, ~np.isnan(rows).any(axis=0)]
+    if rows.shape[1] <= len(rows):
+        return False
+    weights = np.linalg.lstsq(rows[size:].T, rows[:size].T)[0][:n_lagged].T
+    companion = np.vstack([weights, np.eye(n_lagged - size, n_lagged)])
+    memory = weights.reshape(size, -1, size).sum(axis=1).diagonal()[nodes].max()
+    return bool(
+        abs(np.linalg.eigvals(companion)).max() < _SLOWEST_DECAY and memory < _LONGEST_MEMORY
+    )

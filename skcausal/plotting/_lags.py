@@ -17,8 +17,8 @@ _BOWS = 0, 0.6, -0.6, 1, -1, 1.5, -1.5  # in heights of a row
 
 
 def folded(strokes: dict[Link, Stroke]) -> tuple[dict[Link, Stroke], dict[str, str]]:
-    """One arrow for each pair, like its widest and labelled with its lags. Also a line for each
-    variable with a memory of its own."""
+    """One arrow for each pair, like its widest and labelled with its lags. Its sign is that of
+    the earliest. Also a line for each variable with a memory of its own."""
     pairs: dict[Link, list[Link]] = {}
     for link in sorted(strokes, key=lambda link: link.lag):
         pairs.setdefault(link._replace(lag=0), []).append(link)
@@ -30,7 +30,8 @@ def folded(strokes: dict[Link, Stroke]) -> tuple[dict[Link, Stroke], dict[str, s
         if pair.cause == pair.effect:
             memories[pair.cause] = f"\n\N{ANTICLOCKWISE OPEN CIRCLE ARROW} {text}"
         else:
-            arrows[pair] = replace(widest, label=text if links[-1].lag else "")
+            color = (widest if widest.verdict else strokes[links[0]]).color
+            arrows[pair] = replace(widest, color=color, label=text if links[-1].lag else "")
     return arrows, memories
 
 

@@ -7,6 +7,7 @@ from lagged import NAMES, WEIGHTS, economy, least_squares, weights_of
 from numpy.testing import assert_allclose
 
 from skcausal import SLIM, HighDimLiNGAM
+from skcausal.datasets import make_series
 from skcausal.exceptions import TableWarning
 
 N = 240
@@ -97,6 +98,19 @@ def test_a_trend_warns_and_time_as_a_covariate_takes_it_up():
 def test_a_random_walk_warns():
     with pytest.warns(TableWarning, match="random walk in 'oil'\\..*DataFrame.diff"):
         lingam().fit(X.assign(oil=X["oil"].cumsum()))
+
+
+def test_a_random_walk_warns_in_a_short_panel():
+    table = economy(6, 300, levels=2)
+    table["oil"] = table.groupby("land")["oil"].cumsum()
+    with pytest.warns(TableWarning, match="random walk in 'oil'\\."):
+        lingam(1, condition="land", time="year").fit(table)
+
+
+def test_slow_columns_of_a_panel_do_not_pass_for_walks():
+    study = make_series(10, 3, n_series=300, mean_degree=1, random_state=0)
+    model = lingam(1, condition="subject", time="time").fit(study.data)  # a warning would fail
+    assert_allclose(model.lag_matrices_, study.lag_matrices, atol=0.08)
 
 
 def test_uneven_times_warn():

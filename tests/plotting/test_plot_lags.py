@@ -24,6 +24,15 @@ def test_arrows_are_labelled_with_their_lags():
     assert set(boxes(EDGES)) == {f"a{MEMORY}lag 1", "b", "c", "lag 1, 2", "lag 2"}
 
 
+def test_an_arrow_has_the_sign_of_its_earliest_lag():
+    def colours(weights):
+        edges = pd.DataFrame({"cause": "a", "effect": "b", "lag": [0, 1], "weight": weights})
+        ax = plot_graph(edges, ax=Figure().subplots(), legend=False)
+        return [(patch.get_facecolor(), patch.get_edgecolor()) for patch in ax.patches]
+
+    assert colours([1, -2]) == colours([1, 2]) != colours([-1, 2])
+
+
 def test_a_comparison_says_which_lags_are_wrong():
     reference = [("a", "b", 0), ("a", "a", 2), ("b", "c", 1), ("b", "c", 3), ("c", "a", 2)]
     assert set(boxes(EDGES, reference=reference)) == {
