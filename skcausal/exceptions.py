@@ -3,7 +3,7 @@
 Chains that disagree raise scikit-learn's :class:`~sklearn.exceptions.ConvergenceWarning`.
 """
 
-__all__ = ["CollinearityWarning", "IdentifiabilityWarning", "TableWarning"]
+__all__ = ["CollinearityWarning", "IdentifiabilityWarning", "ModelWarning", "TableWarning"]
 
 
 class CollinearityWarning(UserWarning):
@@ -25,6 +25,17 @@ class IdentifiabilityWarning(UserWarning):
     >>> import warnings
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", IdentifiabilityWarning)
+    """
+
+
+class ModelWarning(UserWarning):
+    """A structural equation model can be fitted, but does not seem to say what was meant.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", ModelWarning)
     """
 
 

@@ -66,12 +66,12 @@ loading_pattern : array-like or DataFrame of shape (n_components, n_modelled)
 criterion : {"auto", "marginal_likelihood", "bic"}
     Score of a learned graph. "auto" is the marginal likelihood up to 20 columns, then BIC.
 weight_scale : float
-    Prior standard deviation of standardised weights.
+    Prior standard deviation of standardised weights. Loadings share a further, learned scale.
 weight_priors : dict
     Normal priors in the units of X, such as ``{"y ~ x": (0.5, 0.1)}``. Labels work as keys.
 prior_degrees_of_freedom : float
     delta of the paper's G-Inverse Wishart prior on the errors' covariance. If this and
-    `prior_scale` are None, a prior that is weak on any graph is used in its place.
+    `prior_scale` are None, standard deviations have a half-t prior, which is weak on any graph.
 prior_scale : float or dict
     U of that prior: a multiple of the variances, or elements in the units of X, such as
     ``{"x": 2.0, ("x", "y"): 1.0}``. None means the variances.

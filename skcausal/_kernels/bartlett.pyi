@@ -15,6 +15,7 @@ def gibbs_draws(
     n_draws: int,
     rng: np.random.Generator,
     checkpoint: Callable[[], None] | None = None,
+    variance_power: Floats | None = None,
 ) -> Floats: ...
 def extend_particles(
     particles: Floats,

@@ -153,7 +153,7 @@ cdef inline double row_work(double size, double n_spouses) noexcept nogil:
 
 def gibbs_draws(
     const double[:, ::1] scatter, graph, double exponent, double[:, ::1] state,
-    Py_ssize_t n_draws, rng, checkpoint=None,
+    Py_ssize_t n_draws, rng, checkpoint=None, variance_power=None,
 ):
     """One draw after each sweep over the rows. `state` is the start, and ends as the last."""
     cdef Py_ssize_t draw, node, size = scatter.shape[0]
@@ -162,12 +162,13 @@ def gibbs_draws(
     cdef Bartlett rows = Bartlett(size)
     cdef Stream stream = Stream(rng)
     cdef Block block = whole(&state[0, 0], &work[0, 0, 0], scatter)
+    cdef const double[::1] powers = np.zeros(size) if variance_power is None else variance_power
     cdef double done = 0
     with nogil:
         for draw in range(n_draws):
             invert(size, block.covariance, size, block.inverse, &work[1, 0, 0])
             for node in range(size):
-                rows.update_row(stream, block, node, &adjacent[node, 0], exponent, 0)
+                rows.update_row(stream, block, node, &adjacent[node, 0], exponent, powers[node])
                 done = pace(done + row_work(size, rows.n_spouses), checkpoint)
             draws[draw, :, :] = state
     return draws.base

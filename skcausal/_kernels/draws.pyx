@@ -56,8 +56,8 @@ cdef class Stream:
         return <Py_ssize_t> (self.uniform() * n)
 
     cdef bint accept(self, double log_ratio) noexcept nogil:
-        """The Metropolis decision. NaN is a rejection."""
-        return log_ratio >= 0 or self.uniform() < exp(log_ratio)
+        """The Metropolis decision. NaN is a rejection, and rounding at 0 uses up no draw."""
+        return log_ratio > -1e-12 or self.uniform() < exp(log_ratio)
 
     cdef bint coin(self, double log_odds) noexcept nogil:
         if abs(log_odds) > 36:

@@ -21,12 +21,13 @@ from .._core.typing import Column, Floats, Integers, Seed, Table
 from .._mcmc import SamplerMixin, pooled_draws, spread_draws, warn_if_chains_disagree
 from .._mcmc.diagnostics import interval_levels
 from .._table.collinearity import refuse_duplicates, warn_of_sums
-from .._table.missing import pairwise_correlation, unexplained_share
+from .._table.missing import pairwise_correlation
 from .._table.screening import screen, unscreened
 from .._table.validation import (
     as_frame,
     check_training_values,
     column_names,
+    frame_as_floats,
     refuse_reordered,
     row_labels,
     standardize,
@@ -40,9 +41,11 @@ from ._model.districts import has_loop
 from ._model.disturbances import ADVICE, of_mixed_graph
 from ._model.identification import warn_if_unidentified
 from ._model.layout import Layout, lay_out
-from ._model.priors import coefficient_priors, published_prior, weak_prior
+from ._model.priors import CovariancePrior, coefficient_priors, published_prior
 from ._model.reporting import orient_latents, restore_fixed_intercepts, standardized
-from ._model.system import Priors, System, proxies, starting_values
+from ._model.statements import check_statements, warn_of_weak_markers
+from ._model.system import starting_values
+from ._model.working import Working, make_working
 from ._sampling.predictive import Expectations, Predictive
 from ._syntax import Specification, format_covariance_graph, specify
 
@@ -51,11 +54,7 @@ from ._syntax import Specification, format_covariance_graph, specify
 class Problem:
     specification: Specification
     layout: Layout
-    priors: Priors
-    correlation: Floats
-
-    def system(self, rng: np.random.Generator) -> System:
-        return System(self.layout, self.priors, starting_values(self.layout, self.correlation, rng))
+    working: Working
 
 
 class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
@@ -105,6 +104,7 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
         check_choice("criterion", self.criterion, ("auto", "marginal_likelihood", "bic"))
         self._schedule()
         frame = as_frame(self, X, reset=True)
+        _refuse_moments(frame.select_dtypes("number"))
         self._table_names_ = names = list(frame.columns)
         self.variable_names_ = (
             names if self.model is None else list(specify(self.model, names).observed)
@@ -140,13 +140,14 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
         values: Floats,
         recorded: Floats,
         n_levels: Integers,
-        children_see_levels: bool,
+        seen_levels: dict[int, Floats],
         rng: np.random.Generator,
         workers: Workers,
     ) -> Problem:
         """`values` has no empty row, and holds codes in discrete columns.
 
-        `recorded` has the rows and the numbers of X, for warnings to quote.
+        `recorded` has the rows and the numbers of X, for warnings to quote. See `lay_out` for
+        `seen_levels`.
         """
         with unscreened():
             check_training_values(self, values, self.variable_names_, 4, allow_nan=True)
@@ -161,47 +162,64 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
             n_pairs = round(len(values) * np.mean(~np.isnan(values)) ** 2)
             self.model_ = self._learn(correlation, max(n_pairs, 4), rng, workers)
         specification = specify(self.model_, self._table_names_)
-        layout = lay_out(specification, mean, self.scale_, n_levels, children_see_levels)
+        deviation = self.scale_.copy()
+        for node, own in seen_levels.items():
+            shown = own[values[~np.isnan(values[:, node]), node].astype(int)]
+            mean[node], deviation[node] = shown.mean(), shown.std()
+        layout = lay_out(specification, mean, deviation, n_levels, seen_levels)
+        check_statements(specification, layout)
         self._layout_, self.latent_names_ = dict(vars(layout)), list(specification.latents)
         self._labels_ = [(p.lhs, p.op, p.rhs, p.label or "") for p in specification.parameters]
         self._labels_ += [(d.name, ":=", d.text, d.name) for d in specification.definitions]
-        starting_values(layout, correlation, rng)  # refuses fixed values that cannot hold
-        warn_if_unidentified(layout, self._parameter_names())
-
-        reach = float(np.max(abs(mean - layout.centre[: len(mean)]) / self.scale_))
-        normal = coefficient_priors(
-            layout, specification, self.weight_scale, self.weight_priors, reach
+        self._normal_priors_ = coefficient_priors(
+            layout, specification, self.weight_scale, self.weight_priors
         )
+        del variables
+        working = self._working(self._standard_rows(values), correlation, self._opens_scales)
+        starting_values(working.identified, correlation, rng)  # refuses impossible fixed values
+        warn_if_unidentified(working.identified, self._parameter_names())
+        return Problem(specification, layout, working)
+
+    @property
+    def _opens_scales(self) -> bool:
+        return True
+
+    def _published_prior(self, layout: Layout) -> CovariancePrior | None:
         if self.prior_degrees_of_freedom is None and self.prior_scale is None:
-            unexplained = np.where(n_levels, 1, unexplained_share(correlation, len(values)))
-            covariance = weak_prior(layout, unexplained[proxies(layout)[0]], len(values))
-        else:
-            covariance = published_prior(layout, self.prior_degrees_of_freedom, self.prior_scale)
-        return Problem(specification, layout, Priors(*normal, covariance), correlation)
+            return None
+        return published_prior(layout, self.prior_degrees_of_freedom, self.prior_scale)
+
+    def _working(self, rows: Floats, correlation: Floats, opens_scales: bool) -> Working:
+        layout, (mean, sd) = self._layout, self._normal_priors_
+        published, is_set = self._published_prior(layout), (mean != 0) | (sd != self.weight_scale)
+        ends = np.array([layout.rows, layout.causes])[:, is_set & layout.is_weight]
+        is_held = np.isin(np.arange(layout.n_nodes), ends) | (published is not None)
+        return make_working(
+            layout, rows, correlation, (mean, sd), is_held, published, opens_scales=opens_scales
+        )
 
     def _learn(
         self, correlation: Floats, n_samples: int, rng: np.random.Generator, workers: Workers
     ) -> str:
         names, size = self.variable_names_, len(correlation)
         empty = specify(format_covariance_graph(names, []), names)
-        layout = lay_out(empty, np.zeros(size), self.scale_, np.zeros(size, dtype=int), False)
-        prior = published_prior(layout, self.prior_degrees_of_freedom, self.prior_scale)
+        layout = lay_out(empty, np.zeros(size), self.scale_, np.zeros(size, dtype=int), {})
+        prior = self._published_prior(layout)
         by_bic = self.criterion == "bic" or (self.criterion == "auto" and size > FEW_VARIABLES)
         # One row's worth of shrinkage keeps every fit finite when rows are fewer than columns.
         shrunk = (n_samples * correlation + np.eye(size)) / (n_samples + 1)
-        delta, seed = prior.exponent[0] - 2 * size, int(rng.integers(2**63))
+        seed = int(rng.integers(2**63))
         graph = np.ones((1, 1), dtype=bool)
         if size > 1:
-            graph = learn_graph(
-                GraphScore(shrunk, n_samples, by_bic, delta, prior.scale, seed), workers
-            )
+            graph = learn_graph(GraphScore(shrunk, n_samples, by_bic, prior, seed), workers)
         return format_covariance_graph(
             names, [(i, j) for i, j in np.argwhere(np.triu(graph, 1)).tolist()]
         )
 
-    def _store(self, problem: Problem, standard: Floats) -> Floats:
-        """Keep draws of all standardised parameters. Returns how far each node was shifted."""
-        layout = problem.layout
+    def _store(self, problem: Problem, draws: Floats) -> Floats:
+        """Keep draws of the working parameters. Returns how far each node was shifted."""
+        warn_of_weak_markers(problem.working, draws)
+        layout, standard = problem.layout, problem.working.to_stated(draws)
         orient_latents(layout, standard)
         values = layout.to_units(standard)
         shifts = restore_fixed_intercepts(layout, values)
@@ -474,3 +492,15 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
                 count = self.posterior_[field].shape[2]
                 coords[axis], names = names[:count], names[count:]
         return {field: [axis] for field, axis in axes.items()}, coords
+
+
+def _refuse_moments(numbers: pd.DataFrame) -> None:
+    """Papers often print only one triangle."""
+    if len(numbers) == numbers.shape[1] > 1:
+        table = frame_as_floats(numbers)
+        whole = np.where(np.isnan(table), table.T, table)
+        if (table.diagonal() > 0).all() and np.allclose(whole, whole.T):
+            raise ValueError(
+                "X is square and symmetric, so it looks like a covariance or correlation matrix. "
+                "fit needs one row for each observation."
+            )

@@ -14,13 +14,14 @@ from .._core.parallel import Workers
 from .._core.parameters import check_choice
 from .._core.seeds import as_generator
 from .._core.typing import Floats, Seed, Table
-from .._table.validation import frame_as_floats, refuse_non_finite, row_labels
+from .._table.missing import pairwise_correlation
+from .._table.validation import frame_as_floats, refuse_non_finite, row_labels, standardize
 from ._base import MixedGraphModel
 from ._learning.evidence import Variational, monte_carlo_evidence
 from ._model.districts import has_loop
-from ._model.priors import published_prior
 from ._model.reporting import mean_total_effects
-from ._model.system import Priors, System
+from ._model.system import System
+from ._model.working import Working
 from ._sampling.continuous import sample_continuous
 from ._sampling.patterns import Patterns
 
@@ -35,8 +36,7 @@ class GaussianDMG(MixedGraphModel):
         and ``(a, "<->", b)`` triples. Columns that it does not name are ignored. None learns a
         bi-directed graph on all columns.
     inference : {"gibbs", "variational"}, default="gibbs"
-        The variational posterior is for acyclic models. It always uses the G-Inverse Wishart
-        prior, and understates uncertainty.
+        The variational posterior is for acyclic models, and understates uncertainty.
     {criterion}
     {weight_scale}
     {weight_priors}
@@ -120,6 +120,10 @@ class GaussianDMG(MixedGraphModel):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    @property
+    def _opens_scales(self) -> bool:
+        return self.inference == "gibbs"
+
     def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
         needed = super()._footprint(n_rows, n_columns)
         if self.inference == "gibbs":
@@ -131,15 +135,15 @@ class GaussianDMG(MixedGraphModel):
         recorded = frame_as_floats(self._select_training(X))
         values = recorded[~np.isnan(recorded).all(axis=1)]
         n_levels = np.zeros(values.shape[1], dtype=int)
-        problem = self._pose(values, recorded, n_levels, False, rng, workers)
+        problem = self._pose(values, recorded, n_levels, {}, rng, workers)
         del recorded  # a copy of the table, which the chains do not need
-        self._normal_priors_ = problem.priors.mean, problem.priors.sd
         rows = self._standard_rows(values)
         if self.inference == "gibbs":
-            self._store(problem, sample_continuous(problem, rows, self._schedule(), rng, workers))
+            draws = sample_continuous(problem.working, rows, self._schedule(), rng, workers)
+            self._store(problem, draws)
             self._check_convergence()
         else:
-            fit = self._variational(problem.system(rng).start, rows, rng)
+            fit = self._variational(problem.working, rows, rng)
             n_kept = math.ceil(self.n_draws / self._schedule().thinning(problem.layout.n_nodes**2))
             self._store(
                 problem, fit.draw(self.n_chains * n_kept).reshape(self.n_chains, n_kept, -1)
@@ -153,7 +157,7 @@ class GaussianDMG(MixedGraphModel):
         refuse_non_finite(self, values, self.variable_names_, allow_nan=True)
         return values
 
-    def _published_system(self, start: Floats) -> System:
+    def _conjugate_system(self, working: Working, rng: np.random.Generator) -> System:
         layout = self._layout
         is_fixed = np.isfinite(layout.fixed) & (layout.is_present | (layout.rows == layout.columns))
         if has_loop(layout.graphs()[0]) or (is_fixed & layout.is_covariance).any():
@@ -162,12 +166,11 @@ class GaussianDMG(MixedGraphModel):
                 "and no fixed variance or non-zero covariance. Scale latents by a fixed loading, "
                 "or compare models by cross-validation."
             )
-        covariance = published_prior(layout, self.prior_degrees_of_freedom, self.prior_scale)
-        return System(layout, Priors(*self._normal_priors_, covariance), start)
+        return working.system(rng)
 
-    def _variational(self, start: Floats, rows: Floats, rng: np.random.Generator) -> Variational:
-        system = self._published_system(start)
-        fit = Variational(system, Patterns(rows, system.terms), rng)
+    def _variational(self, working: Working, rows: Floats, rng: np.random.Generator) -> Variational:
+        system = self._conjugate_system(working, rng)
+        fit = Variational(system, Patterns(working.rows(rows), system.terms), rng)
         if not fit.fit():
             warn(
                 "The variational bound is still rising, so it is looser than it could be. "
@@ -178,8 +181,6 @@ class GaussianDMG(MixedGraphModel):
 
     def evidence(self, X: Table, *, n_draws: int = 5000, random_state: Seed = None) -> Bunch:
         """The log marginal likelihood of the fitted model's graph, or a lower bound on it.
-
-        The errors' covariance has the G-Inverse Wishart prior here, whatever was used to fit.
 
         Parameters
         ----------
@@ -199,17 +200,17 @@ class GaussianDMG(MixedGraphModel):
         """
         rows, rng, layout = self._rows(X), as_generator(random_state), self._layout
         rows = rows[~np.isnan(rows).all(axis=1)]
-        start = self._draws().mean(axis=0)
+        working = self._working(rows, pairwise_correlation(standardize(rows)[0]), False)
         bidirected = (
             not layout.graphs()[0].any() and np.isnan(layout.fixed[layout.is_intercept]).all()
         )
         if bidirected and not np.isnan(rows).any() and not self.latent_names_:
-            system, method = self._published_system(start), "monte_carlo"
-            value, error = monte_carlo_evidence(system, Patterns(rows, system.terms), n_draws, rng)
+            system, method = self._conjugate_system(working, rng), "monte_carlo"
+            patterns = Patterns(working.rows(rows), system.terms)
+            value, error = monte_carlo_evidence(system, patterns, n_draws, rng)
         else:
-            start = np.where(np.isnan(layout.fixed), start, layout.fixed / layout.units)
             method = "variational"
-            value, error = self._variational(start, rows, rng).bound(n_draws)
+            value, error = self._variational(working, rows, rng).bound(n_draws)
         jacobian = (~np.isnan(rows) @ np.log(self.scale_)).sum()
         return Bunch(value=float(value - jacobian), standard_error=error, method=method)
 

@@ -12,7 +12,7 @@ from .._core.seeds import as_generator
 from .._core.typing import Booleans, Floats, Seed
 from .._kernels.bartlett import gibbs_draws
 from ._learning.importance import effective_size, log_mean_exp, weighted_draws
-from ._model.districts import districts
+from ._model.districts import districts, is_positive_definite
 
 _N_REPLICATES = 10
 
@@ -185,10 +185,3 @@ class GInverseWishart:
                 misfit = np.linalg.solve(matrix, self.scale).trace()
                 out[index] = -0.5 * (self._exponent * np.linalg.slogdet(matrix)[1] + misfit)
         return out - (self.log_normalizer(random_state=0).value if normalized else 0.0)
-
-
-def is_positive_definite(matrix: Floats) -> bool:
-    if not (np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()):
-        return False
-    correlation = matrix / np.outer(*[np.sqrt(matrix.diagonal())] * 2)
-    return np.allclose(correlation, correlation.T) and np.linalg.eigvalsh(correlation)[0] > 0

@@ -1,6 +1,7 @@
 """The ProbitDMG estimator."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from ._ordinal.predictive import ProbitPredictive
 from ._ordinal.sampling import sample_discrete, threshold_nodes
 from ._sampling.continuous import sample_continuous
 from ._sampling.predictive import Predictive
+from ._syntax import specify
 
 _N_DRAWS, _N_POINTS = 256, 8
 _N_QUARTILE_DRAWS = 32
@@ -43,8 +45,9 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         Other columns are discrete if they are boolean, ordered categorical, two-valued, or hold
         at most 10 different whole numbers.
     parents : {"observed", "underlying"}, default="observed"
-        What the children of a discrete column depend on: its level's code 0, 1, ... (the paper's
-        Type II), or its underlying variable (Type I).
+        What the children of a discrete column depend on: its level (the paper's Type II), or its
+        underlying variable (Type I). Numeric levels keep their values, and others count as 0, 1,
+        ... A numeric predictor with no cause and no declared type is always seen as it is.
     {criterion}
     {weight_scale}
     {weight_priors}
@@ -140,10 +143,10 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         recorded = as_recorded(frame, values, self.column_types, self._table_names_)
         values = values[~np.isnan(values).all(axis=1)]
         problem = self._pose(
-            _varied(values, n_levels), recorded, n_levels, self.parents == "observed", rng, workers
+            _varied(values, n_levels), recorded, n_levels, self._seen_levels(frame), rng, workers
         )
         del recorded  # a copy of the table, which the chains do not need
-        layout, rows = problem.layout, self._standard_rows(values)
+        layout, working, rows = problem.layout, problem.working, self._standard_rows(values)
         if len(loop := nodes_in_loops(layout.graphs()[0])):
             raise ValueError(
                 f"The model has a directed cycle through {listing(layout.names, loop)}. With "
@@ -152,12 +155,34 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
             )
         self.thresholds_: dict[str, Floats] = {}
         if self.levels_:
-            parameters, thresholds = sample_discrete(problem, rows, self._schedule(), rng, workers)
+            parameters, thresholds = sample_discrete(working, rows, self._schedule(), rng, workers)
             self._store_thresholds(thresholds, self._store(problem, parameters))
         else:
-            self._store(problem, sample_continuous(problem, rows, self._schedule(), rng, workers))
+            self._store(problem, sample_continuous(working, rows, self._schedule(), rng, workers))
         self._check_convergence()
         self._store_graph()
+
+    def _seen_levels(self, frame: pd.DataFrame) -> dict[int, Floats]:
+        """Numbers keep their values. A predictor that is only a few numbers by chance has no
+        underlying variable for its children to see, as in lavaan."""
+        chosen = list(self.levels_)
+        if self.parents == "underlying":
+            parameters = (
+                specify(self.model, self._table_names_).parameters if self.model is not None else ()
+            )
+            effects = {p.rhs if p.op == "=~" else p.lhs for p in parameters if p.op in ("=~", "~")}
+            declared = {
+                column_position(key, self._table_names_, "column_types")
+                for key in self.column_types or {}
+            }
+            chosen = [
+                name
+                for name in chosen
+                if frame[name].dtype.kind in "iuf"
+                and name not in effects
+                and self._table_names_.index(name) not in declared
+            ]
+        return {self.variable_names_.index(name): _values_of(self.levels_[name]) for name in chosen}
 
     def _store_thresholds(self, thresholds: Floats, shifts: Floats) -> None:
         owners = threshold_nodes(self._layout)
@@ -196,12 +221,17 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         return self._discrete(n_draws, 1).contrast(node, standard) * layout.scale[: layout.n_nodes]
 
     def _settable_levels(self, name: str) -> list[Any]:
-        return self.levels_.get(name, []) if self.parents == "observed" else []
+        is_coded = name in [self._layout.names[node] for node in self._layout.coded]
+        return self.levels_.get(name, []) if self.parents == "observed" or is_coded else []
 
     def _refit_parameters(self, *, same_input: bool) -> dict[str, Any]:
         # An earlier step, once refitted, may give the levels other values.
         levels = self.levels_ if same_input else self.column_types or {}
-        return {"column_types": self.column_types_ | levels}
+        types = self.column_types_ | levels
+        if self.parents == "underlying":  # a declared predictor would be seen otherwise
+            for node in self._layout.coded:
+                del types[self.variable_names_[node]]
+        return {"column_types": types}
 
     def _discrete_column(self, key: Column, argument: str) -> int:
         check_is_fitted(self)
@@ -293,10 +323,7 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         if isinstance(named, Mapping):
             layout, named = self._layout, dict(named)
             for name in named.keys() & self.levels_.keys():
-                if (
-                    self.parents == "underlying"
-                    and layout.graphs()[0][:, layout.names.index(name)].any()
-                ):
+                if layout.names.index(name) in layout.columns[layout.is_weight & layout.is_present]:
                     raise ValueError(
                         f"Holding {name!r} has no effect on its children, which depend on the "
                         "variable that underlies it. Fit with parents='observed'."
@@ -314,6 +341,15 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         return (
             decoded.set_axis(table.index) if isinstance(table, pd.DataFrame) else decoded.to_numpy()
         )
+
+
+def _values_of(levels: list[Any]) -> Floats:
+    """The levels if they are rising numbers, or else their codes."""
+    if all(isinstance(level, Real) for level in levels):
+        values = np.array(levels, dtype=float)
+        if (np.diff(values) > 0).all():
+            return values
+    return np.arange(len(levels), dtype=float)
 
 
 def _varied(values: Floats, n_levels: np.ndarray) -> Floats:

@@ -18,7 +18,7 @@ from skcausal.slim._factor.predictive import FactorPredictive
 SIZE = 100
 COMPLETE, SAMPLE = np.ones((SIZE, SIZE), dtype=bool), np.eye(SIZE) + 1
 LAW = GInverseWishart(COMPLETE, 3, SAMPLE)
-SCORE = GraphScore(SAMPLE / 2, 500, True, 3, np.eye(SIZE), 0)
+SCORE = GraphScore(SAMPLE / 2, 500, True, None, 0)
 POSTERIOR = {
     "intercept": np.zeros((1, 1, SIZE)),
     "loadings": np.eye(SIZE, 20)[None, None],

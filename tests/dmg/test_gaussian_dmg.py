@@ -148,7 +148,7 @@ def test_users_priors_are_conjugate(mediation):
     assert (pinned["mean"], pinned.sd) == pytest.approx((0.3, 1e-4), rel=0.1)
 
 
-def exact_regression_evidence(design, target, sd, exponent):
+def exact_regression_evidence(design, target, sd, log_prior):
     """With normal priors on the weights, by quadrature over the variance."""
     variances = np.geomspace(1e-3, 30, 600)
     signal = design * sd**2 @ design.T
@@ -156,24 +156,32 @@ def exact_regression_evidence(design, target, sd, exponent):
         stats.multivariate_normal.logpdf(target, cov=signal + v * np.eye(len(target)))
         for v in variances
     ]
-    prior = stats.invgamma.logpdf(variances, exponent / 2 - 1, scale=0.5) + np.log(variances)
+    prior = log_prior(variances) + np.log(variances)
     return logsumexp(terms + prior) + np.log(np.log(variances[1] / variances[0]))
 
 
-def test_evidence_against_exact_values(mediation):
+def half_t_on_the_root(variances):
+    return stats.t.logpdf(np.sqrt(variances), 2, scale=0.5**0.5) - 0.5 * np.log(variances)
+
+
+@pytest.mark.parametrize(("options", "law"), [
+    ({}, half_t_on_the_root),
+    ({"prior_degrees_of_freedom": 1}, stats.invgamma(1.5, scale=0.5).logpdf),
+])  # fmt: skip
+def test_evidence_against_exact_values(mediation, options, law):
     X = mediation[["x", "m"]][:30]
     x, m = stats.zscore(X).T
     ones, jacobian = np.ones((30, 1)), 30 * np.log(X.std(ddof=0)).sum()
-    alone = [exact_regression_evidence(ones, column, np.array([10.0]), 5) for column in (x, m)]
-    found = fit("x ~~ x; m ~~ m", X).evidence(X)
+    alone = [exact_regression_evidence(ones, column, np.array([10.0]), law) for column in (x, m)]
+    found = fit("x ~~ x; m ~~ m", X, **options).evidence(X, random_state=0)
     assert (found.method, found.value) == (
         "monte_carlo",
         pytest.approx(sum(alone) - jacobian, abs=0.01),
     )
     exact = alone[0] + exact_regression_evidence(
-        np.column_stack([ones, x]), m, np.array([10.0, 5]), 5
+        np.column_stack([ones, x]), m, np.array([10.0, 5]), law
     )
-    found = fit("m ~ x", X).evidence(X)
+    found = fit("m ~ x", X, **options).evidence(X, random_state=0)
     assert found.method == "variational"
     assert exact - jacobian - 0.2 < found.value < exact - jacobian
 
@@ -192,9 +200,8 @@ def test_variational_bound_with_a_latent_lies_under_the_evidence():
 
 
 def test_variational_posterior_is_near_the_sampled_one(bollen):
-    prior = {"prior_degrees_of_freedom": 1.0, "prior_scale": 5.0}
     sampled, fitted = (
-        fit(bollen.model, bollen.data, inference=name, **prior).summary().query("sd > 0")
+        fit(bollen.model, bollen.data, inference=name).summary().query("sd > 0")
         for name in ("gibbs", "variational")
     )
     assert (abs(fitted["mean"] - sampled["mean"]) / sampled.sd).max() < 0.6

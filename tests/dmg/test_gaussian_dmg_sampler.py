@@ -40,6 +40,9 @@ def joint_z(model, n_rows=6, gaps=False, n_steps=10_000, **options):
         ("f =~ a; g =~ b + c; g ~ f; a ~~ a", {}),
         ("f =~ a + b; f ~ c; c ~~ f", {"gaps": True}),
         ("f =~ NA*a + b; f ~~ 1*f; f ~~ c; a ~ 0*1; f ~ 1", {}),
+        ("f =~ a + b + c; a ~~ b", {"scale_rate": 0.75}),
+        ("f =~ a; g =~ b; g ~ f + c; f ~ c; a ~~ a; b ~~ b; g ~~ b", {"scale_rate": 0.75}),
+        ("f =~ a + b; g =~ c + b; c ~~ c", {"scale_rate": 0.75}),
     ],
     ids=[
         "acyclic",
@@ -50,6 +53,9 @@ def joint_z(model, n_rows=6, gaps=False, n_steps=10_000, **options):
         "two latents",
         "missing",
         "fixed",
+        "drawn scale",
+        "causes of latents",
+        "latents that covary",
     ],
 )
 def test_sampler_keeps_the_joint_distribution(model, options):

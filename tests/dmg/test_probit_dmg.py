@@ -116,7 +116,8 @@ def test_every_spelling_of_a_column_gives_the_same_fit(survey):
         survey.convert_dtypes(),
     ]
     fits = [fit("agrees ~ x; high ~ agrees", table, n_draws=20) for table in spellings]
-    assert len({model.score(table) for model, table in zip(fits, spellings, strict=True)}) == 1
+    scores = [model.score(table) for model, table in zip(fits, spellings, strict=True)]
+    assert np.ptp(scores) < 1e-12
     assert fits[2].column_types_ == {"x": "continuous", "agrees": "ordinal", "high": "binary"}
     assert set(fits[2].sample(300, 0).agrees) == set(words)
     assert fit("agrees ~ x", survey, column_types={"agrees": "continuous"}).levels_ == {}

@@ -79,7 +79,8 @@ def joint_z(model, n_levels, coded, prior_sd=1.0, n_rows=6, n_steps=8000):
     ("b ~ a; c ~ b; a ~~ b", (3, 2, 0), True),
     ("b ~ a; c ~ b; b ~~ c", (2, 4, 0), False),
     ("f =~ a + b + c", (3, 2, 0), True),
-], ids=["observed parents", "underlying parents", "latent"])  # fmt: skip
+    ("f =~ b + c; f ~ a", (3, 2, 0), True),
+], ids=["observed parents", "underlying parents", "latent", "cause of a latent"])  # fmt: skip
 def test_sampler_keeps_the_joint_distribution(model, n_levels, coded):
     assert joint_z(model, n_levels, coded) < LIMIT
 

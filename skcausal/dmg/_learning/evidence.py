@@ -1,39 +1,43 @@
-"""Marginal likelihoods under the paper's prior: by Monte Carlo, and by a variational bound."""
+"""Marginal likelihoods: by Monte Carlo, and by a variational bound."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import linalg, stats
 
 from ..._core.parallel import checkpoint
-from ..._core.typing import Floats
+from ..._core.parameters import check_integer
+from ..._core.typing import Booleans, Floats
 from ..._kernels.bartlett import fit_conditionally, gibbs_draws
-from .._giw import GInverseWishart
 from .._model.districts import districts
+from .._model.priors import CovariancePrior
 from .._model.system import System
 from .._sampling.patterns import Patterns
+from .importance import log_marginal, peak_of
 
-_N_SWEEPS = 300
-
-
-def _prior(system: System) -> GInverseWishart:
-    delta = system.exponent[0] - 2 * len(system.exponent)
-    return GInverseWishart(system.free_covariance, delta, system.prior_scale)
+_N_SWEEPS, _N_WARMUP, _N_REPLICATES = 300, 100, 10
 
 
-def _posterior(system: System, scatter: Floats, n_samples: int) -> GInverseWishart:
-    prior = _prior(system)
-    return GInverseWishart(prior.graph, prior.degrees_of_freedom + n_samples, prior.scale + scatter)
+def _districts(system: System) -> Iterator[tuple[Any, Booleans, CovariancePrior]]:
+    for nodes in districts(system.free_covariance):
+        cells = np.ix_(nodes, nodes)
+        yield cells, system.free_covariance[cells], system.covariance_prior.take(nodes)
 
 
 def _integrate_covariance(
     system: System, scatter: Floats, n_samples: int, n_draws: int, rng: np.random.Generator
 ) -> tuple[float, float]:
     """The log marginal likelihood of zero-mean errors, and its standard error."""
-    after = _posterior(system, scatter, n_samples).log_normalizer(n_draws, rng)
-    before = _prior(system).log_normalizer(n_draws, rng)
-    value = after.value - before.value - 0.5 * n_samples * len(scatter) * np.log(2 * np.pi)
-    return value, float(np.hypot(after.standard_error, before.standard_error))
+    value, variance = -0.5 * n_samples * len(scatter) * np.log(2 * np.pi), 0.0
+    n_particles = check_integer("n_draws", n_draws, 2 * _N_REPLICATES) // _N_REPLICATES
+    for cells, graph, prior in _districts(system):
+        estimate = partial(log_marginal, prior, graph, scatter[cells], n_samples, n_particles, rng)
+        runs = np.array([estimate() for _ in range(_N_REPLICATES)])
+        value, variance = value + runs.mean(), variance + runs.var(ddof=1) / _N_REPLICATES
+    return value, float(np.sqrt(variance))
 
 
 def monte_carlo_evidence(
@@ -107,19 +111,18 @@ class Variational:
 
     def _update_covariance(self, recalibrate: bool) -> float:
         """Returns a stand-in for the bound, with the peak of q(V) in place of its integral."""
-        system, value = self.system, self.entropy - self._divergence()
-        exponent = system.exponent[0] + self.n_samples
-        for nodes in districts(system.free_covariance):
-            cells = np.ix_(nodes, nodes)
-            scale, graph = (self.scatter + system.prior_scale)[cells], system.free_covariance[cells]
+        value = self.entropy - self._divergence()
+        for cells, graph, prior in _districts(self.system):
+            exponent = prior.exponent[0] + self.n_samples
+            scale = self.scatter[cells] + prior.expected_scale(self.precision[cells])
             peak, inverse = fit_conditionally(scale / exponent, graph, 1e-9, 200, checkpoint)
             value -= 0.5 * exponent * np.linalg.slogdet(peak)[1]
             root = linalg.cholesky(inverse, lower=True)
             if graph.all():
-                self.correction[cells] = np.eye(len(nodes)) * (1 - (len(nodes) + 1) / exponent)
+                self.correction[cells] = np.eye(len(graph)) * (1 - (len(graph) + 1) / exponent)
             elif recalibrate:  # on the same random numbers each time, so that ascent settles
-                rng = np.random.default_rng(self.seed)
-                draws = gibbs_draws(scale, graph, exponent, peak, _N_SWEEPS, rng, checkpoint)
+                rng, power = np.random.default_rng(self.seed), prior.variance_power
+                draws = gibbs_draws(scale, graph, exponent, peak, _N_SWEEPS, rng, checkpoint, power)
                 self.correction[cells] = np.linalg.inv(root.T @ draws @ root).mean(axis=0)
             self.precision[cells] = root @ self.correction[cells] @ root.T
         return value
@@ -140,7 +143,13 @@ class Variational:
 
     def draw(self, count: int) -> Floats:
         """Standardised parameters."""
-        covariances = _posterior(self.system, self.scatter, self.n_samples).sample(count, self.rng)
+        covariances = np.zeros((count, *self.scatter.shape))
+        for cells, graph, prior in _districts(self.system):
+            peak, scale = peak_of(prior, graph, self.scatter[cells], self.n_samples)
+            law = scale + self.scatter[cells], graph, prior.exponent[0] + self.n_samples
+            covariances[:, *cells] = gibbs_draws(
+                *law, peak, _N_WARMUP + count, self.rng, checkpoint, prior.variance_power
+            )[_N_WARMUP:]
         normals = self.rng.standard_normal((count, len(self.mean)))
         return self.system.parameters(
             self.mean + normals @ np.linalg.cholesky(self.spread).T,

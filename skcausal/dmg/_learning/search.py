@@ -4,12 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import stats
+from scipy.special import betaln
 
 from ..._core.parallel import Progress, Workers, checkpoint
-from ..._core.typing import Booleans, Floats
+from ..._core.typing import Booleans, Floats, Integers
 from ..._kernels.bartlett import fit_conditionally
 from .._model.districts import districts
-from .importance import log_mean_exp, weighted_draws
+from .._model.priors import CovariancePrior, weak_prior
+from .importance import log_marginal
 
 _N_PARTICLES = 200
 _N_SINGLE_MOVES = 6
@@ -24,41 +26,38 @@ class GraphScore:
     correlation: Floats
     n_samples: int
     by_bic: bool
-    degrees_of_freedom: float
-    prior_scale: Floats
+    published: CovariancePrior | None  # with it goes the paper's prior on graphs
     seed: int
     cache: dict[bytes, float] = field(default_factory=dict)
 
-    @property
-    def edge_cost(self) -> float:
-        """Minus the log prior odds of an edge, or what BIC charges; extended BIC on many nodes."""
+    def cost(self, n_edges: int) -> float:
+        """Minus the log prior of a graph, and what BIC charges. By default each number of edges is
+        as likely as any other (Scott and Berger, 2010), so more pairs bring no more false edges."""
         size = len(self.correlation)
-        if self.by_bic:
-            return 0.5 * np.log(self.n_samples) + 2 * np.log(max(size / FEW_VARIABLES, 1))
-        return float(np.log(2 * size - 3))
+        n_pairs, charge = size * (size - 1) // 2, self.by_bic * 0.5 * np.log(self.n_samples)
+        if self.published:
+            return float(n_edges * (charge + np.log(2 * size - 3)))
+        return float(n_edges * charge - betaln(n_edges + 1, n_pairs - n_edges + 1))
 
     def __call__(self, graph: Booleans, progress: Progress) -> float:
-        total = -self.edge_cost * np.triu(graph, 1).sum()
+        total = -self.cost(np.triu(graph, 1).sum())
         for nodes in districts(graph):
             cells = np.ix_(nodes, nodes)
             key = nodes.tobytes() + np.packbits(graph[cells]).tobytes()
             if key not in self.cache:
                 progress.advance(0)
-                self.cache[key] = self._district(cells, graph[cells])
+                self.cache[key] = self._district(nodes, graph[cells])
             total += self.cache[key]
         return total
 
-    def _district(self, cells: tuple[np.ndarray, ...], graph: Booleans) -> float:
-        sample, n = self.correlation[cells], self.n_samples
+    def _district(self, nodes: Integers, graph: Booleans) -> float:
+        sample, n = self.correlation[np.ix_(nodes, nodes)], self.n_samples
         if self.by_bic:
             covariance, inverse = fit_conditionally(sample, graph, 0.01 / n, 50, checkpoint)
             return -0.5 * n * (np.linalg.slogdet(covariance)[1] + np.vdot(inverse, sample))
-        exponent = self.degrees_of_freedom + 2 * len(self.correlation)
-        rng, scale = np.random.default_rng(self.seed), self.prior_scale[cells]
-        count = 1 if graph.all() else _N_PARTICLES  # a complete district has constant weights
-        posterior = weighted_draws(scale + n * sample, graph, exponent + n - 1, count, rng)[1]
-        prior = weighted_draws(scale, graph, exponent, count, rng)[1]
-        return log_mean_exp(posterior) - log_mean_exp(prior)
+        prior = self.published.take(nodes) if self.published else weak_prior(graph)
+        rng = np.random.default_rng(self.seed)
+        return log_marginal(prior, graph, n * sample, n - 1, _N_PARTICLES, rng)
 
 
 def fisher_graph(correlation: Floats, n_samples: int) -> Booleans:
@@ -122,7 +121,8 @@ def _rough_gains(score: GraphScore, graph: Booleans) -> Floats:
     def statistic(value: Floats, matrix: Floats) -> Floats:
         return 0.5 * n * value**2 / (np.outer(matrix.diagonal(), matrix.diagonal()) + matrix**2)
 
-    cost = max(score.edge_cost, 0.5 * np.log(n))
+    last = max(np.triu(graph, 1).sum(), 1)
+    cost = score.cost(last) - score.cost(last - 1) + (not score.by_bic) * 0.5 * np.log(n)
     joins = statistic(inverse @ sample @ inverse - inverse, inverse)
     stays = statistic(covariance, covariance)
     return np.where(graph, cost - stays, joins - cost)

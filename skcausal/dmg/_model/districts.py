@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..._core.typing import Booleans, Integers
+from ..._core.typing import Booleans, Floats, Integers
 
 
 def districts(graph: Booleans) -> list[Integers]:
@@ -38,3 +38,10 @@ def nodes_in_loops(directed: Booleans) -> Integers:
 
 def has_loop(directed: Booleans) -> bool:
     return len(nodes_in_loops(directed)) > 0
+
+
+def is_positive_definite(matrix: Floats) -> bool:
+    if not (np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()):
+        return False
+    correlation = matrix / np.outer(*[np.sqrt(matrix.diagonal())] * 2)
+    return np.allclose(correlation, correlation.T) and np.linalg.eigvalsh(correlation)[0] > 0

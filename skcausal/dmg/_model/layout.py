@@ -5,7 +5,7 @@ that children depend on, then the constant. All computing is on standardised ter
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ class Layout:
     columns: Integers  # a term
     is_covariance: Booleans
     fixed: Floats  # NaN if free
+    level_values: dict[int, Floats] = field(default_factory=dict)  # by coded node, if not 0, 1, ...
 
     @property
     def n_nodes(self) -> int:
@@ -47,6 +48,11 @@ class Layout:
         return self.fixed != 0
 
     @property
+    def is_drawn(self) -> Booleans:
+        """An underlying variable's intercept only duplicates its thresholds, but helps mixing."""
+        return np.isnan(self.fixed) | (self.is_intercept & (self.n_levels[self.rows] > 0))
+
+    @property
     def causes(self) -> Integers:
         """The node behind each parameter's term; the constant is given node 0."""
         return np.concatenate([np.arange(self.n_nodes), self.coded, [0]])[self.columns]
@@ -56,6 +62,12 @@ class Layout:
         """What one standardised unit of each parameter is worth."""
         power = np.where(self.is_covariance, 1.0, -1.0)
         return self.scale[self.rows] * self.scale[self.columns] ** power
+
+    def code_values(self, node: int) -> Floats:
+        """What the children of a coded node see at each of its levels, standardised."""
+        term = self.n_nodes + np.searchsorted(self.coded, node)
+        values = self.level_values.get(node, np.arange(self.n_levels[node]))
+        return (values - self.centre[term]) / self.scale[term]
 
     def _offsets(self, values: Floats) -> Floats:
         """What centring moves into each intercept."""
@@ -84,6 +96,11 @@ class Layout:
         covariance[..., self.columns[own], self.rows[own]] = values[..., own]
         return coefficients, covariance
 
+    def parameters(self, coefficients: Floats, covariance: Floats) -> Floats:
+        """The inverse of `matrices`."""
+        own = covariance[..., self.rows, np.where(self.is_covariance, self.columns, 0)]
+        return np.where(self.is_covariance, own, coefficients[..., self.rows, self.columns])
+
     def standard_matrices(self, standard: Floats) -> tuple[Floats, Floats]:
         coefficients, covariance = self.matrices(standard)
         nodes = np.arange(self.n_nodes)
@@ -111,9 +128,12 @@ def lay_out(
     mean: Floats,
     deviation: Floats,
     n_levels: Integers,
-    children_see_levels: bool,
+    seen_levels: Mapping[int, Floats],
 ) -> Layout:
-    """`mean` and `deviation` are of the observed values, which for discrete columns are codes."""
+    """`seen_levels` has the values of the levels of those nodes whose children see them.
+
+    `mean` and `deviation` are of the observed columns, with those values in the place of codes.
+    """
     names = [*specification.observed, *specification.latents]
     node: Mapping[str, int] = {name: index for index, name in enumerate(names)}
     table: list[Any] = [
@@ -129,9 +149,9 @@ def lay_out(
     discrete = n_levels > 0
     # The scale and the location of an underlying variable are conventions.
     fixed[is_covariance & (rows == columns) & discrete[rows] & np.isnan(fixed)] = 1
-    fixed[is_intercept & discrete[rows]] = 0
+    fixed[is_intercept & discrete[rows] & np.isnan(fixed)] = 0
 
-    sees_code = is_weight & discrete[columns] & children_see_levels
+    sees_code = is_weight & np.isin(columns, list(seen_levels))
     coded = np.unique(columns[sees_code])
     columns[sees_code] = len(names) + np.searchsorted(coded, columns[sees_code])
     columns[is_intercept] = len(names) + len(coded)
@@ -140,11 +160,10 @@ def lay_out(
     for terms, sources in (continuous, continuous), (len(names) + np.arange(len(coded)), coded):
         centre[terms], scale[terms] = mean[sources], deviation[sources]
 
-    layout = Layout(
-        names, len(mean), n_levels, coded, centre, scale, rows, columns, is_covariance, fixed
-    )
+    parameters, values = (rows, columns, is_covariance, fixed), dict(seen_levels)
+    layout = Layout(names, len(mean), n_levels, coded, centre, scale, *parameters, values)
     _scale_latents(layout)
-    usual = np.where(np.isin(rows, continuous), np.isnan(fixed), fixed == 0)
+    usual = np.where(np.isin(rows, continuous), np.isnan(fixed), (fixed == 0) | discrete[rows])
     if not usual[is_intercept].all():  # with a model of the means, centring would change it
         centre[:] = 0
     return layout

@@ -8,30 +8,47 @@ from typing import Any
 import numpy as np
 
 from ..._core.parameters import check_real
-from ..._core.typing import Floats
+from ..._core.typing import Booleans, Floats, Integers
 from ..._table.validation import column_position
-from .._giw import is_positive_definite
 from .._syntax import Specification
-from .districts import districts
+from .districts import districts, is_positive_definite
 from .layout import Layout
+
+_DEGREES_OF_FREEDOM = 2  # which makes correlations uniform
+_MOST_SCALE = 3  # so that the prior never adds more than three rows' worth to a variance
 
 
 @dataclass(frozen=True, eq=False)
 class CovariancePrior:
-    """See the kernel: for each node, the exponent of its district and the power of its variance."""
+    """By node, as the kernel defines them. Where `scale_rate` is positive, `scale` is a start."""
 
     scale: Floats
     exponent: Floats
     variance_power: Floats
+    scale_shape: Floats
+    scale_rate: Floats
+
+    @property
+    def is_hierarchical(self) -> bool:
+        return bool(self.scale_rate.any())
+
+    def take(self, nodes: Integers) -> "CovariancePrior":
+        vectors = self.exponent, self.variance_power, self.scale_shape, self.scale_rate
+        return CovariancePrior(self.scale[np.ix_(nodes, nodes)], *(own[nodes] for own in vectors))
+
+    def expected_scale(self, precision: Floats) -> Floats:
+        """Given the inverse of the covariance."""
+        if not self.is_hierarchical:
+            return self.scale
+        return np.diag(self.scale_shape / (self.scale_rate + precision.diagonal() / 2))
 
 
 def coefficient_priors(
-    layout: Layout, specification: Specification, weight_scale: float, priors: Any, reach: float
+    layout: Layout, specification: Specification, weight_scale: float, priors: Any
 ) -> tuple[Floats, Floats]:
-    """Means and standard deviations of all parameters. `reach` is the largest standardised mean."""
+    """Means and standard deviations of the weights, in arrays over all parameters."""
     check_real("weight_scale", weight_scale, 0, closed="neither")
     mean, sd = np.zeros(len(layout.rows)), np.full(len(layout.rows), float(weight_scale))
-    sd[layout.is_intercept] = 10 * (1 + reach)
     if priors is None:
         return mean, sd
     if not isinstance(priors, Mapping):
@@ -60,7 +77,7 @@ def published_prior(layout: Layout, degrees_of_freedom: Any, scale: Any) -> Cova
     check_real("prior_degrees_of_freedom", delta, 0, closed="neither")
     size = layout.n_nodes
     exponent = np.full(size, delta + 2.0 * size)
-    return CovariancePrior(_scale_matrix(layout, scale), exponent, np.zeros(size))
+    return CovariancePrior(_scale_matrix(layout, scale), exponent, *np.zeros((3, size)))
 
 
 def _scale_matrix(layout: Layout, scale: Any) -> Floats:
@@ -82,25 +99,19 @@ def _scale_matrix(layout: Layout, scale: Any) -> Floats:
     return matrix
 
 
-def weak_prior(layout: Layout, unexplained: Floats, n_samples: int) -> CovariancePrior:
-    """Worth a row or two, on any graph.
+def weak_prior(graph: Booleans) -> CovariancePrior:
+    """Half-t on each standard deviation and about uniform on correlations, on any graph.
 
-    The inverse Wishart with one degree of freedom has one power of each variance for each of its
-    covariances. Here a district's exponent holds what its nodes have in common of that, and each
-    node's own power the rest.
-
-    Stretching a latent shrinks the volume of its loadings, which would favour a small
-    variance and large loadings. Its power makes up for that, as far as the rows can bear.
+    On a complete graph this is Huang and Wand's (2013) prior: an inverse Wishart whose scale has
+    gamma-distributed elements of shape 1/2, and so shrinks with a small variance. That law has one
+    power of each variance for each of its covariances. Here a district's exponent holds what its
+    nodes have in common of that, and each node's own power the rest.
     """
-    graph, free = layout.graphs()[1], layout.is_weight & np.isnan(layout.fixed)
-    n_in, n_out = (
-        np.bincount(ends[free], minlength=len(graph)) for ends in (layout.rows, layout.causes)
-    )
-    surplus = np.clip(n_out - n_in, 0, n_samples / 2) * (np.arange(len(graph)) >= layout.n_observed)
     n_spouses, fewest = (graph & ~np.eye(len(graph), dtype=bool)).sum(axis=1), np.zeros(len(graph))
     for nodes in districts(graph):
         fewest[nodes] = n_spouses[nodes].min()
-    # Spouses add to the exponent, which pushes correlations outward, so they add scale too.
-    driven = (np.arange(len(graph)) >= layout.n_observed) & layout.graphs()[0].any(axis=1)
-    scale = unexplained * (np.where(driven, 0.1, 0.5) + np.minimum(n_spouses, 2))
-    return CovariancePrior(np.diag(scale), 3 + 2 * fewest, n_spouses - fewest - surplus / 2)
+    exponent = _DEGREES_OF_FREEDOM + 2 + 2 * fewest
+    shape = (_DEGREES_OF_FREEDOM + n_spouses + 1) / 2
+    return CovariancePrior(
+        np.eye(len(graph)), exponent, n_spouses - fewest, shape, shape / _MOST_SCALE
+    )

@@ -7,17 +7,31 @@ from ..._core.typing import Booleans, Floats
 from .layout import Layout
 
 _DRAWS_AT_ONCE = 16  # each takes a square matrix
+CLEAR = 2.58  # standard deviations: a 99% interval leaves out 0
 
 
 def orient_latents(layout: Layout, standard: Floats) -> None:
-    """A latent that no fixed parameter gives a sign is turned so its first weight is positive."""
+    """Turn the draws of a latent that no fixed parameter gives a sign, so that its weights agree as
+    a whole. The first of them that is clearly not 0 becomes positive."""
     is_variance = layout.is_covariance & (layout.rows == layout.columns)
-    for latent in range(layout.n_observed, layout.n_nodes):
+    n_reached = np.isfinite(shortest_path(layout.graphs()[0].astype(float))).sum(axis=0)
+    for latent in sorted(range(layout.n_observed, layout.n_nodes), key=n_reached.__getitem__):
         touches = ((layout.rows == latent) | (layout.columns == latent)) & ~is_variance
         touches &= layout.is_present
-        outgoing = np.flatnonzero(touches & layout.is_weight & (layout.columns == latent))
-        if len(outgoing) and np.isnan(layout.fixed[touches]).all():
-            standard[..., touches] *= np.where(standard[..., outgoing[:1]] < 0, -1, 1)
+        outgoing = touches & layout.is_weight & (layout.columns == latent)
+        if outgoing.any() and np.isnan(layout.fixed[touches]).all():
+            signs, clearness = common_signs(standard[..., outgoing])
+            standard[..., touches] *= signs * np.sign(clearness[np.argmax(abs(clearness) > CLEAR)])
+
+
+def common_signs(loadings: Floats) -> tuple[Floats, Floats]:
+    """The sign of each draw along their main axis. Then each loading's mean, with the draws turned
+    by those and of one length, in standard deviations."""
+    flat = loadings.reshape(-1, loadings.shape[-1])
+    flat = flat / np.linalg.norm(flat, axis=1, keepdims=True)
+    signs = np.where(flat @ np.linalg.eigh(flat.T @ flat)[1][:, -1:] < 0, -1, 1)
+    flat *= signs
+    return signs.reshape(*loadings.shape[:-1], 1), flat.mean(axis=0) / (flat.std(axis=0) + 1e-12)
 
 
 def restore_fixed_intercepts(layout: Layout, values: Floats) -> Floats:

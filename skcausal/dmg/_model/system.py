@@ -1,13 +1,14 @@
 """A model in the form that the compiled samplers read, with nodes sorted by district."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..._core.typing import Floats, Integers
-from .._giw import is_positive_definite
-from .districts import districts
+from ..._core.typing import Booleans, Floats, Integers
+from .districts import districts, is_positive_definite
 from .layout import Layout
 from .priors import CovariancePrior
 
@@ -24,9 +25,12 @@ def _integers(values: Integers | list[int]) -> Integers:
 
 
 class System:
-    """`start` holds a standardised value for every parameter."""
+    """`start` holds a standardised value for every parameter. Nothing fixes the scale of the
+    `open_latents`."""
 
-    def __init__(self, layout: Layout, priors: Priors, start: Floats) -> None:
+    def __init__(
+        self, layout: Layout, priors: Priors, start: Floats, open_latents: Sequence[int] = ()
+    ) -> None:
         directed, bidirected = layout.graphs()
         parts = districts(bidirected)
         nodes = np.concatenate(parts)
@@ -41,15 +45,25 @@ class System:
         self._list_coefficients(layout, priors, loops)
         self._list_covariances(layout, priors.covariance, nodes)
 
-        self.is_latent = nodes >= layout.n_observed
+        self.is_latent, self.is_open = nodes >= layout.n_observed, np.isin(nodes, open_latents)
         in_no_loop = np.bincount(loops)[loops[nodes]] == 1
         hidden = self.is_latent | (layout.n_levels[nodes] > 0)
         self.movable = _integers(np.flatnonzero(hidden & in_no_loop))
+        self.latent_pairs = self._latent_pairs(directed[np.ix_(nodes, nodes)])
+
+    def _latent_pairs(self, directed: Booleans) -> Integers:
+        """Those whose errors can be mixed without changing the zeros of their covariance."""
+        free, latents = self.free_covariance, self.movable[self.is_latent[self.movable]]
+        is_plain = ~self.constrained & (self.covariance_prior.variance_power == 0)
+        pairs = [
+            (node, other)
+            for node, other in permutations(latents[is_plain[latents]], 2)
+            if (free[node] == free[other]).all() and not directed[other, node]
+        ]
+        return _integers(np.reshape(pairs, (-1, 2)))
 
     def _list_coefficients(self, layout: Layout, priors: Priors, loops: Integers) -> None:
-        # An underlying variable's intercept only duplicates its thresholds, but helps mixing.
-        spare = layout.is_intercept & (layout.n_levels[layout.rows] > 0)
-        free = np.flatnonzero(~layout.is_covariance & (np.isnan(layout.fixed) | spare))
+        free = np.flatnonzero(~layout.is_covariance & layout.is_drawn)
         cyclic = layout.is_weight & (loops[layout.rows] == loops[layout.causes])
         district = np.searchsorted(self.district_starts, self.place[layout.rows], "right") - 1
         key = (2 * district + cyclic)[free]
@@ -71,8 +85,7 @@ class System:
         pinned = ((self.covariance != 0) & ~self.free_covariance).any(axis=1)
         starts, sizes = self.district_starts[:-1], np.diff(self.district_starts)
         self.constrained = np.repeat(np.logical_or.reduceat(pinned, starts), sizes)
-        self.prior_scale = prior.scale[np.ix_(nodes, nodes)]
-        self.exponent, self.variance_power = prior.exponent[nodes], prior.variance_power[nodes]
+        self.covariance_prior = prior.take(nodes)
 
     def parameters(self, coefficients: Floats, covariances: Floats) -> Floats:
         """All standardised parameters, from a chain's free ones."""
@@ -108,7 +121,7 @@ def starting_values(layout: Layout, correlation: Floats, rng: np.random.Generato
     is_variance = layout.is_covariance & (layout.rows == layout.columns)
     values[layout.is_covariance] = (0.5 * jitter * is_variance)[layout.is_covariance]
     is_free = np.isnan(layout.fixed)
-    values[~is_free] = (layout.fixed / layout.units)[~is_free]
+    values[~is_free] = np.where(layout.is_drawn, 0, layout.fixed / layout.units)[~is_free]
 
     for _ in range(30):
         coefficients, covariance = layout.standard_matrices(values)

@@ -41,9 +41,8 @@ class ProbitPredictive(Predictive):
         self.order = topological_order(layout.graphs()[0])
 
     def _regressors(self, rows: Floats) -> Floats:
-        terms = slice(self.layout.n_nodes, -1)
-        codes = (rows[:, self.layout.coded] - self.layout.centre[terms]) / self.layout.scale[terms]
-        return np.column_stack([codes, np.ones(len(rows))])
+        seen = (self.layout.code_values(j)[rows[:, j].astype(int)] for j in self.layout.coded)
+        return np.column_stack([*seen, np.ones(len(rows))])
 
     def _observe(self, prior: Belief, chunk: slice, seen: Booleans, rows: Floats) -> Belief:
         discrete = self.layout.n_levels[: len(seen)] > 0
@@ -152,7 +151,7 @@ class ProbitPredictive(Predictive):
             if node in self.bounds and node not in held:
                 shown[:, node] = np.searchsorted(self.bounds[node][draw, 1:-1], value)
             for term in size + np.flatnonzero(layout.coded == node):
-                terms[:, term] = (shown[:, node] - layout.centre[term]) / layout.scale[term]
+                terms[:, term] = layout.code_values(node)[shown[:, node].astype(int)]
         return terms, shown
 
     def _simulations(self) -> Iterator[tuple[int, Floats, Floats, Floats]]:

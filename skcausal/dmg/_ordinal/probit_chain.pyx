@@ -140,9 +140,12 @@ cdef class ProbitChain(StructuralChain):
         vector_affine(size, stretch, &self.cuts[first], 0, &self.cuts[first])
         return size * log(stretch) + self.thresholds.log_prior(size, &self.cuts[first]) - before
 
-    cdef void commit_move(self, Py_ssize_t node, double stretch, double shift) noexcept nogil:
+    cdef void commit_move(self, Py_ssize_t node, double stretch) noexcept nogil:
         cdef double* values = &self.terms[node, 0]
-        vector_affine(self.mean.shape[0], stretch, values, shift, values)
+        vector_affine(self.mean.shape[0], stretch, values, 0, values)
+
+    cdef void commit_shift(self, Py_ssize_t node, Py_ssize_t term, double amount) noexcept nogil:
+        vector_add_scaled(self.mean.shape[0], amount, &self.terms[term, 0], &self.terms[node, 0])
 
     cdef void commit_blend(
         self, Py_ssize_t node, Py_ssize_t equation, double amount

@@ -8,9 +8,9 @@ from scipy.special import ndtri
 from ..._core.parallel import Workers
 from ..._core.typing import Floats, Integers
 from ..._mcmc import Schedule, run_chains
-from .._base import Problem
 from .._model.layout import Layout
 from .._model.system import System
+from .._model.working import Working
 from .probit_chain import ProbitChain
 
 THRESHOLD_SD = 5.0
@@ -38,9 +38,7 @@ class DiscreteData:
         code_term, code_values = np.full(size, -1), np.zeros((size, layout.n_levels.max()))
         for term, node in enumerate(layout.coded, size):
             code_term[node] = term
-            code_values[node] = (
-                np.arange(code_values.shape[1]) - layout.centre[term]
-            ) / layout.scale[term]
+            code_values[node, : layout.n_levels[node]] = layout.code_values(node)
             terms[term] = code_values[node, levels[node]]
 
         self.terms, self.missing, self.levels = terms[system.terms], missing[nodes], levels[nodes]
@@ -58,11 +56,11 @@ def threshold_nodes(layout: Layout) -> Integers:
 
 
 def sample_discrete(
-    problem: Problem, rows: Floats, schedule: Schedule, rng: np.random.Generator, workers: Workers
+    working: Working, rows: Floats, schedule: Schedule, rng: np.random.Generator, workers: Workers
 ) -> tuple[Floats, Floats]:
-    """Draws of all standardised parameters, and of the thresholds."""
-    systems = [problem.system(rng) for _ in range(schedule.n_chains)]
-    data = DiscreteData(problem.layout, systems[0], rows, rng)
+    """Draws of all the working parameters, and of the thresholds."""
+    systems = [working.system(rng) for _ in range(schedule.n_chains)]
+    data = DiscreteData(working.layout, systems[0], working.rows(rows), rng)
     makers = [partial(ProbitChain, system, data) for system in systems]
     kept = run_chains(makers, schedule, rng, workers).kept
     parameters = systems[0].parameters(kept["coefficients"], kept["covariances"])

@@ -3,6 +3,9 @@
 # In a district the prior is |V|**(-exponent / 2) * exp(-tr(inv(V) @ prior_scale) / 2) times
 # V[i, i]**-variance_power[i]. With no powers, that is the G-Inverse Wishart. Rows are drawn by
 # Bartlett's decomposition, unless the district has an element that is fixed and not zero.
+#
+# Unless `scale_rate` is 0, each diagonal element u of the prior's scale is drawn too, under a
+# further factor u**(scale_shape - 1) * exp(-scale_rate * u).
 
 cimport cython
 from libc.math cimport exp, log, sqrt
@@ -21,8 +24,10 @@ cdef class ErrorCovariance:
         self.size, self.n_samples = len(system.covariance), n_samples
         self.covariance = np.array(system.covariance)
         self.inverse, self.scatter, self.work = np.zeros((3, self.size, self.size))
-        self.prior_scale, self.exponent = system.prior_scale, system.exponent
-        self.variance_power, self.starts = system.variance_power, system.district_starts
+        prior, self.starts = system.covariance_prior, system.district_starts
+        self.prior_scale, self.exponent = np.array(prior.scale), prior.exponent
+        self.variance_power = prior.variance_power
+        self.scale_shape, self.scale_rate = prior.scale_shape, prior.scale_rate
         self.free = system.free_covariance.view(np.uint8)
         self.constrained = system.constrained.view(np.uint8)
         self.rows = Bartlett(self.size)
@@ -44,6 +49,7 @@ cdef class ErrorCovariance:
 
     cdef void update(self, Stream stream) noexcept nogil:
         cdef Py_ssize_t district, node, start
+        self.update_prior_scale(stream)
         for district in range(self.starts.shape[0] - 1):
             start = self.starts[district]
             if self.constrained[start]:
@@ -57,6 +63,16 @@ cdef class ErrorCovariance:
         self.n_updates += 1
         if self.n_updates % 16 == 0:  # before rounding in the low-rank updates builds up
             self.refresh()
+
+    cdef void update_prior_scale(self, Stream stream) noexcept nogil:
+        cdef Py_ssize_t node
+        cdef double drawn
+        for node in range(self.size):
+            if self.scale_rate[node] > 0:
+                drawn = stream.gamma(self.scale_shape[node])
+                drawn /= self.scale_rate[node] + 0.5 * self.inverse[node, node]
+                self.scatter[node, node] += drawn - self.prior_scale[node, node]
+                self.prior_scale[node, node] = drawn
 
     cdef void update_elements(self, Stream stream, Py_ssize_t district) noexcept nogil:
         cdef Py_ssize_t i, j, start = self.starts[district], stop = self.starts[district + 1]
@@ -131,8 +147,17 @@ cdef class ErrorCovariance:
                 return False
         return True
 
+    cdef void shear(self, Py_ssize_t node, Py_ssize_t other, double amount) noexcept nogil:
+        """Add a multiple of another error to a node's."""
+        cdef Py_ssize_t i
+        add_scaled(self.size, amount, &self.covariance[other, 0], &self.covariance[node, 0])
+        add_scaled(self.size, -amount, &self.inverse[node, 0], &self.inverse[other, 0])
+        for i in range(self.size):
+            self.covariance[i, node] += amount * self.covariance[i, other]
+            self.inverse[i, other] -= amount * self.inverse[i, node]
+
     cdef double rescale(self, Py_ssize_t node, double stretch) noexcept nogil:
-        """Stretch a node's error, if its row is free.
+        """Stretch a node's error, and any drawn scale of its prior, if its row is free.
 
         Returns the log Jacobian plus the change in log density, apart from the `misfit`.
         """
@@ -146,4 +171,11 @@ cdef class ErrorCovariance:
             self.covariance[other, node] *= stretch
             self.inverse[node, other] /= stretch
             self.inverse[other, node] /= stretch
-        return power * log(stretch)
+        if self.scale_rate[node] == 0:
+            return power * log(stretch)
+        cdef double before = self.prior_scale[node, node]
+        self.prior_scale[node, node] *= stretch**2
+        return (
+            (power + 2 * self.scale_shape[node]) * log(stretch)
+            - self.scale_rate[node] * before * (stretch**2 - 1)
+        )

@@ -39,7 +39,10 @@ cdef class StructuralChain(Chain):
         self.first_free, self.first_cyclic = system.first_free, system.first_cyclic
         self.prior_mean, self.prior_precision = system.prior_mean, system.prior_sd**-2.0
         self.intercept_of, self.movable = system.intercept_of, system.movable
-        self.shiftable = system.is_latent.view(np.uint8)
+        self.shiftable, self.latent_pairs = system.is_latent.view(np.uint8), system.latent_pairs
+        # Only the prior of its weights resists the stretching of a node whose scale is open.
+        n_effects = np.bincount(system.causes, minlength=q)[:m]
+        self.scale_steps = 1.5 / np.sqrt(np.where(system.is_open, 2 * n_effects + 2, n_samples))
         self.state["coefficients"][:] = -system.equations[system.effects, system.causes]
         self.moments, self.information = np.zeros((2, q, q))
         self.product, self.solved = np.zeros((m, q)), np.zeros((m + 1, m))
@@ -54,8 +57,11 @@ cdef class StructuralChain(Chain):
         """Stretch a subclass's parameters of the node. Returns their share of the log ratio."""
         return 0
 
-    cdef void commit_move(self, Py_ssize_t node, double stretch, double shift) noexcept nogil:
+    cdef void commit_move(self, Py_ssize_t node, double stretch) noexcept nogil:
         """Hidden values that a subclass keeps between sweeps must follow a move."""
+
+    cdef void commit_shift(self, Py_ssize_t node, Py_ssize_t term, double amount) noexcept nogil:
+        """Likewise, after `amount` times a term was added to a node."""
 
     cdef void commit_blend(
         self, Py_ssize_t node, Py_ssize_t equation, double amount
@@ -73,7 +79,11 @@ cdef class StructuralChain(Chain):
             self.update_scale(self.movable[i])
             if self.shiftable[self.movable[i]]:
                 self.update_location(self.movable[i])
+                self.update_causes(self.movable[i])
                 self.update_error(self.movable[i])
+        for _ in range(min(self.latent_pairs.shape[0], 2)):
+            i = self.stream.integer(self.latent_pairs.shape[0])
+            self.update_spouse(self.latent_pairs[i, 0], self.latent_pairs[i, 1])
         for i in range(self.covariances.shape[0]):
             self.covariances[i] = self.errors.covariance[
                 self.covariance_cells[i, 0], self.covariance_cells[i, 1]
@@ -213,14 +223,14 @@ cdef class StructuralChain(Chain):
     cdef void update_scale(self, Py_ssize_t node) noexcept nogil:
         cdef double current = self.misfit(node), proposed, stretch, log_ratio, total = 1
         for _ in range(2):
-            stretch = exp(1.5 * self.stream.normal() / sqrt(self.n_samples))
+            stretch = exp(self.scale_steps[node] * self.stream.normal())
             log_ratio = self.rescale(node, stretch)
             proposed = self.misfit(node)
             if self.stream.accept(log_ratio + current - proposed):
                 current, total = proposed, total * stretch
             else:
                 self.rescale(node, 1 / stretch)
-        self.commit_move(node, total, 0)
+        self.commit_move(node, total)
 
     cdef void blend(self, Py_ssize_t node, Py_ssize_t equation, double amount) noexcept nogil:
         """Add a multiple of an equation's error to a hidden node, in the moments."""
@@ -231,6 +241,10 @@ cdef class StructuralChain(Chain):
         for i in range(q):
             self.moments[node, i] += self.work[i]
             self.moments[i, node] += self.work[i]
+
+    cdef double error_step(self, double share) noexcept nogil:
+        """For an equation with this share in pinning a latent. The others resist the move."""
+        return 2 / sqrt(1.5 + self.n_samples * (1 - share) / share)
 
     cdef void update_error(self, Py_ssize_t node) noexcept nogil:
         """Move a latent so as to stretch one error that it enters, and stretch that variance too.
@@ -246,36 +260,59 @@ cdef class StructuralChain(Chain):
         cdef double slope = self.equations[equation, node], total = 1, stretch, log_ratio
         if not self.errors.is_free(equation):
             return
-        cdef double current = self.misfit(node), proposed
+        cdef double current = self.misfit(node), proposed, normal, step, new_share, narrowing
         for _ in range(2):
-            stretch = self.stream.normal() * exp(0.5 + self.stream.uniform())
-            stretch = exp(stretch / sqrt(self.n_samples))
+            normal, step = self.stream.normal(), self.error_step(share)
+            stretch = exp(normal * step)
+            new_share = share / (share + (1 - share) * stretch**2)
+            narrowing = step / self.error_step(new_share)
             self.blend(node, equation, (stretch - 1) / slope)
             log_ratio = self.n_samples * log(stretch) + self.errors.rescale(equation, stretch)
+            log_ratio += log(narrowing * new_share / share) + 0.5 * normal**2 * (1 - narrowing**2)
             proposed = self.misfit(node)
-            if self.stream.accept(
-                log_ratio + current - proposed - log(share + (1 - share) * stretch**2)
-            ):
-                current, total = proposed, total * stretch
-                share /= share + (1 - share) * stretch**2
+            if self.stream.accept(log_ratio + current - proposed):
+                current, total, share = proposed, total * stretch, new_share
             else:
                 self.blend(node, equation, (1 / stretch - 1) / slope)
                 self.errors.rescale(equation, 1 / stretch)
         self.commit_blend(node, equation, (total - 1) / slope)
 
-    cdef void update_location(self, Py_ssize_t node) noexcept nogil:
-        """Shift a latent. Latents downstream follow, and free intercepts make up for it."""
-        cdef Py_ssize_t i, j, a, m = self.n_nodes, constant = self.n_terms - 1
+    cdef void update_spouse(self, Py_ssize_t node, Py_ssize_t other) noexcept nogil:
+        """Move a latent with its covariances, which it pins where a spouse explains most of it."""
+        cdef Py_ssize_t i
+        cdef double pin = 1e-12, current = self.misfit(node)
+        for i in range(self.n_nodes):
+            pin += (i != node) * self.equations[i, node] ** 2 * self.errors.inverse[i, i]
+        cdef double amount = 2 * self.stream.normal() / sqrt(
+            self.n_samples * pin * self.errors.covariance[other, other]
+        )
+        self.blend(node, other, amount)
+        self.errors.shear(node, other, amount)
+        if self.stream.accept(current - self.misfit(node)):
+            self.commit_blend(node, other, amount)
+        else:
+            self.blend(node, other, -amount)
+            self.errors.shear(node, other, -amount)
+
+    cdef void follow(self, Py_ssize_t node, bint past_intercepts) noexcept nogil:
+        """Set solved[0] to a unit shift of a latent, which the latents downstream follow."""
+        cdef Py_ssize_t i, a
         cdef double* direction = &self.solved[0, 0]
-        cdef double* change = &self.solved[1, 0]  # of each error
-        cdef double precision = 0, pull = 0, weight
-        for i in range(m):
+        for i in range(self.n_nodes):
             direction[i] = i == node
         for _ in range(3):  # any direction is valid; this reaches three steps down
             for a in range(self.movable.shape[0]):
                 i = self.movable[a]
-                if i != node and self.shiftable[i] and self.intercept_of[i] < 0:
-                    direction[i] -= dot(m, &self.equations[i, 0], direction)
+                if i != node and self.shiftable[i] and (past_intercepts or self.intercept_of[i] < 0):
+                    direction[i] -= dot(self.n_nodes, &self.equations[i, 0], direction)
+
+    cdef void update_location(self, Py_ssize_t node) noexcept nogil:
+        """Shift a latent. Free intercepts downstream make up for it."""
+        cdef Py_ssize_t i, j, a, m = self.n_nodes, constant = self.n_terms - 1
+        cdef double* direction = &self.solved[0, 0]
+        cdef double* change = &self.solved[1, 0]  # of each error
+        cdef double precision = 0, pull = 0, weight
+        self.follow(node, False)
         for i in range(m):
             change[i], a = dot(m, &self.equations[i, 0], direction), self.intercept_of[i]
             self.work[i] = change[i] if i != node and a >= 0 else 0  # of its intercept
@@ -296,12 +333,45 @@ cdef class StructuralChain(Chain):
             if self.work[i] != 0:
                 a = self.intercept_of[i]
                 self.set_coefficient(a, self.coefficients[a] + shift * self.work[i])
-            if direction[i] != 0:
-                self.shift_node(i, shift * direction[i])
+        self.shift_nodes(constant, shift)
 
-    cdef void shift_node(self, Py_ssize_t node, double shift) noexcept nogil:
-        cdef Py_ssize_t i, constant = self.n_terms - 1
-        add_scaled(self.n_terms, shift, &self.moments[constant, 0], &self.moments[node, 0])
-        for i in range(self.n_terms):
-            self.moments[i, node] += shift * self.moments[i, constant]
-        self.commit_move(node, 1, shift)
+    cdef void update_causes(self, Py_ssize_t node) noexcept nogil:
+        """Draw a latent's coefficients with its error held, since a small error pins them."""
+        cdef Py_ssize_t i, a, cause, m = self.n_nodes
+        cdef double* change = &self.solved[1, 0]  # of each error
+        cdef double* weighted = &self.work[0]
+        cdef double curvature = -1, precision, pull, step
+        for a in range(self.n_free):
+            if self.effects[a] != node:
+                continue
+            if curvature < 0:
+                self.follow(node, True)
+                for i in range(m):
+                    change[i] = dot(m, &self.equations[i, 0], &self.solved[0, 0]) * (i != node)
+                for i in range(m):
+                    weighted[i] = dot(m, &self.errors.inverse[i, 0], change)
+                curvature = dot(m, weighted, change)
+            cause = self.causes[a]
+            precision = self.prior_precision[a] + curvature * self.moments[cause, cause]
+            pull = self.prior_precision[a] * (self.prior_mean[a] - self.coefficients[a])
+            for i in range(m):
+                if weighted[i] != 0:
+                    pull -= weighted[i] * dot(
+                        self.n_terms, &self.equations[i, 0], &self.moments[cause, 0]
+                    )
+            step = pull / precision + self.stream.normal() / sqrt(precision)
+            self.set_coefficient(a, self.coefficients[a] + step)
+            self.shift_nodes(cause, step)
+
+    cdef void shift_nodes(self, Py_ssize_t term, double amount) noexcept nogil:
+        """Add a multiple of a term to the nodes, along solved[0]."""
+        cdef Py_ssize_t i, node
+        cdef double shift
+        for node in range(self.n_nodes):
+            shift = amount * self.solved[0, node]
+            if shift == 0:
+                continue
+            add_scaled(self.n_terms, shift, &self.moments[term, 0], &self.moments[node, 0])
+            for i in range(self.n_terms):
+                self.moments[i, node] += shift * self.moments[i, term]
+            self.commit_shift(node, term, shift)

@@ -23,6 +23,11 @@ class Definition:
     name: str
     text: str
 
+    @property
+    def names(self) -> list[str]:
+        """Of the labels and earlier definitions that it uses."""
+        return [step.name for step in to_postfix(list(tokenize(self.text))) if step.kind == "name"]
+
     def evaluate(self, values: Mapping[str, Floats]) -> Floats:
         """Its draws, from those of labels and earlier definitions; NaN where it is undefined."""
         stack: list[Floats] = []

@@ -45,7 +45,8 @@ def _merge(group: Sequence[Mention], value: float | None) -> Parameter:
         value = None if math.isnan(value) else value
     if labels := [mention for mention in group if isinstance(mention.modifier, str)]:
         label = str(_agreed(labels, "with different labels"))
-    return Parameter(first.lhs, first.op, first.rhs, value, label, first.line)
+    how = bool(values) and value is None, not values and value is not None
+    return Parameter(first.lhs, first.op, first.rhs, value, label, first.line, *how)
 
 
 def _agreed(mentions: Sequence[Mention], difference: str) -> float | str:

@@ -1,6 +1,6 @@
 """A model as a table of parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .expressions import Definition
 
@@ -15,6 +15,8 @@ class Parameter:
     value: float | None = None  # None if free
     label: str | None = None
     line: int | None = None  # from 1, or the number of the edge; None if added by default
+    is_freed: bool = field(default=False, compare=False)  # by NA
+    is_default_marker: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True)

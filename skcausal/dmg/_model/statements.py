@@ -1,0 +1,121 @@
+"""Statements that are well formed, but cannot mean what their author wanted."""
+
+import numpy as np
+
+from ..._core.alerts import warn
+from ..._core.typing import Floats
+from ..._table.validation import listing
+from ...exceptions import IdentifiabilityWarning, ModelWarning
+from .._syntax import Parameter, Specification
+from .._syntax.merging import describe
+from .._syntax.tokens import quote
+from .layout import Layout
+from .reporting import CLEAR, common_signs
+from .working import Working
+
+
+def check_statements(specification: Specification, layout: Layout) -> None:
+    _check_underlying(specification, layout)
+    _warn_of_mixed_scales(specification, layout)
+    _warn_of_double_scales(specification)
+    _warn_of_missing_means(specification)
+
+
+def _is_variance(parameter: Parameter) -> bool:
+    return parameter.op == "~~" and parameter.lhs == parameter.rhs
+
+
+def _check_underlying(specification: Specification, layout: Layout) -> None:
+    """Free thresholds leave an underlying variable no intercept or variance of its own."""
+    written = [own for own in specification.parameters if own.line is not None]
+    joined = {name for p in written if p.rhs not in (p.lhs, "") for name in (p.lhs, p.rhs)}
+    overruled = []
+    for parameter, fixed in zip(specification.parameters, layout.fixed, strict=True):
+        if parameter.line is None or parameter.value is not None or np.isnan(fixed):
+            continue
+        if parameter.is_freed or parameter.label:
+            raise ValueError(
+                f"Line {parameter.line} of model frees {describe(parameter)}, but "
+                f"{parameter.lhs!r} is discrete, and its thresholds take the place of that. Remove "
+                "the term, fix its value, or declare the column continuous in column_types."
+            )
+        # A lone `a ~~ a` is the way to name a column that has no edge.
+        if parameter.lhs in joined or not _is_variance(parameter):
+            overruled.append(describe(parameter))
+    if overruled:
+        warn(
+            f"{', '.join(overruled)} cannot be estimated beside a discrete column's thresholds, "
+            "so intercepts stay at 0 and variances at 1. Remove those terms, or fix their values.",
+            ModelWarning,
+        )
+
+
+def _warn_of_mixed_scales(specification: Specification, layout: Layout) -> None:
+    place = {p.label: i for i, p in enumerate(specification.parameters) if p.label}
+    uses: dict[str, set[int]] = {label: {index} for label, index in place.items()}
+    for definition in specification.definitions:
+        uses[definition.name] = set().union(*(uses[name] for name in definition.names))
+        weights = [index for index in uses[definition.name] if layout.is_weight[index]]
+        from_levels = [i for i in weights if layout.columns[i] >= layout.n_nodes]
+        if len(between := np.intersect1d(layout.causes[from_levels], layout.rows[weights])):
+            warn(
+                f"{definition.name!r} is no effect: the weights into "
+                f"{listing(layout.names, between)} are on the scale of an underlying variable, and "
+                "those out of it are per level. For lavaan's indirect effect, pass "
+                "parents='underlying'. For the effect through the observed levels, take total "
+                "less direct from estimate_effect.",
+                ModelWarning,
+            )
+            return
+
+
+def _warn_of_double_scales(specification: Specification) -> None:
+    fixed = {p.lhs for p in specification.parameters if _is_variance(p) and p.value}
+    for marker in specification.parameters:
+        if marker.is_default_marker and marker.lhs in fixed:
+            warn(
+                f"The scale of {marker.lhs!r} is fixed twice: by its variance, and by its first "
+                f"loading, which is 1 by default. Write NA*{quote(marker.rhs)} to free that, or "
+                f"1*{quote(marker.rhs)} if both are meant.",
+                ModelWarning,
+            )
+            return
+
+
+def _warn_of_missing_means(specification: Specification) -> None:
+    parameters = specification.parameters
+    loadings = [
+        {p.rhs: p.value for p in parameters if p.op == "=~" and p.lhs == latent}
+        for latent in specification.latents
+    ]
+    levels = [own for own in loadings if len(own) > 2 and set(own.values()) == {1}]
+    has_slope = any(
+        len(set(own.values()) - {None}) > 1 and len(own.keys() & level.keys()) > 1
+        for own in loadings
+        for level in levels
+    )
+    if has_slope and not any(p.op == "~1" and p.line is not None for p in parameters):
+        warn(
+            "This looks like a growth model, but its latent means are fixed at 0, as in lavaan's "
+            "sem(). To estimate them as growth() does, give the latents free intercepts, as in "
+            "'i + s ~ 1', and the columns none, as in 't1 + t2 + t3 ~ 0*1'.",
+            ModelWarning,
+        )
+
+
+def warn_of_weak_markers(working: Working, draws: Floats) -> None:
+    """Every loading is a ratio to the marker's, which has no mean if that may be 0."""
+    layout = working.layout
+    for latent, anchor in working.anchors.items():
+        outgoing = layout.is_weight & layout.is_present & (layout.columns == latent)
+        if not outgoing[anchor]:
+            continue
+        clearness = abs(common_signs(draws[..., outgoing])[1])
+        if clearness[np.count_nonzero(outgoing[:anchor])] < CLEAR < clearness.max():
+            best = layout.names[layout.rows[outgoing][clearness.argmax()]]
+            warn(
+                f"{layout.names[latent]!r} takes its scale from "
+                f"{layout.names[layout.rows[anchor]]!r}, which may not depend on it at all, so its "
+                f"unstandardised estimates are unstable. List {best!r} first, or fix its variance.",
+                IdentifiabilityWarning,
+            )
