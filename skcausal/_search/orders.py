@@ -94,7 +94,7 @@ def random_starts(
 
 
 def _start(order: Integers, constraints: Constraints) -> Candidate:
-    parents = [tuple(np.flatnonzero(row).tolist()) for row in constraints.required]
+    parents = [tuple(row.nonzero()[0].tolist()) for row in constraints.required]
     return Candidate(-np.inf, constraints.nearest_order(order), parents)
 
 

@@ -42,10 +42,8 @@ def warn_of_directions(
     free = is_discrete | is_discrete[:, None] if sure is None else sure & is_discrete[:, None]
     if doubted is not None:
         free |= doubted & doubted[:, None]
-    free &= (
-        _reversible(edges[:, :size]) & (constraints.allowed.T & ~constraints.after)[:size, :size]
-    )
-    if not free.any():
+    free &= edges[:, :size] & (constraints.allowed.T & ~constraints.after)[:size, :size]
+    if not free.any() or not (free := free & _reversible(edges[:, :size])).any():
         return
     standard = standardize(table.variables.T)[0]
     score = LinearScores(standard, constraints, 0, cells, groups).adaptive(REFINEMENTS)()

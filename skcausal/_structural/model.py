@@ -309,7 +309,8 @@ def summed_effects(coding: Coding, weights: Floats, gains: Floats, order: np.nda
 
 def distinct_quartiles(values: Floats) -> Floats:
     """Of each column or, where one value fills its middle half, quantiles further out."""
-    low, high = np.nanquantile(values, [[0.25, 0.05, 0], [0.75, 0.95, 1]], axis=0, method="nearest")
+    quantile = np.nanquantile if np.isnan(values).any() else np.quantile  # the first is far slower
+    low, high = quantile(values, [[0.25, 0.05, 0], [0.75, 0.95, 1]], axis=0, method="nearest")
     first = (low < high).argmax(axis=0), np.arange(values.shape[1])
     return np.column_stack([low[first], high[first]])
 

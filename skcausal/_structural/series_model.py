@@ -52,17 +52,17 @@ class SeriesModel(ContextModel):
         if (context := study.context) is None or (series := study.design.series) is None:
             return
         starts = context.groups.starts if context.groups else np.array([0, context.n_modelled])
-        warped = pd.DataFrame(study.warped[: starts[-1]])
-        levels = warped.groupby(np.repeat(np.arange(len(starts) - 1), np.diff(starts))).mean()
-        levels = levels.fillna(warped.mean()).to_numpy()
-        within = (warped - np.repeat(levels, np.diff(starts), axis=0)).std().to_numpy()
+        warped, sizes = study.warped, np.diff(starts)
+        modelled = warped[: starts[-1]]
+        levels = _levels(modelled, starts)
+        within = _spread(modelled - np.repeat(levels, sizes, axis=0))
         last = np.vstack([starts[1:] - 1, context.past[:, starts[1:] - 1]])[: series.lags]
-        ends = np.where(np.isnan(study.warped[last]), levels, study.warped[last])
+        ends = np.where(np.isnan(warped[last]), levels, warped[last])
         levels = np.vstack([levels, levels.mean(axis=0)])
         times = series.times(context.frame)[context.rows[: starts[-1]]]
         self._context_ |= {
             "levels": levels,
-            "spreads": np.array([within, warped.std()]),
+            "spreads": np.array([within, _spread(modelled)]),
             "starts": np.vstack(
                 [ends.swapaxes(0, 1).reshape(len(ends.T[0]), -1), np.tile(levels[-1], series.lags)]
             ),
@@ -156,3 +156,17 @@ class SeriesModel(ContextModel):
     def _for_rows(self, rows: Integers, names: list[str]) -> Any:
         """Without `time`, rows are even steps, so it must be told which are left out."""
         return with_row_numbers(self, rows, names) if self.time is None and self.lags else self
+
+
+def _levels(rows: Floats, starts: Integers) -> Floats:
+    """The mean of each series or, where it has no values, that of all."""
+    is_seen = ~np.isnan(rows)
+    sums = np.add.reduceat(np.where(is_seen, rows, 0), starts[:-1])
+    counts = np.add.reduceat(is_seen, starts[:-1], dtype=float)
+    with np.errstate(invalid="ignore"):
+        return np.where(counts, sums / counts, sums.sum(axis=0) / counts.sum(axis=0))
+
+
+def _spread(rows: Floats) -> Floats:
+    """pandas skips gaps without a warning, but is far slower."""
+    return pd.DataFrame(rows).std().to_numpy() if np.isnan(rows).any() else rows.std(axis=0, ddof=1)

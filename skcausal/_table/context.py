@@ -1,6 +1,7 @@
 """What the equations of a training table are given, and the rows on which each holds."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -39,7 +40,7 @@ class Context:
     class_costs: Floats | None = None
     edge_cost: float = 0  # of every edge, where rows hold less evidence than their number says
 
-    @property
+    @cached_property
     def n_modelled(self) -> int:
         return int(np.count_nonzero((self.past != NONE).all(axis=0)))
 

@@ -117,7 +117,7 @@ def read_design(estimator: Any, frame: pd.DataFrame) -> Design:
     if len(roles) == len(names):
         raise ValueError(f"X has no columns to model beside {listing(names, range(len(names)))}.")
     bare = Design(names, roles)
-    terms = find_terms(frame[bare.named("covariates")])
+    terms = find_terms(frame[covariates]) if (covariates := bare.named("covariates")) else []
     design = Design(names, roles, _read_conditions(estimator, frame, bare), terms)
     series = read_series(estimator.lags, time)
     return replace(design, series=series and series.timed(frame, design.series_codes(frame)))

@@ -3,11 +3,12 @@
 import numpy as np
 
 from .._core.alerts import warn
-from .._core.typing import Floats
+from .._core.typing import Booleans, Floats
 from ..exceptions import TableWarning
 from .context import Context
 from .groups import ALIKE, Groups
 from .names import listing
+from .sampling import blocks
 from .screening import is_screening
 from .study import Study
 from .validation import standardize
@@ -43,18 +44,7 @@ def warn_of_drift(study: Study) -> None:
         )
     if length < _FEWEST_STEPS:
         return
-    times = series.times(context.frame)[context.rows[:count]]
-    covariates = _centred(context.covariates[:, :count], groups)
-    walks, trends = [], []
-    for node, values in enumerate(study.warped.T):
-        rows = _centred(np.array([values[:count], values[context.past[0, :count]], times]), groups)
-        sizes = np.linalg.norm(rows, axis=1, keepdims=True)
-        rows -= np.linalg.lstsq(covariates.T, rows.T)[0].T @ covariates
-        rows *= np.linalg.norm(rows, axis=1, keepdims=True) > 1e-6 * sizes  # or only rounding
-        if _has_trend(*rows):
-            trends.append(node)
-        elif _walks(rows[0], rows[1], length, len(groups.sizes)):
-            walks.append(node)
+    trends, walks = _drifting(study, groups, series.times(context.frame)[context.rows[:count]])
     if trends:
         warn(
             f"X has a trend in {listing(names, trends)}, and series that share a trend seem to "
@@ -71,32 +61,49 @@ def warn_of_drift(study: Study) -> None:
         )
 
 
+def _drifting(study: Study, groups: Groups, times: Floats) -> tuple[list[int], list[int]]:
+    """The variables with a trend, and the others that may be random walks."""
+    context, variables = study.context, study.warped.T
+    assert context is not None
+    count, n_series = len(times), len(groups.sizes)
+    covariates = _centred(context.covariates[:, :count], groups)
+    inverse = np.linalg.pinv(covariates) if len(covariates) else covariates.T
+    grams = np.empty((len(variables), 3, 3))  # of the present, the previous step and the times
+    for part in blocks(len(variables), 3 * count):
+        own = variables[part]
+        steps = np.broadcast_arrays(own[:, :count], own[:, context.past[0, :count]], times)
+        rows = _centred(np.stack(steps, axis=1), groups)
+        sizes = np.linalg.norm(rows, axis=2, keepdims=True)
+        rows -= rows @ inverse @ covariates
+        rows *= np.linalg.norm(rows, axis=2, keepdims=True) > 1e-6 * sizes  # or only rounding
+        grams[part] = rows @ rows.swapaxes(1, 2)
+    with np.errstate(all="ignore"):  # a row of zeros gives NaN, and so no finding
+        has_trend = _has_trend(grams, count)
+        walks = ~has_trend & _walks(grams[:, 0, 1] / grams[:, 1, 1], count / n_series, n_series)
+    return np.flatnonzero(has_trend).tolist(), np.flatnonzero(walks).tolist()
+
+
 def _centred(rows: Floats, groups: Groups) -> Floats:
-    """Within each series, on the steps that have no gap. The others are 0."""
-    is_seen = ~np.isnan(rows).any(axis=0)
+    """Within each series, on the steps where no row of a matrix has a gap. The others are 0."""
+    is_seen = ~np.isnan(rows).any(axis=-2, keepdims=True)
     rows = np.where(is_seen, rows, 0)
     means = groups.means(rows) / np.maximum(groups.means(1.0 * is_seen), 1e-300)
-    return (rows - means[:, groups.codes]) * is_seen
+    return (rows - np.repeat(means, groups.sizes, axis=-1)) * is_seen
 
 
-def _has_trend(present: Floats, previous: Floats, times: Floats) -> bool:
+def _has_trend(grams: Floats, n_rows: int) -> Booleans:
     """One that is large, and that the previous step does not explain."""
-    if not (times.any() and present.any() and previous.any()):
-        return False
-    with np.errstate(all="ignore"):
-        r = np.corrcoef([present, previous, times])
-        partial = (r[0, 2] - r[0, 1] * r[1, 2]) ** 2 / ((1 - r[0, 1] ** 2) * (1 - r[1, 2] ** 2))
-    return bool(r[0, 2] ** 2 > _TREND_SHARE and partial * len(times) > _TREND_T**2)
+    norms = np.sqrt(grams.diagonal(axis1=1, axis2=2))
+    r = (grams / norms[:, None] / norms[..., None]).T
+    partial = (r[0, 2] - r[0, 1] * r[1, 2]) ** 2 / ((1 - r[0, 1] ** 2) * (1 - r[1, 2] ** 2))
+    return (r[0, 2] ** 2 > _TREND_SHARE) & (partial * n_rows > _TREND_T**2)
 
 
-def _walks(present: Floats, previous: Floats, length: float, n_series: int) -> bool:
+def _walks(memory: Floats, length: float, n_series: int) -> Booleans:
     """Harris and Tzavalis's (1999) test, which a series passes by rejecting a unit root."""
-    if not previous.any():
-        return False
-    memory = present @ previous / (previous @ previous)
     variance = 0.6 * (17 * length**2 - 20 * length + 17) / (length**2 - 1)
     reach = _NORMAL_REACH + _SKEW_REACH / np.sqrt(n_series)
-    return bool((1 - memory) * (length + 1) < 3 + reach * np.sqrt(variance / n_series))
+    return (1 - memory) * (length + 1) < 3 + reach * np.sqrt(variance / n_series)
 
 
 def _fades(context: Context, warped: Floats, nodes: list[int]) -> bool:

@@ -84,7 +84,8 @@ def read_study(estimator: Any, X: Table, *, min_rows: int, allow_nan: bool) -> S
         frame = as_frame(estimator, X, reset=True)
         design = read_design(estimator, frame)
         names, types = design.names, design.by_name(estimator.column_types, "column_types")
-        known = _known_columns(variables := frame[names], types)
+        variables = frame[names] if design.roles else frame
+        known = _known_columns(variables, types)
         values = _numbers(variables, known)
         check_training_values(estimator, values, names, min_rows, allow_nan)
         if has_context(estimator):
@@ -142,6 +143,8 @@ def _known_columns(frame: pd.DataFrame, column_types: Any) -> dict[int, Column]:
             "column_types must be a dict such as {'age': 'continuous', 'visits': 'count', "
             f"'grade': ['low', 'mid', 'high']}}; got {column_types!r}."
         )
+    if column_types is None and _is_numeric(frame):
+        return {}
     names, known = list(frame.columns), {}
     declared = {
         column_position(key, names, "column_types"): kind
@@ -180,7 +183,7 @@ def _numbers(frame: pd.DataFrame, columns: Mapping[int, Column]) -> Floats:
     coded = [position for position, column in columns.items() if column.is_coded]
     values, rest = np.empty(frame.shape), np.delete(np.arange(frame.shape[1]), coded)
     if len(rest):
-        values[:, rest] = frame_as_floats(frame.iloc[:, rest])
+        values[:, rest] = frame_as_floats(frame.iloc[:, rest] if coded else frame)
     for position in coded:
         values[:, position] = _codes(frame.iloc[:, position], columns[position])
     return values

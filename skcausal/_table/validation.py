@@ -21,6 +21,7 @@ from .names import (
     listing,
     row_labels,
 )
+from .sampling import blocks
 from .screening import screen
 
 __all__ = [
@@ -98,12 +99,15 @@ def as_frame(estimator: BaseEstimator, X: Table, *, reset: bool) -> pd.DataFrame
         cells = validate_data(
             estimator, X, reset=reset, dtype=object if mixed else None, ensure_all_finite=False
         )
-        return pd.DataFrame(cells, columns=default_names(cells.shape[1])).infer_objects()
+        frame = pd.DataFrame(cells, columns=default_names(cells.shape[1]))
+        return frame.infer_objects() if cells.dtype == object else frame
     validate_data(estimator, X, reset=reset, skip_check_array=True)
     return X.set_axis(column_names(X, 0), axis=1)
 
 
 def frame_as_floats(frame: pd.DataFrame) -> Floats:
+    if frame.size and all(dtype == np.float64 for dtype in frame.dtypes):
+        return frame.to_numpy()
     return check_array(with_numbers(frame), dtype=np.float64, ensure_all_finite=False)
 
 
@@ -160,11 +164,13 @@ def standardize(values: Floats) -> tuple[Floats, Floats, Floats]:
     """A standardised copy with one variable a row, the means, and the standard deviations."""
     variables = np.array(values.T, order="C")
     mean, scale = np.empty(len(variables)), np.empty(len(variables))
-    for position, variable in enumerate(variables):
-        average = np.nanmean if np.isnan(variable.sum()) else np.mean  # the first is far slower
-        mean[position] = average(variable)
-        variable -= mean[position]
-        peak = np.fmax.reduce(abs(variable))  # dividing first keeps the squares in range
-        scale[position] = peak * np.sqrt(average((variable / peak) ** 2)) if peak else 1
-        variable /= scale[position]
+    for part in blocks(len(variables), max(len(values), 1)):
+        own = variables[part]
+        average = np.nanmean if np.isnan(own.sum()) else np.mean  # the first is far slower
+        mean[part] = average(own, axis=1)
+        own -= mean[part, None]
+        peak = np.fmax.reduce(abs(own), axis=1)  # dividing first keeps the squares in range
+        squares = (own / np.where(peak, peak, 1)[:, None]) ** 2
+        scale[part] = np.where(peak, peak * np.sqrt(average(squares, axis=1)), 1)
+        own /= scale[part, None]
     return variables, mean, scale

@@ -26,7 +26,7 @@ def topological_order(adjacency: ArrayLike, priority: ArrayLike | None = None) -
         _, variable = heapq.heappop(ready)
         order.append(variable)
         n_waiting -= children[variable]
-        for child in np.flatnonzero(children[variable] & (n_waiting == 0)).tolist():
+        for child in (children[variable] & (n_waiting == 0)).nonzero()[0].tolist():
             heapq.heappush(ready, (keys[child], child))
     if len(order) < n_variables:
         raise ValueError("The graph has a cycle, so it has no causal order.")

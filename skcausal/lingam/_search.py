@@ -1,7 +1,6 @@
 """The shared order search, with effort suited to the shape of the data."""
 
 import numpy as np
-from scipy import linalg
 
 from .._core.parallel import Workers
 from .._core.typing import Floats
@@ -44,6 +43,7 @@ def least_squares_weights(graph: Candidate, scores: LinearScores) -> Floats:
     """The direct effects of standardised variables."""
     weights = np.zeros(scores.correlation.shape)
     for effect, parents in enumerate(map(list, graph.parents)):
-        gram = scores.correlation[np.ix_(parents, parents)]
-        weights[effect, parents] = linalg.lstsq(gram, scores.correlation[parents, effect])[0]
+        if parents:
+            rows, cutoff = scores.correlation[parents], np.finfo(float).eps
+            weights[effect, parents] = np.linalg.lstsq(rows[:, parents], rows[:, effect], cutoff)[0]
     return weights
