@@ -15,11 +15,13 @@ def _describe_columns(cls: type, state: dict[str, Any]) -> dict[str, Any]:
     if not hasattr(cls, "_read_study"):
         return state
     state = {"column_types": None, "warp": None, "outliers": "keep", "lags": 0, **state}
+    state.setdefault("temperature", "auto")
     state = dict.fromkeys(["condition", "targets", "control", "covariates", "time"]) | state
     if (names := state.get("variable_names_")) is not None:
         state["_coding_"] = {"names": names, "special": {}, "n_rows": 0}
         state |= {"column_types_": dict.fromkeys(names, "continuous"), "levels_": {}, "warps_": {}}
         state |= {"_context_": {}, "conditions_": [], "targets_": {}, "lags_": 0}
+        state["temperature_"] = 1.0
         state["_given_effects_"] = np.zeros((len(names), 0))
         if "posterior_" in state:
             state["_change_probabilities_"] = np.zeros((len(names), 0))

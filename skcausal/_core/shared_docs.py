@@ -16,6 +16,11 @@ verbose : int
     Show progress bars if positive.
 prior_knowledge : PriorKnowledge
     Required and forbidden edges, and tiers. They hold in every graph that is tried or drawn.
+temperature : float or "auto"
+    Divides the evidence for edges. "auto" learns from the residuals how far the likelihood
+    overstates it, and is 1 if they fit the model. See :doc:`/checking`.
+temperature_ : float
+    The one that was used.
 condition : str or int
     A column of labels: batch, subject, site or experiment. Each variable has its own intercept and
     noise scale in each, and the graph and weights are shared. See :doc:`/conditions`.

@@ -2,13 +2,19 @@ from .draws cimport Stream
 from .least_squares cimport RowPrecision
 
 
+# Student's t of variance `rate`, times c**2 / (c**2 + dip**2), with the log of its integral and of
+# what that factor leaves of it.
+cdef struct Slab:
+    double rate, dip, log_integral, log_mean_dip
+
+
 cdef class SlabRegression:
     cdef Py_ssize_t n_terms, n_active
     cdef double[:, ::1] gram, factor
     cdef double[::1] diagonal, cross, ridge, log_odds, whitened, mean, direction, work
     cdef double log_dips
-    cdef int[::1] active, has_dip
-    cdef double[::1] coefficients
+    cdef int[::1] active
+    cdef double[::1] coefficients, dips
 
     cdef void load_gram(
         self, const double* gram, Py_ssize_t stride, const double* cross, const int* terms,
@@ -17,6 +23,9 @@ cdef class SlabRegression:
     cdef void load_row(self, Py_ssize_t term) noexcept nogil
     cdef void set_slab(
         self, Stream stream, Py_ssize_t term, double value, double log_odds
+    ) noexcept nogil
+    cdef void set_slab_of(
+        self, Slab slab, Stream stream, Py_ssize_t term, double value, double log_odds
     ) noexcept nogil
     cdef void set_normal(self, Py_ssize_t term, double value) noexcept nogil
     cdef void set_intercept(self, Py_ssize_t term, double value) noexcept nogil
@@ -44,3 +53,5 @@ cdef class WeightedSlabRegression(SlabRegression):
 
 
 cdef double slab_log_density(double coefficient) noexcept nogil
+cdef double log_density_of(Slab slab, double coefficient) noexcept nogil
+cdef Slab make_slab(double scale, double dip)

@@ -10,9 +10,8 @@ For a term j of slab variance tau, with P = G[A, A] + diag(1 / tau[A]):
 
 The active coefficients are then drawn jointly. A coefficient of exactly 0 marks the spike.
 
-The slab has a dip at zero, a factor c**2 / (c**2 + DIP**2), which sets it apart from the spike:
-on many rows, the slightest misfit of the model would otherwise become an edge. The Gaussian
-formulas above are therefore proposals, corrected by that factor.
+A slab may have a dip at zero, a factor c**2 / (c**2 + dip**2), which sets it apart from the spike.
+The Gaussian formulas above are then proposals, corrected by that factor.
 """
 
 from libc.math cimport INFINITY, M_PI, cos, log, log1p, sin, sqrt
@@ -22,33 +21,35 @@ from .vectors cimport vector_dot_rows
 
 import numpy as np
 
-# 1 / tau ~ Gamma(shape, rate): the paper's t_s and t_r.
-cdef double SLAB_SHAPE = 2, SLAB_RATE = 1
-cdef double DIP = 0.2
+cdef double SLAB_SHAPE = 2  # 1 / tau ~ Gamma(shape, rate): the paper's t_s and t_r
 
 
-cdef inline double dip(double coefficient) noexcept nogil:
-    return coefficient * coefficient / (coefficient * coefficient + DIP * DIP)
+cdef inline double dipped(double coefficient, double dip) noexcept nogil:
+    return coefficient * coefficient / (coefficient * coefficient + dip * dip) if dip else 1
 
 
-cdef inline double log_student(double coefficient) noexcept nogil:
-    return -(SLAB_SHAPE + 0.5) * log1p(coefficient * coefficient / (2 * SLAB_RATE))
-
-
-def _slab_integrals():
-    """Of the Student t, and of the same with the dip."""
+cdef Slab make_slab(double scale, double dip):
     steps = np.linspace(-10, 10, 801)
-    masses = np.exp([log_student(value) for value in np.sinh(steps)]) * np.cosh(steps) * 0.025
-    return masses.sum(), masses @ [dip(value) for value in np.sinh(steps)]
+    squares = (scale * np.sinh(steps)) ** 2
+    masses = (1 + squares / (2 * scale**2)) ** -(SLAB_SHAPE + 0.5) * scale * np.cosh(steps) * 0.025
+    cdef double integral = masses @ (squares / (squares + dip**2)) if dip else masses.sum()
+    return Slab(scale**2, dip, log(integral), log(integral / masses.sum()))
 
 
-cdef double LOG_SLAB_INTEGRAL = log(_slab_integrals()[1])
-cdef double LOG_MEAN_DIP = LOG_SLAB_INTEGRAL - log(_slab_integrals()[0])
+cdef double log_density_of(Slab slab, double coefficient) noexcept nogil:
+    """With tau integrated out."""
+    return (
+        log(dipped(coefficient, slab.dip)) - slab.log_integral
+        - (SLAB_SHAPE + 0.5) * log1p(coefficient * coefficient / (2 * slab.rate))
+    )
+
+
+# Without a dip, spare factors would live on loadings too small to matter.
+cdef Slab OF_LOADINGS = make_slab(1, 0.2)
 
 
 cdef double slab_log_density(double coefficient) noexcept nogil:
-    """With tau integrated out."""
-    return log_student(coefficient) + log(dip(coefficient)) - LOG_SLAB_INTEGRAL
+    return log_density_of(OF_LOADINGS, coefficient)
 
 
 cdef class SlabRegression:
@@ -62,8 +63,8 @@ cdef class SlabRegression:
         self.gram, self.factor = np.zeros((2, capacity, capacity))
         self.diagonal, self.cross, self.ridge, self.log_odds = np.zeros((4, capacity))
         self.whitened, self.mean, self.work, self.coefficients = np.zeros((4, capacity))
-        self.direction = np.zeros(capacity)
-        self.active, self.has_dip = np.zeros((2, capacity), dtype=np.intc)
+        self.direction, self.dips = np.zeros((2, capacity))
+        self.active = np.zeros(capacity, dtype=np.intc)
 
     cdef void load_gram(
         self, const double* gram, Py_ssize_t stride, const double* cross, const int* terms,
@@ -82,17 +83,22 @@ cdef class SlabRegression:
     cdef void set_slab(
         self, Stream stream, Py_ssize_t term, double value, double log_odds
     ) noexcept nogil:
+        self.set_slab_of(OF_LOADINGS, stream, term, value, log_odds)
+
+    cdef void set_slab_of(
+        self, Slab slab, Stream stream, Py_ssize_t term, double value, double log_odds
+    ) noexcept nogil:
         """Set up a term from its present value, drawing its slab variance."""
-        self.coefficients[term], self.log_odds[term] = value, log_odds - LOG_MEAN_DIP
-        self.has_dip[term] = True
+        self.coefficients[term], self.log_odds[term] = value, log_odds - slab.log_mean_dip
+        self.dips[term] = slab.dip
         self.ridge[term] = (
-            stream.gamma(SLAB_SHAPE + 0.5 * (value != 0)) / (SLAB_RATE + 0.5 * value * value)
+            stream.gamma(SLAB_SHAPE + 0.5 * (value != 0)) / (slab.rate + 0.5 * value * value)
         )
 
     cdef void set_normal(self, Py_ssize_t term, double value) noexcept nogil:
         """Set up a term that is always in, under a N(0, 1) prior."""
         self.coefficients[term], self.log_odds[term], self.ridge[term] = value, INFINITY, 1
-        self.has_dip[term] = False
+        self.dips[term] = 0
 
     cdef void set_intercept(self, Py_ssize_t term, double value) noexcept nogil:
         """Close the list of terms with such a one."""
@@ -139,7 +145,7 @@ cdef class SlabRegression:
         cdef double precision, shift
         self.term_posterior(term, slot, &precision, &shift)
         # The proposal anticipates the dip at a typical value of the coefficient.
-        cdef double tilt = dip(sqrt(shift * shift + precision) / precision)
+        cdef double tilt = dipped(sqrt(shift * shift + precision) / precision, self.dips[term])
         if was_in == stream.coin(
             self.log_odds[term]
             + 0.5 * (shift * shift / precision + log(tilt * tilt * self.ridge[term] / precision))
@@ -187,8 +193,8 @@ cdef class SlabRegression:
         cdef double total = 0
         cdef Py_ssize_t slot
         for slot in range(self.n_active):
-            if self.has_dip[self.active[slot]]:
-                total += log(dip(values[slot]))
+            if self.dips[self.active[slot]]:
+                total += log(dipped(values[slot], self.dips[self.active[slot]]))
         return total
 
     cdef void adopt_work(self, double log_dips) noexcept nogil:

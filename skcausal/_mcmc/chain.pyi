@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,4 +15,9 @@ class Chain:
     def advance(self, n_sweeps: int) -> None: ...
     def record(
         self, start: int, stop: int, thin: int, kept: Floats, total: Floats, n_nonzero: Floats
+    ) -> None: ...
+
+class BlendChain(Chain):
+    def __init__(
+        self, chains: Sequence[Chain], weights: Floats, rng: np.random.Generator
     ) -> None: ...

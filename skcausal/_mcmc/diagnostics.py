@@ -34,6 +34,10 @@ def summarize(draws: Floats, level: float) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def chains_disagree(draws: Floats) -> bool:
+    return bool((_diagnose(array_stats.rhat, draws, "split", 1) > R_HAT_LIMIT).any())
+
+
 def warn_if_chains_disagree(draws: Floats, labels: Sequence[str], remedy: str) -> None:
     r_hat = _diagnose(array_stats.rhat, draws, "split", 1)
     if (r_hat > R_HAT_LIMIT).any():

@@ -39,6 +39,7 @@ class StudyModel(SeriesModel):
     column_types: Any
     warp: Any
     outliers: str
+    temperature: float | str
     outliers_: Booleans
     warps_: dict[str, tuple[float, float]]
 
@@ -64,6 +65,13 @@ class StudyModel(SeriesModel):
                 f"{option} takes all rows as alike, so it cannot serve {name}="
                 f"{getattr(self, name)!r}. Leave out one of the two."
             )
+
+    def _refuse_temperature(self, option: str) -> None:
+        if self.temperature not in ("auto", 1):
+            raise ValueError(
+                f"{option} cannot serve temperature={self.temperature!r}. Leave it out."
+            )
+        self.temperature_ = 1.0
 
     def _as_continuous(self, study: Study, option: str) -> Study:
         typed = {j: own for j, own in study.coding.special.items() if own.kind != "continuous"}

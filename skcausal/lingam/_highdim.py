@@ -13,9 +13,11 @@ from .._core.typing import Column, Floats, Seed, Table
 from .._linear.study import LinearStudyModel, fit_graph_in_conditions
 from .._noise.mixtures import draw_from_mixtures, mixture_log_densities
 from .._noise.tabulated import IntervalLaw, scaled_mixture_law
+from .._search import Candidate
 from .._search.orders import search_size
 from .._structural.fitting import Equation
 from .._structural.learner import LINEAR_LEARNER, Standard
+from .._structural.tempering import tempered
 from .._structural.terms import with_given
 from .._table.validation import check_distinct_columns, listing
 from ..exceptions import IdentifiabilityWarning
@@ -45,6 +47,7 @@ class HighDimLiNGAM(LinearStudyModel):
     {column_types}
     {warp}
     {outliers}
+    {temperature}
     n_restarts : int, default=2
         Independent searches, of which the best is kept.
     n_perturbations : int, default=None
@@ -78,6 +81,7 @@ class HighDimLiNGAM(LinearStudyModel):
     {levels_}
     {warps_}
     {outliers_}
+    {temperature_}
     {variable_names_}
     {n_features_in_}
     {feature_names_in_}
@@ -112,6 +116,7 @@ class HighDimLiNGAM(LinearStudyModel):
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
+        temperature: float | str = "auto",
         n_restarts: int = 2,
         n_perturbations: int | None = None,
         ridge: float = 0.01,
@@ -131,6 +136,7 @@ class HighDimLiNGAM(LinearStudyModel):
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
+        self.temperature = temperature
         self.n_restarts = n_restarts
         self.n_perturbations = n_perturbations
         self.ridge = ridge
@@ -161,20 +167,24 @@ class HighDimLiNGAM(LinearStudyModel):
         known = self._constraints(study)
         study = self._settle(study, LINEAR_LEARNER, known, rng, workers)
         table = Standard.of(study.coding, study.values, study.warped, study.context).uncensored()
-        constraints, size, n_rows = (
-            with_given(known, study.context, strictness=self.penalty),
-            table.size,
-            len(table.variables.T),
-        )
+        size, n_rows = table.size, len(table.variables.T)
         check_distinct_columns(table.variables[:size], self.variable_names_)
-        penalty = self.penalty * (0.5 * np.log(n_rows) + 0.8 * np.log(size))
-        scores, fits, total = table.linear_scores(constraints, penalty), list[Equation](), None
+        constraints, fits, total = with_given(known, study.context), list[Equation](), None
+        usual = self.penalty * (0.5 * np.log(n_rows) + 0.8 * np.log(size))
+        scores = table.linear_scores(constraints, usual)
+
+        def search(temperature: float) -> Candidate:
+            costly = with_given(known, study.context, strictness=self.penalty * temperature)
+            scores.penalty, effort = usual * temperature, (self.n_restarts, self.n_perturbations)
+            return fit_by_search(scores, costly, *effort, rng, workers)
 
         if self.method == "direct":
+            self._refuse_temperature("method='direct'")
             order, weights, total = fit_direct(scores, constraints, self.ridge, workers)
         else:
-            effort = self.n_restarts, self.n_perturbations
-            best = fit_by_search(scores, constraints, *effort, rng, workers)
+            best, self.temperature_ = tempered(
+                self.temperature, search, lambda graph: (table, graph.mask())
+            )
             order, weights = best.order, least_squares_weights(best, scores)[:size]
             if table.groups:
                 weights, fits = fit_graph_in_conditions(best, table)

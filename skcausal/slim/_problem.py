@@ -27,6 +27,7 @@ class Problem:
     cells: Cells | None = None
     completed: Floats | None = None  # the variables, with draws for the unknown values
     context: Context | None = None
+    temperature: float = 1
 
     def described(self, study: Study) -> "Problem":
         """With the study's cells, draws and context, in these units."""

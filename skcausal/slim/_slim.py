@@ -1,6 +1,7 @@
 """The SLIM estimator."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,14 @@ from .._core.memory import Footprint
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer
 from .._core.seeds import as_generator
-from .._core.typing import Column, Floats, Seed, Table
+from .._core.typing import Booleans, Column, Floats, Seed, Table
 from .._mcmc import pooled_draws
 from .._noise import Signals
 from .._structural.directions import warn_of_directions
 from .._structural.equations import Links, linear_links
 from .._structural.learner import LINEAR_LEARNER, Standard
 from .._structural.model import summed_effects
+from .._structural.tempering import tempered
 from .._structural.terms import with_given
 from .._structural.weights import reported_weights
 from .._table.series import by_lag
@@ -35,7 +37,7 @@ from ..graph._effects import total_effects
 from ..graph._mixin import LinearGraphMixin
 from . import _footprints
 from ._comparison import choose_structure, compare_structures
-from ._dag.candidates import ORDER_SEARCHES, allot_chains, candidate_records, frequent_orders
+from ._dag.candidates import ORDER_SEARCHES, Start, allot_chains, candidate_records, frequent_orders
 from ._dag.predictive import DagPredictive
 from ._dag.sampler import DagSampler, in_bulk_units
 from ._factor.disturbances import FACTOR_REMEDY, of_independent_factors
@@ -77,6 +79,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
     {column_types}
     {warp}
     {outliers}
+    {temperature}
     {signal}
     {degrees_of_freedom}
     {edge_density}
@@ -136,6 +139,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
     {levels_}
     {warps_}
     {outliers_}
+    {temperature_}
     {variable_names_}
     {n_features_in_}
     {feature_names_in_}
@@ -176,6 +180,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
+        temperature: float | str = "auto",
         signal: str = "adaptive",
         degrees_of_freedom: float = 4.0,
         edge_density: float | None = None,
@@ -205,6 +210,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
+        self.temperature = temperature
         self.signal = signal
         self.degrees_of_freedom = degrees_of_freedom
         self.edge_density = edge_density
@@ -262,6 +268,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
             if study.is_plain:
                 self.intercept_ = mean - self.adjacency_matrix_ @ mean
         else:
+            self._refuse_temperature("structure='factor'")
             self.posterior_ = sample_factors(problem, pattern, rng, workers)
             self.latent_names_ = factors
         if self.latent_names_:
@@ -280,15 +287,22 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
     ) -> None:
         size = len(problem.variables)
         problem.schedule.thinning((size + self.n_latents) ** 2)  # refuse now what cannot be stored
-        sampler = DagSampler(
-            problem, with_given(constraints, study.context, self.n_latents), hidden
-        )
         by_factors = self.order_search != "likelihood" and self.order is None
         orders = frequent_orders(problem, self.n_candidates, rng, workers) if by_factors else []
         n_restarts = 0 if orders and self.order_search == "factor" else self.n_candidates
-        starts = sampler.starts(n_restarts, orders, rng, workers)[: self.n_candidates]
+
+        def search(temperature: float) -> tuple[DagSampler, list[Start]]:
+            known = with_given(constraints, study.context, self.n_latents, temperature)
+            sampler = DagSampler(replace(problem, temperature=temperature), known, hidden)
+            return sampler, sampler.starts(n_restarts, orders, rng, workers)[: self.n_candidates]
+
+        def graph_of(found: tuple[DagSampler, list[Start]]) -> tuple[Standard, Booleans]:
+            best = found[1][0]
+            return problem.table(best.variables).modelled(), best.candidate.mask()
+
+        (sampler, starts), self.temperature_ = tempered(self.temperature, search, graph_of)
         candidates = [start.candidate for start in starts]
-        allotted = allot_chains(candidates, self.n_chains)
+        allotted = allot_chains(candidates, self.n_chains, self.temperature_)
         self.posterior_, draws = sampler.sample([starts[i] for i in allotted], rng, workers)
 
         self._candidates_ = candidate_records(

@@ -1,6 +1,7 @@
 """The SNIM estimator."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,11 @@ from .._core.typing import Column, Floats, Seed, Table
 from .._mcmc import pooled_draws
 from .._mcmc.diagnostics import interval_levels
 from .._noise import Signals
+from .._search import Candidate
 from .._structural.equations import Basis, Links
 from .._structural.learner import Standard
 from .._structural.model import distinct_quartiles
+from .._structural.tempering import tempered
 from .._structural.terms import with_given
 from .._table.series import at_lag
 from .._table.study import Study
@@ -61,6 +64,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
     {column_types}
     {warp}
     {outliers}
+    {temperature}
     functions : {"per_edge", "per_parent"}, default="per_edge"
         A function for each edge or, as in the paper, one for each parent, which its children share
         up to a factor.
@@ -108,6 +112,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
     {levels_}
     {warps_}
     {outliers_}
+    {temperature_}
     {variable_names_}
     {n_features_in_}
     {feature_names_in_}
@@ -140,6 +145,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
+        temperature: float | str = "auto",
         functions: str = "per_edge",
         signal: str = "adaptive",
         degrees_of_freedom: float = 4.0,
@@ -166,6 +172,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
+        self.temperature = temperature
         self.functions = functions
         self.signal = signal
         self.degrees_of_freedom = degrees_of_freedom
@@ -206,9 +213,19 @@ class SNIM(SampledStudyModel, ContrastMixin):
         terms = problem.table(np.pad(filled, [(0, self.n_latents), (0, 0)])).modelled()
         width = np.flatnonzero(curved_terms(terms))[-1] + 1
         priors = FunctionPriors(terms.variables[:width])
-        searched = with_given(constraints, study.context, self.n_latents)
-        sampler = FunctionSampler(problem, searched, hidden, priors, shared)
-        completed, candidates, weights = sampler.candidates(filled, self.n_candidates, rng, workers)
+
+        def search(temperature: float) -> tuple[FunctionSampler, Floats, list[Candidate], Floats]:
+            known = with_given(constraints, study.context, self.n_latents, temperature)
+            own = replace(problem, temperature=temperature)
+            sampler = FunctionSampler(own, known, hidden, priors, shared)
+            return sampler, *sampler.candidates(filled, self.n_candidates, rng, workers)
+
+        (sampler, completed, candidates, weights), self.temperature_ = tempered(
+            self.temperature,
+            search,
+            lambda found: (problem.table(found[1]).modelled(), found[2][0].mask()),
+            ADDITIVE_LEARNER.basis,
+        )
         self.posterior_, pairs, draws = sampler.sample(completed, candidates, weights, rng, workers)
 
         size = len(names)

@@ -78,3 +78,6 @@ cdef class Sparsity:
         for column in range(self.rates.shape[0]):
             self.on[column] = max(ELIGIBLE_ON * self.rates[column], 1e-300)
             self.log_odds[column] = log(self.on[column] / (1 - self.on[column]))
+
+
+include "dag_prior.pxi"

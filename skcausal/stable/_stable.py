@@ -15,6 +15,7 @@ from .._linear.study import LinearStudyModel
 from .._noise.tabulated import IntervalLaw, Tabulated
 from .._search.orders import search_size
 from .._structural.learner import LINEAR_LEARNER, Standard
+from .._structural.tempering import tempered
 from .._structural.terms import with_given
 from .._table.collinearity import refuse_duplicates, warn_of_sums
 from .._table.validation import standardize
@@ -22,7 +23,7 @@ from ..exceptions import IdentifiabilityWarning
 from ..graph import PriorKnowledge
 from ._density import SMALLEST_ALPHA, draw_stable, stable_logpdf
 from ._dispersion import fit_by_dispersion
-from ._fit import GraphSearch
+from ._fit import GraphSearch, StableFit
 from ._likelihood import fit_by_likelihood
 from ._moments import robust_standardize
 
@@ -56,6 +57,7 @@ class StableGraphical(LinearStudyModel):
     {column_types}
     {warp}
     {outliers}
+    {temperature}
     order_search : {"auto", "insertion", "swap"}, default="auto"
         Move a variable to its best place, or swap neighbours and choose parents by K2, as the
         paper does. "auto" swaps for the dispersion criterion only.
@@ -94,6 +96,7 @@ class StableGraphical(LinearStudyModel):
     {levels_}
     {warps_}
     {outliers_}
+    {temperature_}
     {variable_names_}
     {n_features_in_}
     {feature_names_in_}
@@ -127,6 +130,7 @@ class StableGraphical(LinearStudyModel):
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
+        temperature: float | str = "auto",
         order_search: str = "auto",
         n_restarts: int | None = None,
         random_state: Seed = None,
@@ -146,6 +150,7 @@ class StableGraphical(LinearStudyModel):
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
+        self.temperature = temperature
         self.order_search = order_search
         self.n_restarts = n_restarts
         self.random_state = random_state
@@ -186,17 +191,29 @@ class StableGraphical(LinearStudyModel):
         table = Standard.of(
             study.coding, study.values, study.warped, study.context, robust_standardize
         ).uncensored()
-        constraints = with_given(known, study.context, strictness=self.penalty)
+        constraints = with_given(known, study.context)
         variables = table.variables[: table.size]
         # On the raw scale, one huge row would make a cause and its effect look the same.
         refuse_duplicates(standardize(np.arcsinh(variables).T)[0], self.variable_names_)
         warn_of_sums(variables, self.variable_names_)
-        search = GraphSearch(constraints, self._by_swaps(), self._n_restarts(), rng, workers)
         is_stable = np.array([not study.coding[node].is_discrete for node in range(table.size)])
+
+        def fit_at(temperature: float) -> StableFit:
+            costly = with_given(known, study.context, strictness=self.penalty * temperature)
+            search = GraphSearch(costly, self._by_swaps(), self._n_restarts(), rng, workers)
+            if published:
+                return fit_by_dispersion(variables, self.alpha, self.penalty, search)
+            return fit_by_likelihood(
+                table, self.alpha, self.penalty * temperature, search, is_stable
+            )
+
         if published:
-            fit = fit_by_dispersion(variables, self.alpha, self.penalty, search)
+            self._refuse_temperature("criterion='dispersion'")
+            fit = fit_at(1)
         else:
-            fit = fit_by_likelihood(table, self.alpha, self.penalty, search, is_stable)
+            fit, self.temperature_ = tempered(
+                self.temperature, fit_at, lambda own: (table, own.weights != 0)
+            )
 
         self.alpha_, self.skew_ = float(fit.alpha), fit.skew
         self._store_weights(table, fit.order, fit.weights, fit.location)

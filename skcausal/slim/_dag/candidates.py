@@ -57,7 +57,7 @@ def find_starts(
     scores = (
         table._replace(variables=standard)
         .uncensored()
-        .linear_scores(constraints, edge_penalty(size, standard.shape[1]))
+        .linear_scores(constraints, problem.temperature * edge_penalty(size, standard.shape[1]))
     )
     make_score = scores.adaptive(REFINEMENTS)
     if constraints.after.sum() == len(mean) * (len(mean) - 1) // 2:
@@ -117,9 +117,9 @@ def frequent_orders(
     return [np.array(order) for order, _ in visits.most_common(count)]
 
 
-def allot_chains(candidates: Sequence[Candidate], n_chains: int) -> Integers:
+def allot_chains(candidates: Sequence[Candidate], n_chains: int, temperature: float) -> Integers:
     """The candidate that each chain starts from, in proportion to exp(score)."""
-    share = softmax([candidate.score for candidate in candidates])
+    share = softmax([candidate.score / temperature for candidate in candidates])
     return np.searchsorted(share.cumsum(), (np.arange(n_chains) + 0.5) / n_chains)
 
 

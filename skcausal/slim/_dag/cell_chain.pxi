@@ -67,6 +67,14 @@ cdef class CellChain(HiddenChain):
             self.first_cut[node + 1] - self.first_cut[node], cuts,
         )
 
+    cdef double fit_of(self, Py_ssize_t node) noexcept nogil:
+        if not self.is_probit(node):
+            return DagChain.fit_of(self, node)
+        cdef Py_ssize_t n = self.n_samples
+        vector_affine(n, -1, &self.standardized[node, 0], 0, &self.target[0])
+        vector_add_scaled(n, 1, &self.design[self.outcome[node], 0], &self.target[0])
+        return self.thresholds.expand(self.column(node), 0)
+
     cdef void update_signal(self, Py_ssize_t node, Law law) noexcept nogil:
         if self.is_probit(node):
             self.update_probit(node)

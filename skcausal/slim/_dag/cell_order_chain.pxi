@@ -19,7 +19,7 @@ from ..._kernels.vectors cimport vector_add_scaled, vector_affine
 
 import numpy as np
 
-cdef double PLACES_PER_ATTEMPT = 8  # an attempt costs about as much as updating so many equations
+cdef double TURN_RATE = 0.15  # an attempt costs about as much as updating eight equations
 
 
 cdef class CellOrderChain(CellChain):
@@ -42,29 +42,13 @@ cdef class CellOrderChain(CellChain):
         return self.outcome[cause] != cause or self.outcome[effect] != effect
 
     cdef bint reverse(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil:
-        return not self.has_discrete_end(cause, effect) and OrderChain.reverse(self, cause, effect)
-
-    cdef void update_order(self) noexcept nogil:
-        cdef Py_ssize_t place, first, second
-        OrderChain.update_order(self)
-        if self.fit is None:
-            return
-        for place in range(self.n_nodes - self.n_equations, self.n_nodes - 1):
-            first, second = self.order[place], self.order[place + 1]
-            if (
-                self.weights[second, first] != 0
-                and self.has_discrete_end(first, second)
-                and self.allowed[first, second]
-                and not self.after[second, first]
-                and self.stream.uniform() * min(self.n_equations - 1, PLACES_PER_ATTEMPT) < 1
-                and self.turn(first, second)
-            ):
-                self.order[place], self.order[place + 1] = second, first
-                self.position[second], self.position[first] = place, place + 1
+        if not self.has_discrete_end(cause, effect):
+            return OrderChain.reverse(self, cause, effect)
+        cdef double rate = max(TURN_RATE, 1.0 / (self.n_observed - 1))
+        return self.fit is not None and self.stream.uniform() < rate and self.turn(cause, effect)
 
     cdef bint turn(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil:
-        cdef double log_ratio = log(self.sparsity.on[effect] / self.sparsity.on[cause])
-        log_ratio -= self.weigh_present(0, cause, effect, False)
+        cdef double log_ratio = -self.weigh_present(0, cause, effect, False)
         log_ratio -= self.weigh_present(1, effect, cause, True)
         cdef double of_edge = self.distance[1, self.fit.size - 1]
         log_ratio += self.weigh_proposal(1, effect, cause, False, 0)
@@ -98,7 +82,7 @@ cdef class CellOrderChain(CellChain):
         cdef double total = self.log_noise_prior(theta[first] * scale, scale)
         total += self.fit.log_threshold_prior(theta) + (self.fit.n_rows + 2) * log(scale)
         for j in range(first + 1, self.fit.size):
-            total += self.log_weight_prior(self.fit.rows[j - first - 1], theta[j] * scale)
+            total += self.log_weight_prior(node, self.fit.rows[j - first - 1], theta[j] * scale)
         for j in range(self.fit.size):
             total -= log(self.fit.factor[j, j])
         return total

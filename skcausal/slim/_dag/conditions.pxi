@@ -300,6 +300,45 @@ cdef class Conditions:
             sums.size, sums.squares, sums.cross, self.spreads[node, group]
         )
 
+    cdef double weigh_stretch(
+        self, Py_ssize_t node, double intercept, double stretch, double trust, bint adopts
+    ) noexcept nogil:
+        """The log ratio, after `update`, of stretching the usual weights while free gains shrink.
+
+        Offsets keep each condition's mean where it was, unless they are held at 0.
+        """
+        cdef Py_ssize_t group, kind
+        cdef double total = 0, pivot, gain, offset, slope, pull, squares
+        cdef const Sums* sums
+        for group in range(self.n_groups):
+            sums, kind = &self.sums[group], <Py_ssize_t> self.changes[node, group]
+            gain, offset = self.gains[node, group], self.offsets[node, group]
+            if kind == REWEIGHTED:
+                offset += intercept * gain * (1 - 1 / stretch)
+                total -= log_normal(gain, self.gain_prior[0], self.gain_prior[1]) + log(stretch)
+                gain /= stretch
+                total += log_normal(gain, self.gain_prior[0], self.gain_prior[1])
+            elif kind != CUT:
+                pivot = intercept if self.pooling == ALIKE and not kind else sums.fit / sums.weight
+                slope = (stretch - 1) / self.spreads[node, group]
+                pull = sums.fit_residual - pivot * sums.residual
+                pull = (pull - offset * (sums.fit - pivot * sums.weight)) / self.spreads[node, group]
+                pull -= sums.fit_centre - pivot * sums.centre
+                squares = sums.fit_fit - pivot * (2 * sums.fit - pivot * sums.weight)
+                total += trust * slope * (pull - 0.5 * slope * squares)
+                offset -= (stretch - 1) * (pivot - intercept)
+            total += 0.5 * (self.offsets[node, group] ** 2 - offset**2) / self.prior_sd(node, kind)**2
+            if adopts:
+                self.gains[node, group], self.offsets[node, group] = gain, offset
+        return total
+
+    cdef bint has_free_gain(self, Py_ssize_t node) noexcept nogil:
+        cdef Py_ssize_t group
+        for group in range(self.n_groups):
+            if self.changes[node, group] == REWEIGHTED:
+                return True
+        return False
+
     cdef void update_spreads(self, Py_ssize_t node, double* scale) noexcept nogil:
         """Each on its own, then the usual ones together with the scale, then the scale alone."""
         cdef double mean, sd, old, new, total = 0, count = 0, power = 2 * self.scale_shape - 1

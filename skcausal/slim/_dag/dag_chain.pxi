@@ -1,40 +1,41 @@
-# Gibbs sampler of a sparse linear DAG in a given order.
+# Gibbs sampler of a sparse linear DAG, which adds and drops edges but reverses none.
 #
 #     x_i = intercept_i + sum_j weights_ij x_j + scale_i z_i,    z_i ~ law(shape_i)
 #
 # The driving signal z_i is a mixture of Gaussians. Given the Gaussian of each sample, an equation
 # is a weighted regression, so signals are never conditioned on when weights are drawn. Priors:
-# slab and spike on the weights, N(0, 1) on intercepts, and a gamma on scale**-2.
+# `DagPrior` on the weights, N(0, 1) on intercepts, and a gamma on scale**-2.
 #
 # The last variables may be given, and then have no equation. Lagged ones come first, and their
 # edges fall into classes, each with a rate that is uniform a priori. The others have N(0, 1)
 # weights. Where rows depend on each other, each optional edge takes a cost from the log-likelihood.
 
-from libc.math cimport INFINITY, log
+from libc.math cimport exp, log
 
-from ..._kernels.slab cimport slab_log_density
+from ..._kernels.slab cimport log_density_of, slab_log_density
 from ..._kernels.vectors cimport LOG_SQRT_2PI, vector_add_scaled, vector_affine, vector_weighted_dot
 
 import numpy as np
+
+from .._sparsity import dag_layout
 
 
 cdef class DagChain(Chain):
     """`variables` has one variable a row. The caller fills `state` with a starting point.
 
     `density` is the prior mean rate of edges, or None to learn it. `position` in the state
-    is each variable's place in the order. `given` is a `Given`.
+    is each variable's place in an order that suits the graph. `given` is a `Given`.
     """
 
     def __init__(
         self, variables, Law law, constraints, density, scale_prior, rng, more_layout=None,
-        given=None,
+        given=None, n_hidden=0,
     ):
         self.n_nodes, n = _, self.n_samples = variables.shape
         p = self.n_equations = self.n_nodes - (given.n_terms if given else 0)
         groups, self.n_lagged = given and given.groups, given.lag_classes.shape[1] if given else 0
         per_node = dict.fromkeys(["intercept", "scale", "shape"], (p,))
-        layout = {"weights": (p, self.n_nodes), **per_node, "position": (self.n_nodes,)}
-        layout |= {"edge_rate": (p,), "edge_density": (), **(more_layout or {})}
+        layout = dag_layout(p, self.n_nodes) | per_node | (more_layout or {})
         layout |= {"lag_rates": (given.lag_classes.max() + 1,)} if self.n_lagged else {}
         Chain.__init__(self, rng, layout | (condition_layout(groups) if groups else {}))
         self.edge_cost = given.edge_cost if given else 0
@@ -46,13 +47,10 @@ cdef class DagChain(Chain):
             self.starts = groups.starts
         self.weights, self.intercept = self.state["weights"], self.state["intercept"]
         self.scale, self.shape = self.state["scale"], self.state["shape"]
-        self.position = self.state["position"]
         self.scale[:] = 1
-        self.law, self.n_observed = law, p
+        self.law, self.n_observed, self.trust = law, p - n_hidden, 1
         self.scale_shape, self.scale_rate = scale_prior
-        self.allowed = constraints.allowed.view(np.uint8)
-        self.required = constraints.required.view(np.uint8)
-        self.sparsity = Sparsity(self.state["edge_density"], self.state["edge_rate"], density)
+        self.graph = DagPrior(self.state, constraints, self.n_observed, density, n)
         self.design = np.vstack([variables, np.ones(n)])
         self.outcome = np.arange(p, dtype=np.intc)  # the row of `design` that an equation explains
         self.regression = WeightedSlabRegression(self.design, self.starts)
@@ -64,44 +62,71 @@ cdef class DagChain(Chain):
         """The chain's own copy of the data."""
         return self.design.base[:self.n_nodes]
 
+    def temper(self, double temperature):
+        """Let the weights and the edges' directions heed only 1 / temperature of the evidence.
+
+        Mixing variables, scales and unknown values are still drawn from their usual conditionals.
+        """
+        self.trust = 1 / temperature
+        self.graph.set_slabs(self.n_samples / temperature)
+
+    def log_likelihood(self):
+        """Of the present state, given its unknown values. Levels count by their probabilities."""
+        return sum([self.fit_of(node) for node in range(self.n_observed)])
+
+    cdef double fit_of(self, Py_ssize_t node) noexcept nogil:
+        cdef Py_ssize_t row
+        cdef const double* z = self.held_rows(node, &self.standardized[node, 0])
+        cdef double total = self.law.log_likelihood(self.n_held, z, <Py_ssize_t> self.shape[node])
+        for row in range(self.n_samples):
+            total -= log(spread_at(self, node, row))
+        return total + (self.conditions.aside_evidence if has_conditions(self, node) else 0)
+
     cdef void sweep(self) noexcept nogil:
         cdef Py_ssize_t node
         self.update_sparsity()
         for node in range(self.n_observed):
             self.update_signal(node, self.law)
+            self.graph.mark_descendants(node, -1)
             self.update_weights(node)
             self.update_scale(node)
+        self.update_unknown()
+        self.update_directions()
+        self.graph.draw_order(self.stream)
 
-    cdef bint is_optional(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
-        return self.allowed[effect, cause] and not self.required[effect, cause]
+    cdef void update_unknown(self) noexcept nogil:
+        pass
 
-    cdef double presence(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
-        """The prior probability of an edge that the order allows."""
-        if not self.is_optional(effect, cause):
-            return self.required[effect, cause]
-        if cause < self.n_equations:
-            return self.sparsity.on[cause]
-        return self.lag_rates[self.lag_classes[effect, cause - self.n_equations]]
+    cdef void update_directions(self) noexcept nogil:
+        pass
 
     cdef double log_odds(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
-        if self.required[effect, cause]:
-            return INFINITY
-        if cause < self.n_equations:
-            return self.sparsity.log_odds[cause] - self.edge_cost
-        cdef double rate = self.presence(effect, cause)
+        """Of an allowed edge."""
+        if cause < self.n_equations or self.graph.required[effect, cause]:
+            return self.graph.log_odds(effect, cause) - self.edge_cost
+        cdef double rate = self.lag_rates[self.lag_classes[effect, cause - self.n_equations]]
         return log(rate / (1 - rate)) - self.edge_cost
 
-    cdef double log_weight_prior(self, Py_ssize_t cause, double weight) noexcept nogil:
-        if cause < self.n_equations + self.n_lagged:
+    cdef double log_weight_prior(
+        self, Py_ssize_t effect, Py_ssize_t cause, double weight
+    ) noexcept nogil:
+        if self.n_observed <= cause < self.n_equations:
             return slab_log_density(weight)
+        if cause < self.n_equations + self.n_lagged:
+            return log_density_of(self.graph.slab_of(effect, cause), weight)
         return -0.5 * weight * weight - LOG_SQRT_2PI
 
     cdef void set_term(
         self, Py_ssize_t term, Py_ssize_t node, Py_ssize_t cause, double weight
     ) noexcept nogil:
         self.regression.rows[term] = cause
-        if cause < self.n_equations + self.n_lagged:
+        if self.n_observed <= cause < self.n_equations:
             self.regression.set_slab(self.stream, term, weight, self.log_odds(node, cause))
+        elif cause < self.n_equations + self.n_lagged:
+            self.regression.set_slab_of(
+                self.graph.slab_of(node, cause), self.stream, term, weight,
+                self.log_odds(node, cause),
+            )
         else:
             self.regression.set_normal(term, weight)
 
@@ -174,7 +199,7 @@ cdef class DagChain(Chain):
     cdef void update_weights(self, Py_ssize_t node) noexcept nogil:
         cdef Py_ssize_t cause, term = 0
         for cause in range(self.n_nodes):
-            if self.allowed[node, cause] and self.position[cause] < self.position[node]:
+            if self.graph.is_open(node, cause):
                 self.set_term(term, node, cause, self.weights[node, cause])
                 term += 1
         self.observe_rows(node, False)
@@ -198,6 +223,8 @@ cdef class DagChain(Chain):
             vector_affine(n, scale if as_change else 1, values, 0, &self.target[0])
             vector_add_scaled(n, -scale, &self.centre[node, 0], &self.target[0])
             vector_affine(n, 1 / scale**2, &self.precision[node, 0], 0, &self.sample_weight[0])
+        if self.trust != 1:
+            vector_affine(n, self.trust, &self.sample_weight[0], 0, &self.sample_weight[0])
         self.regression.precision.use(&self.sample_weight[0])
 
     cdef void draw_regression(
@@ -222,9 +249,31 @@ cdef class DagChain(Chain):
             node, outcome, z, &self.centre[node, 0], &self.precision[node, 0],
             NULL if is_probit else &self.scale[node],
         )
+        if self.conditions.has_free_gain(node) and self.stretch_weights(node):
+            self.standardize(node, &self.weights[node, 0], self.intercept[node], 1, z)
         self.conditions.to_noise(
             node, outcome, &self.conditions.offsets[node, 0], &self.conditions.spreads[node, 0], z
         )
+
+    cdef bint stretch_weights(self, Py_ssize_t node) noexcept nogil:
+        """Against the free gains of conditions, which otherwise pin them. True if they moved."""
+        cdef Py_ssize_t cause
+        cdef double stretch = 1, current = 0, trial, proposed, weight
+        for _ in range(4):
+            trial = stretch * exp(self.stream.normal() * exp(-1 - 4 * self.stream.uniform()))
+            proposed = self.conditions.weigh_stretch(
+                node, self.intercept[node], trial, self.trust, False
+            )
+            for cause in range(self.n_nodes):
+                weight = self.weights[node, cause]
+                if weight != 0:
+                    proposed += log(trial) + self.log_weight_prior(node, cause, trial * weight)
+                    proposed -= self.log_weight_prior(node, cause, weight)
+            if self.stream.accept(proposed - current):
+                stretch, current = trial, proposed
+        self.conditions.weigh_stretch(node, self.intercept[node], stretch, self.trust, True)
+        vector_affine(self.n_nodes, stretch, &self.weights[node, 0], 0, &self.weights[node, 0])
+        return stretch != 1
 
     cdef void update_scale(self, Py_ssize_t node) noexcept nogil:
         if has_conditions(self, node):
@@ -241,18 +290,18 @@ cdef class DagChain(Chain):
         self.scale[node] /= shrinkage
         vector_affine(n, shrinkage, z, 0, z)
 
+    cdef void update_slab(self) noexcept nogil:
+        self.graph.update_slab(self.stream, self.n_lagged)
+
     cdef void update_sparsity(self) noexcept nogil:
         cdef Py_ssize_t effect, cause, kind, first = self.n_equations
+        cdef bint is_on
+        self.graph.update_rate(self.stream)
+        self.update_slab()
         for effect in range(self.n_observed):
-            for cause in range(first):
-                if self.position[cause] < self.position[effect] and self.is_optional(effect, cause):
-                    self.sparsity.count(cause, self.weights[effect, cause] != 0)
             for cause in range(first, first + self.n_lagged):
-                kind = self.lag_classes[effect, cause - first]
-                self.lag_counts[kind, <int> (self.weights[effect, cause] != 0)] += self.is_optional(
-                    effect, cause
-                )
-        self.sparsity.update(self.stream)
+                kind, is_on = self.lag_classes[effect, cause - first], self.weights[effect, cause] != 0
+                self.lag_counts[kind, is_on] += self.graph.is_optional(effect, cause)
         for kind in range(self.lag_counts.shape[0] if self.n_lagged else 0):
             self.lag_rates[kind] = self.stream.beta(
                 1 + self.lag_counts[kind, 1], 1 + self.lag_counts[kind, 0]

@@ -21,15 +21,14 @@ cdef class HiddenChain(OrderChain):
     def __init__(
         self, variables, missing, Law law, Law hidden_law, Py_ssize_t n_hidden, *rest, **options
     ):
-        OrderChain.__init__(self, variables, law, *rest, **options)
-        self.hidden_law, self.n_observed = hidden_law, self.n_equations - n_hidden
+        OrderChain.__init__(self, variables, law, *rest, n_hidden=n_hidden, **options)
+        self.hidden_law = hidden_law
         self.gaps = np.ascontiguousarray(np.nonzero(missing)[1])
         self.first_gap = np.cumsum([0, *missing.sum(axis=1)], dtype=np.intp)
         self.pull, self.curvature, self.responses = np.zeros((3, self.n_samples))
 
-    cdef void sweep(self) noexcept nogil:
+    cdef void update_unknown(self) noexcept nogil:
         cdef Py_ssize_t node
-        DagChain.sweep(self)
         for node in range(self.n_observed, self.n_equations):
             self.update_signal(node, self.hidden_law)
         for node in range(self.n_equations):
@@ -37,7 +36,6 @@ cdef class HiddenChain(OrderChain):
                 self.fill_gaps(node)
         for node in range(self.n_observed, self.n_equations):
             self.rescale(node)
-        self.update_order()
 
     cdef bint find_responses(self, Py_ssize_t equation, Py_ssize_t node) noexcept nogil:
         """Of the equation's standardised signal, to each of the node's gaps. False if none."""

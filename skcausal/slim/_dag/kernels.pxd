@@ -5,7 +5,7 @@ from ..._kernels.slab cimport WeightedSlabRegression
 from ..._kernels.thresholds cimport Column, Thresholds
 from ..._mcmc.chain cimport Chain
 from ..._noise.laws cimport Law
-from .._sparsity cimport Sparsity
+from .._sparsity cimport DagPrior
 
 
 # Two equations. Side 0 belongs to the cause before a reversal, and side 1 to the effect.
@@ -77,6 +77,10 @@ cdef class Conditions:
     cdef double step(self) noexcept nogil
     cdef void update_line(self, Py_ssize_t node, Py_ssize_t group) noexcept nogil
     cdef double gain_of_spread(self, Py_ssize_t node, Py_ssize_t group, double new) noexcept nogil
+    cdef double weigh_stretch(
+        self, Py_ssize_t node, double intercept, double stretch, double trust, bint adopts
+    ) noexcept nogil
+    cdef bint has_free_gain(self, Py_ssize_t node) noexcept nogil
     cdef void update_spreads(self, Py_ssize_t node, double* scale) noexcept nogil
     cdef void update_spread_sd(self, Py_ssize_t node, double scale) noexcept nogil
     cdef double propose_reversal(self, Pair old, Pair new) noexcept nogil
@@ -88,21 +92,25 @@ cdef class DagChain(Chain):
     cdef object starts
     cdef const int[:, ::1] lag_classes
     cdef double[::1] lag_rates
-    cdef double edge_cost
+    cdef double edge_cost, trust
     cdef double[:, ::1] lag_counts
     cdef double[:, ::1] design, weights, standardized, centre, precision
-    cdef double[::1] intercept, scale, shape, position, target, sample_weight
-    cdef const unsigned char[:, ::1] allowed, required
+    cdef double[::1] intercept, scale, shape, target, sample_weight
     cdef int[::1] outcome
     cdef Law law
-    cdef Sparsity sparsity
+    cdef DagPrior graph
     cdef WeightedSlabRegression regression
     cdef double scale_shape, scale_rate
 
-    cdef bint is_optional(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
-    cdef double presence(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
+    cdef void update_unknown(self) noexcept nogil
+    cdef void update_directions(self) noexcept nogil
+    cdef void update_slab(self) noexcept nogil
+    cdef bint stretch_weights(self, Py_ssize_t node) noexcept nogil
+    cdef double fit_of(self, Py_ssize_t node) noexcept nogil
     cdef double log_odds(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
-    cdef double log_weight_prior(self, Py_ssize_t cause, double weight) noexcept nogil
+    cdef double log_weight_prior(
+        self, Py_ssize_t effect, Py_ssize_t cause, double weight
+    ) noexcept nogil
     cdef void set_term(
         self, Py_ssize_t term, Py_ssize_t node, Py_ssize_t cause, double weight
     ) noexcept nogil
@@ -141,15 +149,12 @@ cdef inline double gain_at(DagChain chain, Py_ssize_t node, Py_ssize_t row) noex
 
 
 cdef class OrderChain(DagChain):
-    cdef const unsigned char[:, ::1] after
-    cdef int[::1] order
     cdef double[:, ::1] new_weights, new_signal
 
-    cdef void update_order(self) noexcept nogil
-    cdef double absence(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
+    cdef double stand_in_spread(self, Pair pair, Py_ssize_t side) noexcept nogil
     cdef bint reverse(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil
     cdef double rough_evidence(self, Py_ssize_t node, const double* z) noexcept nogil
-    cdef double log_prior(self, Pair pair) noexcept nogil
+    cdef double log_prior(self, Pair pair, Py_ssize_t cause) noexcept nogil
     cdef double propose_weights(self, Pair old, Pair new) noexcept nogil
     cdef double pattern_odds(
         self, Pair pair, Py_ssize_t parent, double first, double second, double* odds

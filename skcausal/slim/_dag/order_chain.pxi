@@ -1,6 +1,5 @@
-# The DAG sampler with the order sampled too, under a uniform prior on valid orders.
+# The DAG sampler with reversals of edges.
 #
-# Neighbours in the order trade places. Without an edge between them only the prior changes.
 # An edge is reversed by proposing the one reversed model with the same means and covariances,
 # which is accepted when the shapes of the noise cannot tell the two directions apart.
 #
@@ -8,10 +7,9 @@
 # is absent first gets a stand-in about one standard error wide, and after the reversal any weight
 # that small may be dropped, becoming a stand-in itself.
 
-from libc.math cimport exp, log, sqrt
+from libc.math cimport INFINITY, exp, log, sqrt
 from libc.string cimport memcpy
 
-from ..._kernels.slab cimport slab_log_density
 from ..._kernels.vectors cimport LOG_SQRT_2PI
 
 import numpy as np
@@ -30,45 +28,24 @@ cdef Pair reversed_pair(Pair old) noexcept nogil:
 cdef class OrderChain(DagChain):
     def __init__(self, variables, law, constraints, *rest, **options):
         DagChain.__init__(self, variables, law, constraints, *rest, **options)
-        self.after = constraints.after.view(np.uint8)
-        self.order = np.zeros(self.n_nodes, dtype=np.intc)
         self.new_weights = np.zeros((2, self.n_nodes))
         self.new_signal = np.zeros((2, self.n_samples))
 
-    cdef void sweep(self) noexcept nogil:
-        DagChain.sweep(self)
-        self.update_order()
-
-    cdef void update_order(self) noexcept nogil:
-        cdef Py_ssize_t place, first, second, p = self.n_nodes
-        for first in range(p):
-            self.order[<Py_ssize_t> self.position[first]] = first
+    cdef void update_directions(self) noexcept nogil:
+        cdef Py_ssize_t i, j, cause, effect
         # Reversals are dear, so they are rationed, by a quantity that no move here changes.
-        cdef double attempt_rate = 0.4 / max(self.n_equations * self.sparsity.density[0], 1)
-        cdef double stay, swap
-        cdef bint swapped
-
-        for _ in range(self.n_equations):
-            for place in range(p - self.n_equations, p - 1):
-                first, second = self.order[place], self.order[place + 1]
-                if self.after[second, first]:
-                    continue
-                if self.weights[second, first] == 0:
-                    stay, swap = self.absence(second, first), self.absence(first, second)
-                    swapped = self.stream.uniform() * (stay + swap) < swap
-                else:
-                    swapped = self.stream.uniform() < attempt_rate and self.reverse(first, second)
-                if swapped:
-                    self.order[place], self.order[place + 1] = second, first
-                    self.position[second], self.position[first] = place, place + 1
-
-    cdef double absence(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
-        """The prior probability of no edge, were the cause to come first."""
-        return 1 - self.presence(effect, cause)
+        cdef double attempt_rate = 2 / (self.n_observed * self.graph.sparsity.density[0])
+        for i in range(self.n_observed):
+            for j in range(i):
+                cause, effect = (j, i) if self.weights[i, j] != 0 else (i, j)
+                if (
+                    self.weights[effect, cause] != 0
+                    and self.stream.uniform() < attempt_rate
+                    and self.graph.can_reverse(cause, effect)
+                ):
+                    self.reverse(cause, effect)
 
     cdef bint reverse(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil:
-        if not self.allowed[cause, effect]:
-            return False
         cdef Pair old, new
         cdef Py_ssize_t side, node
         cdef double* z
@@ -80,8 +57,7 @@ cdef class OrderChain(DagChain):
 
         cdef double log_ratio = (
             2 * log(old.scale[0] / new.scale[1])  # the Jacobian
-            + log(self.sparsity.on[effect] / self.sparsity.on[cause])
-            + self.log_prior(new) - self.log_prior(old)
+            + self.log_prior(new, 1) - self.log_prior(old, 0)
             + self.propose_weights(old, new)
         )
         # Without conditions the scales drop out of the likelihoods, as their product is unchanged.
@@ -98,8 +74,8 @@ cdef class OrderChain(DagChain):
                     node, &self.design[node, 0], &self.conditions.new_offsets[side, 0],
                     &self.conditions.new_spreads[side, 0], z,
                 )
-            log_ratio += self.rough_evidence(node, z)
-            log_ratio -= self.rough_evidence(node, &self.standardized[node, 0])
+            log_ratio += self.trust * self.rough_evidence(node, z)
+            log_ratio -= self.trust * self.rough_evidence(node, &self.standardized[node, 0])
         return self.stream.accept(log_ratio) and self.confirm(new)
 
     cdef double rough_evidence(self, Py_ssize_t node, const double* z) noexcept nogil:
@@ -107,9 +83,9 @@ cdef class OrderChain(DagChain):
         cdef double total = self.law.rough_evidence(self.n_held, z)
         return total if self.conditions is None else total + self.conditions.aside_evidence
 
-    cdef double log_prior(self, Pair pair) noexcept nogil:
-        """Of the slope, the intercepts and the log scales."""
-        cdef double total = slab_log_density(pair.slope)
+    cdef double log_prior(self, Pair pair, Py_ssize_t cause) noexcept nogil:
+        """Of the slope, the intercepts and the log scales. `cause` is a side."""
+        cdef double total = self.log_weight_prior(pair.node[1 - cause], pair.node[cause], pair.slope)
         cdef Py_ssize_t side
         for side in range(2):
             total += self.log_noise_prior(pair.intercept[side], pair.scale[side])
@@ -129,7 +105,7 @@ cdef class OrderChain(DagChain):
                 continue
             for side in range(2):
                 if before[side] == 0:
-                    before[side] = self.stream.normal() * old.scale[side] / sqrt(self.n_samples)
+                    before[side] = self.stream.normal() * self.stand_in_spread(old, side)
             log_ratio -= log(self.pattern_odds(old, other, before[0], before[1], odds))
             self.new_weights[1, other] = before[1] + old.slope * before[0]
             self.new_weights[0, other] = before[0] - new.slope * self.new_weights[1, other]
@@ -142,22 +118,22 @@ cdef class OrderChain(DagChain):
         self.new_weights[0, old.node[1]] = new.slope
         return log_ratio
 
+    cdef double stand_in_spread(self, Pair pair, Py_ssize_t side) noexcept nogil:
+        return pair.scale[side] / sqrt(self.n_samples * self.trust)
+
     cdef double pattern_odds(
         self, Pair pair, Py_ssize_t parent, double first, double second, double* odds
     ) noexcept nogil:
         """Densities that the first value, the second or neither is a stand-in, and their sum."""
         cdef double real[2]
         cdef double stand_in[2]
-        cdef double value, prior, spread
+        cdef double value, log_odds, prior, spread
         cdef Py_ssize_t side, node
         for side in range(2):
             node, value = pair.node[side], second if side else first
-            prior = self.presence(node, parent)
-            spread = pair.scale[side] / sqrt(self.n_samples)
-            real[side] = prior * exp(
-                self.log_weight_prior(parent, value)
-                - self.edge_cost * self.is_optional(node, parent)
-            )
+            log_odds = self.log_odds(node, parent) if self.graph.allowed[node, parent] else -INFINITY
+            prior, spread = 1 / (1 + exp(-log_odds)), self.stand_in_spread(pair, side)
+            real[side] = prior * exp(self.log_weight_prior(node, parent, value))
             stand_in[side] = (1 - prior) * exp(-0.5 * (value / spread) ** 2 - LOG_SQRT_2PI) / spread
         odds[0], odds[1], odds[2] = stand_in[0] * real[1], real[0] * stand_in[1], real[0] * real[1]
         return odds[0] + odds[1] + odds[2]
@@ -177,7 +153,7 @@ cdef class OrderChain(DagChain):
             z = self.held_rows(node, &self.standardized[node, 0])
             self.law.rough_evidence(self.n_held, z)
             log_ratio -= self.law.rough_error(self.n_held, z, <Py_ssize_t> self.shape[node])
-        if not self.stream.accept(log_ratio):
+        if not self.stream.accept(self.trust * log_ratio):
             return False
         for side in range(2):
             node = new.node[side]

@@ -11,6 +11,7 @@ from ..._core.parallel import Progress, Workers
 from ..._core.seeds import spawn_seeds, task_generator
 from ..._core.typing import Floats, Integers
 from ..._mcmc import Draws, run_chains
+from ..._mcmc.diagnostics import chains_disagree
 from ..._noise import Signals
 from ..._search import Candidate
 from ...graph._constraints import Constraints
@@ -24,6 +25,8 @@ from .states import dag_posterior, start_conditions
 # alike, down to a floor that keeps exact collinearity finite.
 SCALE_PRIOR = (1e-3, 1e-8)
 _N_ROUNDS, _PILOT_SWEEPS, _PILOT_DRAWS = 3, 60, 8
+_MOST_RUNS, _N_MERITS, _FEWEST_TO_SETTLE = 3, 24, 100
+_NEGLIGIBLE = 5  # in log mass
 
 
 def in_bulk_units(problem: Problem) -> Problem:
@@ -94,6 +97,7 @@ class DagSampler:
             chain = HiddenChain(*unobserved, given=given)
         else:
             chain = OrderChain(terms, laws[0], *shared, given=given)
+        chain.temper(problem.temperature)
         for name, value in start.state.items():
             chain.state[name][*map(slice, np.shape(value))] = value
         chain.state["shape"][0 if problem.signals.kind != "adaptive" else size :] = 0
@@ -178,16 +182,49 @@ class DagSampler:
         )
         predictive = DagPredictive(posterior, self.problem.signals, self.hidden_signals)
         cost = (edge_penalty(size, n_samples) - 0.5) * np.count_nonzero(state["weights"])
-        return predictive.log_density(self.problem.variables.T).sum() - cost
+        return (
+            predictive.log_density(self.problem.variables.T).sum() - cost * self.problem.temperature
+        )
 
     def sample(
         self, starts: Sequence[Start], rng: np.random.Generator, workers: Workers
     ) -> tuple[dict[str, Any], Draws]:
-        """The posterior in the units of X, and the raw draws for their summaries."""
+        """The posterior in the units of X, and the raw draws for their summaries.
+
+        If the chains disagree, their run counts as more warm-up. Those that were left in a mode of
+        negligible mass then start afresh from the best.
+        """
         problem = self.problem
-        draws = run_chains(
-            [partial(self.make_chain, s) for s in starts], problem.schedule, rng, workers
-        )
+        merits = self._merit, _N_MERITS * problem.schedule.n_chains
+        for n_left in reversed(range(1 if self.n_hidden or len(starts) == 1 else _MOST_RUNS)):
+            makers = [partial(self.make_chain, start) for start in starts]
+            draws = run_chains(makers, problem.schedule, rng, workers, merits)
+            if not n_left or problem.schedule.n_warmup < _FEWEST_TO_SETTLE or not _disagree(draws):
+                break
+            late = draws.snapshots["merit"].reshape(len(starts), -1)[:, -_N_MERITS // 3 :].mean(1)
+            chosen = np.where(late < late.max() - _NEGLIGIBLE, late.argmax(), range(len(starts)))
+            starts = [
+                replace(
+                    starts[i], state={name: own[i, -1].copy() for name, own in draws.kept.items()}
+                )
+                for i in chosen
+            ]
+            draws.kept.clear()  # to make room for the next run
         return dag_posterior(
             draws.kept, problem.mean, problem.scale, problem.cells, problem.context
         ), draws
+
+    def _merit(self, chain: OrderChain) -> dict[str, Floats]:
+        """On average over draws, the log mass of their mode, by Schwarz's approximation."""
+        count = (
+            np.count_nonzero(chain.state["weights"])
+            + np.minimum(chain.state.get("changes", 0), 3).sum()
+        )
+        cost = (edge_penalty(*self.problem.variables.shape) - 0.5) * count
+        return {"merit": chain.log_likelihood() / self.problem.temperature - cost}
+
+
+def _disagree(draws: Draws) -> bool:
+    return chains_disagree(
+        np.moveaxis(draws.kept["weights"][:, :, draws.nonzero["weights"] > 0.1], 2, 0)
+    )

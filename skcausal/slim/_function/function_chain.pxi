@@ -1,4 +1,4 @@
-# Gibbs sampler of an additive non-linear DAG in a given order (SNIM).
+# Gibbs sampler of an additive non-linear DAG (SNIM), which reverses no edge in one step.
 #
 #     x_i = intercept_i + sum_j f_ij(x_j) + sum_k c_ik h_k + scale_i z_i
 #
@@ -34,8 +34,8 @@ cdef double PAIR_RATE = 0.3  # how often an equation has two of its functions dr
 cdef class FunctionChain(CellChain):
     """`priors` has the features' `centres`, and each kind's `variances` and `probability`.
 
-    The other arguments are those of `CellChain`, whose constraints must fix the order. Hidden
-    causes act linearly, and so do the given terms that lie beyond the `centres`.
+    The other arguments are those of `CellChain`. Hidden causes act linearly, and so do the given
+    terms that lie beyond the `centres`.
     """
 
     cdef double[:, :, ::1] basis, coefficients
@@ -73,8 +73,14 @@ cdef class FunctionChain(CellChain):
     cdef bint is_curved(self, Py_ssize_t cause) noexcept nogil:
         return cause < self.n_observed or self.n_equations <= cause < self.centres.shape[0]
 
-    cdef void update_order(self) noexcept nogil:
+    cdef void update_directions(self) noexcept nogil:
         pass
+
+    cdef bint stretch_weights(self, Py_ssize_t node) noexcept nogil:
+        return False
+
+    cdef void update_slab(self) noexcept nogil:
+        """The weights are no slopes, so the slab stays as it began."""
 
     cdef void add_function(
         self, double sign, Py_ssize_t cause, const double* coefficients, double* out
@@ -148,7 +154,7 @@ cdef class FunctionChain(CellChain):
         cdef Py_ssize_t cause
         self.observe_rows(node, True)
         for cause in range(self.n_nodes):
-            if self.allowed[node, cause] and self.is_curved(cause):
+            if self.graph.is_open(node, cause) and self.is_curved(cause):
                 self.update_edge(node, cause)
         if self.stream.uniform() < PAIR_RATE:
             self.update_pair(node)
@@ -188,7 +194,7 @@ cdef class FunctionChain(CellChain):
         self.observe(cause)
         cdef double evidence = self.weigh(kind)
         cdef double log_odds = evidence + self.log_odds(node, cause) - log(LOOK_RATE * share)
-        if self.required[node, cause] or self.stream.coin(log_odds):
+        if self.graph.required[node, cause] or self.stream.coin(log_odds):
             self.edge_kinds[node, cause] = self.update_kind(kind, evidence)
             self.draw_function(coefficients)
             self.remove_function(node, cause)
@@ -247,7 +253,7 @@ cdef class FunctionChain(CellChain):
         for cause in range(self.n_nodes):
             if not self.is_curved(cause):
                 self.regressors[cause, :] = self.design[cause, :]
-            if self.allowed[node, cause] and (of_all or not self.is_curved(cause)):
+            if self.graph.is_open(node, cause) and (of_all or not self.is_curved(cause)):
                 vector_add_scaled(n, slopes[cause], &self.regressors[cause, 0], &self.target[0])
                 self.set_term(term, node, cause, slopes[cause])
                 term += 1
@@ -301,7 +307,7 @@ cdef class SharedFunctionChain(FunctionChain):
         for cause in range(self.n_nodes):
             if cause >= self.n_observed:
                 self.own_slopes[node, cause] = self.weights[node, cause]
-            elif self.allowed[node, cause]:
+            elif self.graph.is_open(node, cause):
                 vector_fill(self.n_samples, 0, &self.regressors[cause, 0])
                 self.add_function(
                     1, cause, &self.own_functions[cause, 0], &self.regressors[cause, 0]
@@ -324,7 +330,7 @@ cdef class SharedFunctionChain(FunctionChain):
         self.weights[node, cause] = abs(slope) * spread
         self.edge_kinds[node, cause] = self.own_kinds[cause]
 
-    cdef void update_order(self) noexcept nogil:
+    cdef void update_directions(self) noexcept nogil:
         """This place in the sweep, after all signals, serves for the functions."""
         cdef Py_ssize_t cause
         for cause in range(self.n_observed):

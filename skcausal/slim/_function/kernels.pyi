@@ -1,10 +1,6 @@
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from ..._core.typing import Floats
-from ..._mcmc.chain import Chain
 from ..._search.kernels import FamilyScore
 from .._dag.kernels import CellChain
 
@@ -32,9 +28,4 @@ class AdditiveScore(FamilyScore):
         max_parents: int,
         penalty: float,
         uneven_noise: bool,
-    ) -> None: ...
-
-class BlendChain(Chain):
-    def __init__(
-        self, chains: Sequence[Chain], weights: Floats, rng: np.random.Generator
     ) -> None: ...

@@ -3,4 +3,3 @@
 include "functions.pxi"
 include "function_chain.pxi"
 include "additive_score.pxi"
-include "blend_chain.pxi"

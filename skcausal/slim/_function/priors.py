@@ -45,7 +45,7 @@ def curved_terms(table: Standard) -> Booleans:
 
 
 def additive_score(
-    table: Standard, constraints: Constraints, uneven_noise: bool = True
+    table: Standard, constraints: Constraints, uneven_noise: bool = True, temperature: float = 1
 ) -> Callable[[], FamilyScore]:
     variables, groups = np.ascontiguousarray(table.variables), table.groups
     pairs = zip(variables, curved_terms(table), strict=True)
@@ -53,7 +53,7 @@ def additive_score(
     probes = groups.within(blocks) if groups else blocks
     targets = groups.within(variables) if groups else variables - variables.mean(axis=1)[:, None]
     limit = with_required(min(variables.shape[1] // _SCORE_WIDTH + 1, _MOST_PARENTS), constraints)
-    penalty = np.log(max(len(variables) - constraints.n_given, 2))
+    penalty = temperature * np.log(max(len(variables) - constraints.n_given, 2))
     data = targets, probes, probes @ probes.T, default_shapes().tables
     make_score = partial(AdditiveScore, *data, limit, penalty, uneven_noise and not groups)
     base = in_cells(make_score, table.cells, variables, probes)

@@ -1,7 +1,7 @@
-"""SNIM's candidate orders with their weights, and the chains that mix over them."""
+"""SNIM's candidate graphs with their weights, and the chains that mix over them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,9 +12,10 @@ from ..._core.parallel import Progress, Workers
 from ..._core.seeds import spawn_seeds, task_generator
 from ..._core.typing import Floats
 from ..._mcmc import Draws, run_chains
+from ..._mcmc.chain import BlendChain
 from ..._noise import Signals
 from ..._search import Candidate
-from ..._search.posterior import order_posterior
+from ..._search.posterior import graph_posterior, representatives
 from ..._structural.fitting import Equation, fit_equation
 from ..._structural.learner import Standard
 from ...graph._constraints import Constraints
@@ -24,7 +25,7 @@ from .._dag.predictive import DagPredictive
 from .._dag.sampler import SCALE_PRIOR, guess_hidden_causes, redrawn, with_full_loadings
 from .._dag.states import dag_posterior, start_conditions, start_equation
 from .._problem import Problem
-from .kernels import BlendChain, FunctionChain, SharedFunctionChain, features
+from .kernels import FunctionChain, SharedFunctionChain, features
 from .priors import LENGTHS, SMOOTH_KIND, FunctionPriors, additive_score, curved_terms
 
 _N_GUESSES, _N_ROUNDS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 6, 3, 100, 20
@@ -59,15 +60,16 @@ class FunctionSampler:
             )
             variables = max(guesses, key=lambda guess: guess[0])[1]
         found, weights = self._search(variables, rng, workers)
-        count = min(n_candidates, int(np.sum(weights > 0.01 * weights[0])))
-        return variables, found[:count], weights[:count] / weights[:count].sum()
+        return variables, *representatives(found, weights, n_candidates, rng)
 
     def _search(
         self, variables: Floats, rng: np.random.Generator, workers: Workers
     ) -> tuple[list[Candidate], Floats]:
         searched = with_full_loadings(self.constraints, self.n_hidden)
         table = self.problem.table(variables).modelled().uncensored()
-        return order_posterior(additive_score(table, searched), searched, rng, workers)
+        temperature = self.problem.temperature
+        make_score = additive_score(table, searched, temperature=temperature)
+        return graph_posterior(make_score, searched, rng, workers, temperature)
 
     def _complete(
         self, filled: Floats, seed: np.random.SeedSequence, progress: Progress
@@ -106,10 +108,10 @@ class FunctionSampler:
         """With `hidden_only`, no column can stand in for a hidden cause that is only guessed."""
         problem, size, rank = self.problem, len(self.problem.variables), ranks(start.order)
         follows = rank[:, None] > rank
-        allowed = self.constraints.allowed & follows
+        allowed = self.constraints.allowed.copy()
         if hidden_only:
             allowed[:, :size] &= self.constraints.required[:, :size]
-        fixed = Constraints(allowed, self.constraints.required, follows)
+        fixed = replace(self.constraints, allowed=allowed)
         laws = problem.signals.kernel(), self.hidden_signals.kernel(), self.n_hidden
         terms, missing, cells, given = problem.for_chain(variables)
         chain = (SharedFunctionChain if self.shared else FunctionChain)(
@@ -124,6 +126,7 @@ class FunctionSampler:
             cells=cells,
             given=given,
         )
+        chain.temper(problem.temperature)
         chain.state["position"][:] = rank
         own, table = np.s_[:, : len(variables)], problem.table(variables).modelled()
         density = problem.edge_density or (start.mask()[own].sum() + 1) / (follows[own].sum() + 2)

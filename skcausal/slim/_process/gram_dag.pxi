@@ -10,9 +10,11 @@ from ..._kernels.small_matrices cimport cholesky
 from ..._kernels.vectors cimport LOG_SQRT_2PI, vector_exp
 from ..._mcmc.chain cimport Chain
 from ..._search.kernels cimport FamilyScore
-from .._sparsity cimport Sparsity
+from .._sparsity cimport DagPrior
 
 import numpy as np
+
+from .._sparsity import dag_layout
 
 
 cdef class GramScore(FamilyScore):
@@ -67,49 +69,43 @@ cdef class GramScore(FamilyScore):
 
 
 cdef class GramDagChain(Chain):
-    """Slab-and-spike weights in a fixed order, with a uniform prior over the structures.
+    """Adds and drops edges under `DagPrior`, with a uniform prior over the structures.
 
-    `possible[i, j]` says that j may be a parent of i. `variance_prior` is an inverse gamma's
-    shape and scale.
+    `variance_prior` is an inverse gamma's shape and scale.
     """
 
     cdef const double[:, :, ::1] grams
     cdef const double[::1] log_determinants
-    cdef const unsigned char[:, ::1] possible, required
     cdef double n_samples, prior_shape, prior_scale
     cdef double[:, ::1] weights
     cdef double[::1] intercept, variance, structure, odds, squares, values
     cdef int[::1] terms
-    cdef Sparsity sparsity
+    cdef DagPrior graph
     cdef SlabRegression regression
 
     def __init__(
-        self, grams, log_determinants, double n_samples, possible, required, density,
-        variance_prior, rng,
+        self, grams, log_determinants, double n_samples, constraints, density, variance_prior, rng
     ):
-        p = len(possible)
-        per_node = dict.fromkeys(["intercept", "variance", "structure", "edge_rate"], (p,))
-        Chain.__init__(self, rng, {"weights": (p, p), **per_node, "edge_density": ()})
+        p = len(constraints.allowed)
+        per_node = dict.fromkeys(["intercept", "variance", "structure"], (p,))
+        Chain.__init__(self, rng, dag_layout(p, p) | per_node)
         self.weights, self.intercept = self.state["weights"], self.state["intercept"]
         self.variance, self.structure = self.state["variance"], self.state["structure"]
         self.grams, self.log_determinants, self.n_samples = grams, log_determinants, n_samples
-        self.possible, self.required = possible.view(np.uint8), required.view(np.uint8)
         self.prior_shape, self.prior_scale = variance_prior
         self.odds, self.squares = np.zeros((2, len(grams)))
         self.terms, self.values = np.zeros(p + 2, dtype=np.intc), np.zeros(p + 2)
-        self.sparsity = Sparsity(self.state["edge_density"], self.state["edge_rate"], density)
+        self.graph = DagPrior(self.state, constraints, p, density, n_samples)
         self.regression = SlabRegression(p + 1)
 
     cdef void sweep(self) noexcept nogil:
-        cdef Py_ssize_t node, cause
-        for node in range(self.weights.shape[0]):
-            for cause in range(self.weights.shape[0]):
-                if self.possible[node, cause] and not self.required[node, cause]:
-                    self.sparsity.count(cause, self.weights[node, cause] != 0)
-        self.sparsity.update(self.stream)
+        cdef Py_ssize_t node
+        self.graph.update_rate(self.stream)
+        self.graph.update_slab(self.stream, 0)
         for node in range(self.weights.shape[0]):
             self.update_errors(node)
             self.update_weights(node)
+        self.graph.draw_order(self.stream)
 
     cdef void update_errors(self, Py_ssize_t node) noexcept nogil:
         """The structure with the variance integrated out, and then the variance."""
@@ -137,12 +133,13 @@ cdef class GramDagChain(Chain):
 
     cdef void update_weights(self, Py_ssize_t node) noexcept nogil:
         cdef Py_ssize_t cause, i, last = 0, p = self.weights.shape[0]
+        self.graph.mark_descendants(node, -1)
         for cause in range(p):
-            if self.possible[node, cause]:
+            if self.graph.is_open(node, cause):
                 self.terms[last] = cause
-                self.regression.set_slab(
-                    self.stream, last, self.weights[node, cause],
-                    INFINITY if self.required[node, cause] else self.sparsity.log_odds[cause],
+                self.regression.set_slab_of(
+                    self.graph.slab_of(node, cause), self.stream, last, self.weights[node, cause],
+                    self.graph.log_odds(node, cause),
                 )
                 last += 1
         self.terms[last] = p

@@ -3,7 +3,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.typing import Booleans, Floats, Integers
+from ..._core.typing import Floats, Integers
 from ..._mcmc.chain import Chain
 from ..._search.kernels import FamilyScore
 from .._factor.kernels import LoadingsChain
@@ -54,8 +54,7 @@ class GramDagChain(Chain):
         grams: Floats,
         log_determinants: Floats,
         n_samples: float,
-        possible: Booleans,
-        required: Booleans,
+        constraints: Any,
         density: float | None,
         variance_prior: tuple[float, float],
         rng: np.random.Generator,

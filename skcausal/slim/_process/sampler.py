@@ -11,18 +11,19 @@ from ..._core.parallel import Progress, Workers, checkpoint
 from ..._core.typing import Floats
 from ..._mcmc import Draws, Schedule, run_chains, spread_draws
 from ..._mcmc.alignment import align_draws, apply_alignment, match
-from ..._search import Candidate, Stage, search_orders
+from ..._mcmc.chain import BlendChain
+from ..._search import Candidate
 from ..._search.linear import parent_limit
+from ..._search.posterior import graph_posterior, representatives
 from ...graph._constraints import Constraints
-from ...graph._ordering import ranks
-from .._dag.candidates import allot_chains, edge_penalty
+from .._dag.candidates import edge_penalty
 from .._dag.sampler import SCALE_PRIOR
 from .._factor.sampler import chain_makers, factor_posterior
 from .._problem import Problem
 from .bases import Sites
 from .kernels import GramDagChain, GramScore, ProcessChain
 
-N_SNAPSHOTS = 128
+N_SNAPSHOTS, _N_GRAPHS = 128, 24
 # Of the smooth signal's variance to the white noise's, in a DAG.
 _RATIOS = np.geomspace(0.1, 3000, 14)
 
@@ -106,34 +107,38 @@ class ProcessDag:
         size, n_samples = self.problem.variables.shape
         limits = parent_limit(n_samples, constraints), edge_penalty(size, n_samples)
         score = partial(GramScore, self.grams, self.log_determinants, n_samples, *limits)
-        found = search_orders([Stage(score, 2 * size)], constraints, 4, rng, workers)
-        starts = [found[index] for index in allot_chains(found, self.problem.schedule.n_chains)]
-        makers = [partial(self._make_chain, constraints, start) for start in starts]
+        found = representatives(*graph_posterior(score, constraints, rng, workers), _N_GRAPHS, rng)
+        makers = [partial(self._blend, constraints, *found)] * self.schedule.n_chains
         draws = run_chains(makers, self.schedule, rng, workers)
         kept, mean, scale = draws.kept, self.problem.mean, self.problem.scale
         basis, ratio = np.divmod(kept["structure"].astype(int), len(_RATIOS))
         weights = kept["weights"] * (scale[:, None] / scale)
         noise = np.sqrt(kept["variance"]) * scale
-        positions = np.array([ranks(start.order) for start in starts], dtype=np.int32)
         posterior = {
             "weights": weights,
             "intercept": kept["intercept"] * scale + mean - weights @ mean,
             "noise_scale": noise,
             "signal_scale": noise * np.sqrt(_RATIOS[ratio]),
             "length_scale": self.sites.lengths[basis],
-            "position": positions[:, None].repeat(noise.shape[1], axis=1),
+            "position": kept["position"].astype(np.int32),
             "edge_density": kept["edge_density"],
         }
         return posterior, draws
 
+    def _blend(
+        self,
+        constraints: Constraints,
+        starts: list[Candidate],
+        weights: Floats,
+        rng: np.random.Generator,
+    ) -> BlendChain:
+        return BlendChain([self._make_chain(constraints, own, rng) for own in starts], weights, rng)
+
     def _make_chain(
         self, constraints: Constraints, start: Candidate, rng: np.random.Generator
     ) -> GramDagChain:
-        possible = constraints.allowed & (ranks(start.order)[:, None] > ranks(start.order))
         data = self.grams, self.log_determinants, self.design.shape[1]
-        chain = GramDagChain(
-            *data, possible, constraints.required, self.problem.edge_density, SCALE_PRIOR, rng
-        )
+        chain = GramDagChain(*data, constraints, self.problem.edge_density, SCALE_PRIOR, rng)
         for node, parents in enumerate(map(list, start.parents)):
             chain.state["weights"][node, parents] = (
                 linalg.lstsq(self.design[parents].T, self.design[node])[0] if parents else 0

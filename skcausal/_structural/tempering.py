@@ -1,0 +1,91 @@
+"""Temper the likelihood by how far it overstates the evidence for edges.
+
+A weight's real variance is the model's times a ratio that the rows show (White, 1982). That is
+about 1 if the noise is independent of the causes, and larger if it grows with them.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import linalg, stats
+
+from .._core.parallel import checkpoint
+from .._core.parameters import check_real
+from .._core.typing import Floats
+from .._table.groups import Groups
+from .equations import Basis, linear_basis
+from .learner import Standard
+
+Fit = TypeVar("Fit")
+
+_SIGNIFICANCE = 0.01
+_N_REFITS, _WORTH_A_REFIT = 2, 1.1
+_MOST_ROWS, _MOST_EQUATIONS, _FEWEST_ROWS = 5000, 100, 30
+
+
+def tempered(
+    setting: Any,
+    fit: Callable[[float], Fit],
+    graph_of: Callable[[Fit], tuple[Standard, np.ndarray]],
+    basis: Basis = linear_basis,
+) -> tuple[Fit, float]:
+    """A fit and its temperature. A dense graph hides some misfit, so the two are found in turn."""
+    if not (isinstance(setting, str) and setting == "auto"):
+        temperature = check_real("temperature, unless 'auto',", setting, 1)
+        return fit(temperature), temperature
+    found, temperature = fit(1), 1.0
+    for _ in range(_N_REFITS):
+        if (ratio := variance_ratio(*graph_of(found), basis)) < _WORTH_A_REFIT * temperature:
+            break
+        found, temperature = fit(ratio), ratio
+    return found, temperature
+
+
+def variance_ratio(table: Standard, edges: np.ndarray, basis: Basis = linear_basis) -> float:
+    """The geometric mean over the edges, or 1 unless that is clearly exceeded.
+
+    Under the model each ratio has mean 1, so its log has less, however heavy the tails.
+    """
+    logs = np.log(np.maximum(list(_ratios(table, edges, basis)), 1e-3))
+    if len(logs) < 2:
+        return 1
+    margin = stats.t.isf(_SIGNIFICANCE, len(logs) - 1) * logs.std(ddof=1) / np.sqrt(len(logs))
+    most = max(table.variables.shape[1] / _FEWEST_ROWS, 1)
+    return float(min(np.exp(logs.mean()), most)) if logs.mean() > margin else 1
+
+
+def _ratios(table: Standard, edges: np.ndarray, basis: Basis) -> Iterator[float]:
+    groups, n_rows = table.groups, table.variables.shape[1]
+    n_free = len(table.variables) - (
+        table.context.n_terms - table.context.n_lagged if table.context else 0
+    )
+    # The spread of a discrete variable follows its mean in any case.
+    is_exact = table.cells.kinds[: table.size] == 0 if table.cells else True
+    nodes = np.flatnonzero(edges[: table.size, :n_free].any(axis=1) & is_exact)
+    rows = np.unique(np.linspace(0, n_rows - 1, min(n_rows, _MOST_ROWS)).astype(int))
+    for node in nodes[:: len(nodes) // _MOST_EQUATIONS + 1]:
+        checkpoint()
+        parents = np.flatnonzero(edges[node])
+        codes = groups.codes[rows] if groups else np.zeros(len(rows), dtype=int)
+        is_kept = _tells_of_noise(groups, node)[codes] if groups else np.ones(len(rows), dtype=bool)
+        if is_kept.sum() < _FEWEST_ROWS:
+            continue
+        values, codes = table.variables[np.ix_([node, *parents], rows[is_kept])], codes[is_kept]
+        design = _centred(np.vstack([*map(basis, parents, values[1:])]), codes)
+        outcome, *causes = _centred(values, codes)
+        residuals = outcome - linalg.lstsq(design.T, outcome, 1e-4)[0] @ design
+        counts = np.maximum(np.bincount(codes), 1)
+        variances = (np.bincount(codes, residuals**2) / counts)[codes]
+        # Each row of the pseudo-inverse is what the other causes leave of one, up to a factor.
+        for own in np.square(np.linalg.pinv(np.transpose(causes))[parents < n_free]):
+            yield own @ residuals**2 / max(own @ variances, 1e-300)
+
+
+def _tells_of_noise(groups: Groups, node: int) -> np.ndarray:
+    return ~groups.is_aside[node] & (groups.sizes > 2)
+
+
+def _centred(rows: Floats, codes: np.ndarray) -> Floats:
+    counts = np.maximum(np.bincount(codes), 1)
+    return rows - np.array([np.bincount(codes, own) / counts for own in rows])[:, codes]
