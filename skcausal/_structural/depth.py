@@ -94,7 +94,7 @@ def _search(
     constraints = with_given(known, context)
     if learner is None:
         stages = [
-            Stage(table.linear_scores(constraints, _penalty(table)).gaussian(), _N_PERTURBATIONS)
+            Stage(table.linear_scores(constraints, usual_penalty(table)).gaussian(), _N_PERTURBATIONS)
         ]
     else:
         *first, last = learner.stages(table, constraints)
@@ -102,7 +102,7 @@ def _search(
     return search_orders(stages, constraints, 1, rng, workers)[0]
 
 
-def _penalty(table: Standard) -> float:
+def usual_penalty(table: Standard) -> float:
     return float(0.5 * np.log(table.variables.shape[1] * table.size))
 
 
@@ -110,7 +110,7 @@ def _weighed(table: Standard, graph: Candidate) -> Context:
     context = table.context
     assert context is not None
     factor, leak = overstatement(table, graph)
-    edge_cost = (factor * context.inflation - 1) * _penalty(table) + leak
+    edge_cost = (factor * context.inflation - 1) * usual_penalty(table) + leak
     return replace(context, class_costs=_class_costs(context, graph), edge_cost=edge_cost)
 
 

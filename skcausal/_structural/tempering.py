@@ -16,6 +16,7 @@ from .._core.typing import Floats
 from .._table.groups import Groups
 from .equations import Basis, linear_basis
 from .learner import Standard
+from .depth import usual_penalty
 
 Fit = TypeVar("Fit")
 
@@ -52,7 +53,9 @@ def variance_ratio(table: Standard, edges: np.ndarray, basis: Basis = linear_bas
         return 1
     margin = stats.t.isf(_SIGNIFICANCE, len(logs) - 1) * logs.std(ddof=1) / np.sqrt(len(logs))
     most = max(table.variables.shape[1] / _FEWEST_ROWS, 1)
-    return float(min(np.exp(logs.mean()), most)) if logs.mean() > margin else 1
+    # In a series, a cost on edges has already allowed for some overstatement.
+    allowed = 1 + table.context.edge_cost / usual_penalty(table) if table.context else 1
+    return float(np.clip(np.exp(logs.mean()) / allowed, 1, most)) if logs.mean() > margin else 1
 
 
 def _ratios(table: Standard, edges: np.ndarray, basis: Basis) -> Iterator[float]:

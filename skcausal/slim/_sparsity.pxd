@@ -20,11 +20,11 @@ cdef enum:
 cdef class DagPrior:
     cdef Py_ssize_t n_observed
     cdef double[:, ::1] weights
-    cdef double[::1] position, slab
+    cdef double[::1] position, slab, density
     cdef const unsigned char[:, ::1] allowed, required, after
     cdef unsigned char[::1] is_below
     cdef int[::1] waiting, n_earlier
-    cdef Sparsity sparsity
+    cdef bint learns_density
     cdef Slab wide
     cdef Slab slabs[N_SLABS]
 
@@ -36,6 +36,6 @@ cdef class DagPrior:
     cdef void mark_descendants(self, Py_ssize_t node, Py_ssize_t skipped) noexcept nogil
     cdef bint is_open(self, Py_ssize_t node, Py_ssize_t cause) noexcept nogil
     cdef bint can_reverse(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil
-    cdef void update_rate(self, Stream stream) noexcept nogil
+    cdef void update_density(self, Stream stream) noexcept nogil
     cdef void update_slab(self, Stream stream, Py_ssize_t n_lagged) noexcept nogil
     cdef void draw_order(self, Stream stream) noexcept nogil

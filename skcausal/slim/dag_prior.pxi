@@ -7,10 +7,12 @@
 # The weights share a slab, whose scale is drawn from a grid. That begins at a few
 # standard errors: below that, the data could not tell a graph of faint edges from an empty one.
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, log, sqrt
 
 from .._kernels.slab cimport log_density_of, make_slab
 from .._kernels.vectors cimport vector_exp
+
+import numpy as np
 
 cdef double SLAB_RATE = 0.25  # how often the slab is drawn
 
@@ -21,8 +23,8 @@ def slab_scales(n_samples):
 
 def dag_layout(n_equations, n_nodes):
     return {
-        "weights": (n_equations, n_nodes), "position": (n_nodes,), "edge_rate": (1,),
-        "edge_density": (), "slab": (1,),
+        "weights": (n_equations, n_nodes), "position": (n_nodes,), "edge_density": (),
+        "slab": (1,),
     }
 
 
@@ -36,7 +38,8 @@ cdef class DagPrior:
             mask.view(np.uint8)
             for mask in (constraints.allowed, constraints.required, constraints.after)
         )
-        self.sparsity = Sparsity(state["edge_density"], state["edge_rate"], density)
+        self.density, self.learns_density = state["edge_density"][np.newaxis], density is None
+        self.density[0] = 0.5 if density is None else density
         self.n_observed = n_observed
         self.is_below = np.zeros(self.weights.shape[1], dtype=np.uint8)
         self.waiting, self.n_earlier = np.zeros((2, n_observed), dtype=np.intc)
@@ -54,7 +57,7 @@ cdef class DagPrior:
         """Of an allowed edge that closes no cycle."""
         if self.required[effect, cause]:
             return INFINITY
-        return self.sparsity.log_odds[0] - log(2) * self.allowed[cause, effect]
+        return log(self.density[0] / (1 - self.density[0]) / (1 + self.allowed[cause, effect]))
 
     cdef Slab slab_of(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
         return self.wide if self.required[effect, cause] else self.slabs[<Py_ssize_t> self.slab[0]]
@@ -87,13 +90,17 @@ cdef class DagPrior:
         self.mark_descendants(cause, effect)
         return not self.is_below[effect]
 
-    cdef void update_rate(self, Stream stream) noexcept nogil:
-        cdef Py_ssize_t i, j
+    cdef void update_density(self, Stream stream) noexcept nogil:
+        """Its prior is uniform."""
+        cdef Py_ssize_t i, j, n_pairs = 0, n_edges = 0
+        if not self.learns_density:
+            return
         for i in range(self.weights.shape[0]):
             for j in range(min(i, self.n_observed)):
                 if self.is_optional(i, j) or self.is_optional(j, i):
-                    self.sparsity.count(0, self.weights[i, j] != 0 or self.weights[j, i] != 0)
-        self.sparsity.update(stream)
+                    n_pairs += 1
+                    n_edges += self.weights[i, j] != 0 or self.weights[j, i] != 0
+        self.density[0] = stream.beta(1 + n_edges, 1 + n_pairs - n_edges)
 
     cdef void update_slab(self, Stream stream, Py_ssize_t n_lagged) noexcept nogil:
         """From the weights among the columns, and those of the first given terms."""

@@ -39,9 +39,7 @@ def factor_rows(loadings, n_rows):
 
 def test_a_small_slope_variance_is_not_inflated():
     rng, text = np.random.default_rng(0), growth_text(range(5))
-    rows = pd.DataFrame(
-        summary(text, growth_rows(rng, 400, 0.02)).loc["s ~~ s"] for _ in range(12)
-    )
+    rows = pd.DataFrame(summary(text, growth_rows(rng, 400, 0.02)).loc["s ~~ s"] for _ in range(12))
     assert rows["mean"].mean() == pytest.approx(0.02, abs=0.008)
     assert ((rows.lower < 0.02) & (rows.upper > 0.02)).sum() >= 10
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from joint_distribution import LIMIT, draw_slab, geweke
+from joint_distribution import LIMIT, depths, draw_dag, geweke
 
 from skcausal._noise import Signals
 from skcausal._table.cells import BINARY, BINNED, CENSORED, EXACT, ORDINAL, Cells
@@ -24,6 +24,7 @@ VALUES = {
     CENSORED: [0] * 3,
 }
 VARIANCES = np.array([feature_variances(0.8, 1)])
+FREE = resolve_knowledge(None, list("abc"))
 
 
 @pytest.fixture(autouse=True)
@@ -47,17 +48,13 @@ def draw_thresholds(rng):
 
 
 def draw_state(cells, signals, curved, rng):
-    position = np.arange(SIZE) if curved else rng.permutation(SIZE)
-    rates = rng.beta(100 * DENSITY, 100 * (1 - DENSITY), SIZE)
-    edges = (rng.random((SIZE, SIZE)) < 0.95 * rates) & (position[:, None] > position)
+    graph = draw_dag(rng, FREE, N_ROWS, density=DENSITY)
+    edges = graph["weights"] != 0
     prior = signals.shapes.prior if signals.kind == "adaptive" else [1]
-    state = {
-        "weights": draw_slab(rng, (SIZE, SIZE)) * edges,
+    state = graph | {
         "intercept": rng.normal(size=SIZE),
         "scale": np.where(cells.is_probit, 1, rng.gamma(3, 2, SIZE) ** -0.5),
         "shape": rng.choice(len(prior), SIZE, p=prior) * ~cells.is_probit,
-        "position": position,
-        "edge_rate": rates,
         "thresholds": draw_thresholds(rng)[: len(cells.ordinal_cuts)],
     }
     if curved:
@@ -84,7 +81,7 @@ def draw_data(cells, state, signals, rng):
 
 
 def statistics(state):
-    present, position = state["weights"] != 0, state["position"]
+    present, position = state["weights"] != 0, depths(state)
     sizes = np.tanh(
         abs(state["coefficients"][..., 0] if "coefficients" in state else state["weights"])
     )
@@ -100,7 +97,6 @@ def statistics(state):
 def chain_z(kinds, law="laplace", gap_rate=0.0, curved=False, told=None, n_steps=6000):
     """`told` changes the cells that the chain is given."""
     rng, signals, cells = np.random.default_rng(0), Signals(law), blank_cells(kinds)
-    constraints = resolve_knowledge(None, list("abc"), [0, 1, 2] if curved else None)
     priors = SimpleNamespace(
         centres=np.zeros((SIZE, 16)), variances=VARIANCES, probability=np.ones(1)
     )
@@ -117,7 +113,7 @@ def chain_z(kinds, law="laplace", gap_rate=0.0, curved=False, told=None, n_steps
             kernel,
             kernel,
             0,
-            constraints,
+            FREE,
             DENSITY,
             SCALE_PRIOR,
             rng,

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from joint_distribution import LIMIT, draw_slab, geweke
+from joint_distribution import LIMIT, depths, draw_dag, geweke
 from test_cell_chains import CUTS, DENSITY, SCALE_PRIOR, SIZE, VALUES, VARIANCES
 
 from skcausal._noise import Signals
@@ -70,20 +70,18 @@ class Model:
         slots, levels = np.arange(SIZE + 1, dtype=np.intc), np.zeros((SIZE + 1, N_ROWS), np.intc)
         self.cells = Cells(kinds, first, cuts, values, values, slots, levels, None, None)
         self.is_probit = self.cells.is_probit[:SIZE]
+        self.constraints = with_sources(resolve_knowledge(None, list("abc")), 1)
+        self.constraints.required[:SIZE, SIZE] = True
 
     def draw_state(self):
         rng = self.rng
-        position = np.arange(SIZE) if self.curved else rng.permutation(SIZE)
-        rates = rng.beta(100 * DENSITY, 100 * (1 - DENSITY), SIZE)
-        edges = (rng.random((SIZE, SIZE)) < 0.95 * rates) & (position[:, None] > position)
+        graph = draw_dag(rng, self.constraints, N_ROWS, SIZE, density=DENSITY)
+        edges = graph["weights"][:, :SIZE] != 0
         prior = self.signals.shapes.prior if self.law == "adaptive" else [1]
-        state = {
-            "weights": np.c_[draw_slab(rng, (SIZE, SIZE)) * edges, rng.normal(size=SIZE)],
+        state = graph | {
             "intercept": rng.normal(size=SIZE),
             "scale": np.where(self.is_probit, 1, rng.gamma(3, 2, SIZE) ** -0.5),
             "shape": rng.choice(len(prior), SIZE, p=prior) * ~self.is_probit,
-            "position": np.append(position + 1, 0),
-            "edge_rate": rates,
         }
         if self.curved:
             functions = rng.normal(size=(SIZE, SIZE, 16)) * np.sqrt(VARIANCES)
@@ -135,9 +133,7 @@ class Model:
         return np.vstack([seen, self.given]), underlying[cells.is_discrete[:SIZE]]
 
     def make_chain(self, terms, groups):
-        known = resolve_knowledge(None, list("abc"), [0, 1, 2] if self.curved else None)
-        constraints, kernel = with_sources(known, 1), self.signals.kernel()
-        constraints.required[:SIZE, SIZE] = True
+        constraints, kernel = self.constraints, self.signals.kernel()
         gaps = self.rng.random((SIZE, N_ROWS)) < self.gap_rate
         rest = terms, gaps, kernel, kernel, 0, constraints, DENSITY, SCALE_PRIOR, self.rng
         given = Given(1, groups, np.zeros((0, 0), np.intc))
@@ -170,7 +166,7 @@ class Model:
 
 
 def statistics(state):
-    present, position = state["weights"][:, :SIZE] != 0, state["position"][:SIZE]
+    present, position = state["weights"][:, :SIZE] != 0, depths(state)
     log_scale, log_spreads = np.log(state["scale"]), np.log(state["spreads"])
     is_usual, offsets = state["changes"] == USUAL, state["offsets"]
     return np.hstack([

@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from joint_distribution import LIMIT, draw_rates, draw_slab, geweke
+from joint_distribution import LIMIT, draw_dag, draw_rates, draw_slab, geweke
 from scipy import integrate, stats
 
 from skcausal import CSLIM, PriorKnowledge
+from skcausal.graph._constraints import resolve_knowledge
 from skcausal.slim._process.bases import Sites
 from skcausal.slim._process.kernels import GramDagChain, ProcessChain, Shear
 
@@ -103,23 +104,19 @@ def factor_z(noise_shape=3.0, n_steps=10_000, rate=2.0):
 
 
 def dag_z(prior_shape=3.0, n_steps=8000):
-    rng, possible = np.random.default_rng(0), np.tri(2, k=-1, dtype=bool)
+    rng, free = np.random.default_rng(0), resolve_knowledge(None, ["a", "b"])
     structures = np.array([np.eye(4) + ratio * kernel(np.arange(4), 2) for ratio in (0, 1, 4)])
     inverses, grams = np.linalg.inv(structures), np.zeros((3, 3, 3))
 
     def draw_prior():
-        density, rates = draw_rates(rng, 2)
-        return {
-            "weights": draw_slab(rng, (2, 2)) * (rng.random((2, 2)) < 0.95 * rates) * possible,
+        return draw_dag(rng, free, 4) | {
             "intercept": rng.normal(size=2),
             "variance": 2 / rng.gamma(3, size=2),
             "structure": rng.integers(3, size=2),
-            "edge_rate": rates,
-            "edge_density": density,
         }
 
-    log_determinants, nothing = np.linalg.slogdet(structures)[1], np.zeros((2, 2), dtype=bool)
-    chain = GramDagChain(grams, log_determinants, 4, possible, nothing, None, (prior_shape, 2), rng)
+    log_determinants = np.linalg.slogdet(structures)[1]
+    chain = GramDagChain(grams, log_determinants, 4, free, None, (prior_shape, 2), rng)
     state = chain.state
     for name, value in draw_prior().items():
         state[name][...] = value
@@ -137,7 +134,7 @@ def dag_z(prior_shape=3.0, n_steps=8000):
     def statistics(s):
         return np.hstack(
             [
-                np.tanh(abs(s["weights"][1, 0])),
+                np.tanh(abs(s["weights"][[1, 0], [0, 1]])),
                 s["intercept"] ** 2,
                 np.log(s["variance"]),
                 s["structure"],

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from joint_distribution import LIMIT, draw_slab, geweke
+from joint_distribution import LIMIT, draw_dag, geweke
 from test_cell_chains import DENSITY, SCALE_PRIOR, VARIANCES
 
 from skcausal._noise import Signals
@@ -18,6 +18,7 @@ SIZE, LAGS, N_ROWS = 2, 2, 4
 N_TERMS = SIZE * LAGS
 FIRST_STEPS = np.array([[0.5, -1.0], [0.8, 0.3]])
 CLASSES = np.intc([[0, 1, 2, 3], [1, 0, 3, 2]])
+FREE = with_sources(resolve_knowledge(None, list("ab")), N_TERMS)
 PAST = np.arange(N_ROWS) - np.arange(1, LAGS + 1)[:, None]
 
 
@@ -31,16 +32,12 @@ class Series:
 
     def draw_state(self):
         rng = self.rng
-        position = np.arange(SIZE) if self.curved else rng.permutation(SIZE)
-        rates, lag_rates = rng.beta(100 * DENSITY, 100 * (1 - DENSITY), SIZE), rng.random(2 * LAGS)
-        chances = np.c_[0.95 * rates * (position[:, None] > position), lag_rates[CLASSES]]
-        edges = rng.random(chances.shape) < chances
-        state = {
-            "weights": draw_slab(rng, edges.shape) * edges,
+        lag_rates = rng.random(2 * LAGS)
+        graph = draw_dag(rng, FREE, N_ROWS, SIZE, 0, DENSITY, lag_rates[CLASSES])
+        edges = graph["weights"] != 0
+        state = graph | {
             "intercept": rng.normal(size=SIZE),
             "scale": rng.gamma(3, 2, SIZE) ** -0.5,
-            "position": np.append(position + N_TERMS, np.arange(N_TERMS)),
-            "edge_rate": rates,
             "lag_rates": lag_rates,
         }
         if self.curved:
@@ -64,8 +61,7 @@ class Series:
         return terms
 
     def make_chain(self, terms):
-        known = resolve_knowledge(None, list("ab"), [0, 1] if self.curved else None)
-        constraints, kernel = with_sources(known, N_TERMS), self.signals.kernel()
+        constraints, kernel = FREE, self.signals.kernel()
         gaps = self.rng.random((SIZE, N_ROWS)) < 0.4
         rest = terms, gaps, kernel, kernel, 0, constraints, DENSITY, SCALE_PRIOR, self.rng
         given = Given(N_TERMS, None, CLASSES, past=PAST if self.past is None else self.past)
@@ -93,7 +89,7 @@ def statistics(state):
     is_edge, log_scale = state["weights"] != 0, np.log(state["scale"])
     sizes = state["coefficients"][..., 0] if "coefficients" in state else state["weights"]
     return np.hstack([
-        is_edge.ravel(), np.tanh(sizes**2).sum(axis=0), state["position"][0], log_scale,
+        is_edge.ravel(), np.tanh(sizes**2).sum(axis=0), log_scale,
         log_scale**2, state["intercept"] ** 2, state["lag_rates"], state["lag_rates"] ** 2,
     ])  # fmt: skip
 

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from joint_distribution import LIMIT, draw_rates, draw_slab, geweke, slab_density
+from joint_distribution import LIMIT, depths, draw_dag, draw_rates, draw_slab, geweke, slab_density
 from scipy import stats
 from scipy.special import logsumexp, softmax
 
@@ -62,20 +62,10 @@ def dag_z(kind, knowledge=None, scale_prior=SCALE_PRIOR, n_steps=20_000):
     constraints = resolve_knowledge(knowledge, ["a", "b", "c"])
 
     def draw_prior():
-        position = rng.permutation(size)
-        while (constraints.after & (position[:, None] < position)).any():
-            position = rng.permutation(size)
-        density, rates = draw_rates(rng, size)
-        edges = (rng.random((size, size)) < 0.95 * rates) & (position[:, None] > position)
-        return {
-            "weights": draw_slab(rng, (size, size))
-            * (edges & constraints.allowed | constraints.required),
+        return draw_dag(rng, constraints, N_ROWS) | {
             "intercept": rng.normal(size=size),
             "scale": rng.gamma(SCALE_PRIOR[0], 1 / SCALE_PRIOR[1], size) ** -0.5,
             "shape": draw_shapes(signals, rng, size),
-            "position": position,
-            "edge_rate": rates,
-            "edge_density": density,
         }
 
     chain = OrderChain(
@@ -95,10 +85,10 @@ def dag_z(kind, knowledge=None, scale_prior=SCALE_PRIOR, n_steps=20_000):
     def statistics(s):
         size_of, log_scale = np.tanh(abs(s["weights"])), np.log(s["scale"])
         return np.hstack([
-            (s["weights"] != 0).ravel(), size_of.sum(), log_scale, log_scale @ s["position"],
-            log_scale @ size_of.sum(axis=1), s["intercept"] @ s["intercept"], s["position"],
+            (s["weights"] != 0).ravel(), size_of.sum(), log_scale, log_scale @ depths(s),
+            log_scale @ size_of.sum(axis=1), s["intercept"] @ s["intercept"], depths(s),
             np.mean(s["shape"] == 0), np.mean(s["shape"]), s["edge_density"],
-            s["edge_density"] ** 2, s["edge_rate"] @ (s["weights"] != 0).sum(axis=0),
+            s["edge_density"] ** 2, s["slab"], (s["slab"] - 3.5) * size_of.sum(),
         ])  # fmt: skip
 
     return geweke(draw_prior, step, statistics, n_steps // 4, n_steps)

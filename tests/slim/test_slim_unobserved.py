@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from joint_distribution import LIMIT, draw_rates, draw_slab, geweke
+from joint_distribution import LIMIT, draw_dag, geweke
 from scipy import stats
 from scipy.special import logsumexp
 
@@ -27,16 +27,10 @@ def hidden_z(sampler_dofs=(2, 5)):
     missing = np.array([[1, 0, 0, 0], [1, 1, 0, 0], [1, 1, 1, 1]], dtype=bool)
 
     def draw_prior():
-        position, (density, rates) = np.append(1 + rng.permutation(2), 0), draw_rates(rng, 3)
-        edges = (rng.random((3, 3)) < 0.95 * rates) & (position[:, None] > position)
-        return {
-            "weights": draw_slab(rng, (3, 3)) * edges,
+        return draw_dag(rng, constraints, 4, size=2, n_hidden=1) | {
             "intercept": np.append(rng.normal(size=2), 0),
             "scale": np.append(rng.gamma(3, 1 / 3, 2) ** -0.5, 1),
             "shape": np.array([0, 0, rng.integers(2)]),
-            "position": position,
-            "edge_rate": rates,
-            "edge_density": density,
         }
 
     laws = own.kernel(), Signals("student_t", sampler_dofs).kernel()
@@ -57,7 +51,7 @@ def hidden_z(sampler_dofs=(2, 5)):
     def statistics(s):
         sizes = np.tanh(abs(s["weights"][:2])).ravel()
         return np.hstack(
-            [sizes, sizes > 0, np.log(s["scale"]), s["intercept"] ** 2, s["shape"], s["position"]]
+            [sizes, sizes > 0, np.log(s["scale"]), s["intercept"] ** 2, s["shape"], s["slab"]]
         )
 
     return geweke(draw_prior, step, statistics, n_prior=6000, n_steps=12_000)

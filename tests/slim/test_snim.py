@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from joint_distribution import LIMIT, draw_rates, draw_slab, geweke
+from joint_distribution import LIMIT, draw_slab, geweke
 from scipy import stats
 from sklearn.model_selection import GridSearchCV
 
@@ -64,9 +64,8 @@ def sampler_z(shared, wrong=1.0):
     )
 
     def draw_prior():
-        density, rates = draw_rates(rng, 4)
-        edges = (rng.random((4, 4)) < 0.95 * rates) & possible
-        slopes = draw_slab(rng, (4, 4)) * edges
+        edges = (rng.random((4, 4)) < (density := rng.random())) & possible
+        slopes = np.c_[1.2 * rng.standard_t(4, (4, 3)) / np.sqrt(2), draw_slab(rng, 4)] * edges
         kinds = (rng.random((1 if shared else 3, 3)) < 0.7).astype(int)
         functions = rng.normal(size=(*kinds.shape, 16)) * np.sqrt(variances[kinds])
         return {
@@ -75,7 +74,6 @@ def sampler_z(shared, wrong=1.0):
             "kinds": kinds * edges[:3, :3],
             "intercept": np.append(rng.normal(size=3), 0),
             "scale": np.append(rng.gamma(3, 1 / 3, 3) ** -0.5, 1),
-            "edge_rate": rates,
             "edge_density": density,
         }
 
@@ -87,7 +85,6 @@ def sampler_z(shared, wrong=1.0):
     kind = SharedFunctionChain if shared else FunctionChain
     chain = kind(priors, np.zeros((4, 3)), missing, *laws, constraints, None, (3, 3), rng)
     state, values = chain.state, chain.variables
-    state["position"][:], state["edge_rate"][:], state["edge_density"][...] = [1, 2, 3, 0], 0.5, 0.5
     if shared:
         chain.functions[:] = 0.1
 

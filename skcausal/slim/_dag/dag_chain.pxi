@@ -296,7 +296,7 @@ cdef class DagChain(Chain):
     cdef void update_sparsity(self) noexcept nogil:
         cdef Py_ssize_t effect, cause, kind, first = self.n_equations
         cdef bint is_on
-        self.graph.update_rate(self.stream)
+        self.graph.update_density(self.stream)
         self.update_slab()
         for effect in range(self.n_observed):
             for cause in range(first, first + self.n_lagged):

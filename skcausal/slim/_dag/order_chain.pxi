@@ -34,7 +34,7 @@ cdef class OrderChain(DagChain):
     cdef void update_directions(self) noexcept nogil:
         cdef Py_ssize_t i, j, cause, effect
         # Reversals are dear, so they are rationed, by a quantity that no move here changes.
-        cdef double attempt_rate = 2 / (self.n_observed * self.graph.sparsity.density[0])
+        cdef double attempt_rate = 2 / (self.n_observed * self.graph.density[0])
         for i in range(self.n_observed):
             for j in range(i):
                 cause, effect = (j, i) if self.weights[i, j] != 0 else (i, j)

@@ -107,7 +107,7 @@ class DagSampler:
         n_pairs = len(start.variables) * (len(start.variables) - 1) / 2
         n_edges = start.candidate.mask()[:, : len(start.variables)].sum()
         density = problem.edge_density or (n_edges + 1) / (n_pairs + 2)
-        chain.state["edge_density"][...] = chain.state["edge_rate"][:] = density
+        chain.state["edge_density"][...] = density
         return chain
 
     def starts(

@@ -130,7 +130,7 @@ class FunctionSampler:
         chain.state["position"][:] = rank
         own, table = np.s_[:, : len(variables)], problem.table(variables).modelled()
         density = problem.edge_density or (start.mask()[own].sum() + 1) / (follows[own].sum() + 2)
-        chain.state["edge_density"][...] = chain.state["edge_rate"][:] = density
+        chain.state["edge_density"][...] = density
         for node in range(size):
             parents = [cause for cause in start.parents[node] if allowed[node, cause]]
             self._start_equation(chain.state, table, node, parents)

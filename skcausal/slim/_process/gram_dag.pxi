@@ -100,7 +100,7 @@ cdef class GramDagChain(Chain):
 
     cdef void sweep(self) noexcept nogil:
         cdef Py_ssize_t node
-        self.graph.update_rate(self.stream)
+        self.graph.update_density(self.stream)
         self.graph.update_slab(self.stream, 0)
         for node in range(self.weights.shape[0]):
             self.update_errors(node)
