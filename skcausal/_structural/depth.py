@@ -57,7 +57,7 @@ def _deepest(study: Study, learner: Learner, known: Constraints) -> int:
     assert study.context is not None
     most = most_lags(*study.values.shape, short=learner.basis is not linear_basis)
     past = earlier_rows(study.context.past[0], most)
-    depth = np.count_nonzero((past != NONE).mean(axis=1) >= _KEPT_SHARE)
+    depth = int(np.count_nonzero((past != NONE).mean(axis=1) >= _KEPT_SHARE))
     return max(depth, 1, *(rule.lag or 0 for rule in known.lag_rules if rule.is_required))
 
 

@@ -221,7 +221,7 @@ class StudyModel(SeriesModel):
             return [of_graph(self, X, drawn)]
         # Where a row's past is not known, its residual holds more than its innovation.
         past, is_whole = self._past(frame), ~np.isnan(values).any(axis=1)
-        is_clear = ((past != NONE) & is_whole[past]).all(axis=0)
+        is_clear = ((past != NONE) & np.take(is_whole, past)).all(axis=0)
         order = np.lexsort((self._design.series.times(frame), self._design.series_codes(frame)))
         return [of_graph(self, X, drawn, order[is_clear[order]])]
 

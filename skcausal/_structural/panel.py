@@ -30,7 +30,7 @@ def with_baselines(context: Context, warped: Floats, rng: np.random.Generator) -
     n_series, variables = len(groups.sizes), standardize(warped)[0]
     if n_series <= max(groups.sizes.mean() / _STEPS_A_SERIES, 2 * context.n_lagged):
         return context
-    first = np.vstack(variables[:, context.past[:, groups.starts[:-1]]].swapaxes(0, 1))
+    first = np.vstack([variables[:, rows] for rows in context.past[:, groups.starts[:-1]]])
     pooled = replace(context, groups=replace(groups, pooling=POOLED))
     if n_series < _SERIES_A_TERM * (context.size + context.n_lagged + len(context.covariates)):
         return replace(pooled, baselines=_whitened(first), inflation=1)

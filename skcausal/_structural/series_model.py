@@ -124,7 +124,7 @@ class SeriesModel(ContextModel):
                 self._context_["starts"][places[first]],
             )
             parts.append(
-                draw_series(draws[rng.integers(len(draws))], coding, own, start, held, rng)
+                draw_series(draws[int(rng.integers(len(draws)))], coding, own, start, held, rng)
             )
         return np.vstack(parts), frame
 

@@ -82,9 +82,9 @@ def make_series(
     lagged = _draw_lagged(mixing, lags, rng)
     shocks = draw_disturbances(noise, (_N_SETTLING_STEPS + n_steps) * n_series, size, rng)
     rows = (shocks * scale @ mixing.T).reshape(-1, n_series, size)
-    reduced = np.hstack(mixing @ lagged).T
+    reduced = np.hstack([*mixing @ lagged]).T
     for step in range(lags, len(rows)):
-        rows[step] += np.hstack(rows[step - lags : step][::-1]) @ reduced
+        rows[step] += np.hstack([*rows[step - lags : step][::-1]]) @ reduced
     rows = rows[_N_SETTLING_STEPS:] + level_spread * rng.standard_normal((n_series, size))
 
     names = default_names(size)
@@ -110,6 +110,6 @@ def _draw_lagged(mixing: Floats, lags: int, rng: np.random.Generator) -> Floats:
     delays = rng.permutation(lags - 1 - effects % lags)
     lagged[delays, effects, causes] = rng.uniform(0.2, 0.4, size) * rng.choice([-1, 1], size)
     np.fill_diagonal(lagged[0], rng.uniform(0.3, 0.7, size))
-    companion = np.vstack([np.hstack(mixing @ lagged), np.eye((lags - 1) * size, lags * size)])
+    companion = np.vstack([np.hstack([*mixing @ lagged]), np.eye((lags - 1) * size, lags * size)])
     shrinkage = min(_SLOWEST_DECAY / abs(np.linalg.eigvals(companion)).max(), 1)
     return lagged * shrinkage ** np.arange(1, lags + 1)[:, None, None]

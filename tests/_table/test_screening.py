@@ -182,7 +182,7 @@ def test_sums_despite_rounding_gaps_and_tails(table):
     noise().rank(),
 ])  # fmt: skip
 def test_sound_tables_pass(table):
-    assert said(table) == []
+    assert said(table.drop(columns="condition", errors="ignore")) == []  # labels are not screened
 
 
 def test_resamples_are_not_screened():

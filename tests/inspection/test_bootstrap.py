@@ -35,7 +35,7 @@ from skcausal._table.times import compact_blocks
 from skcausal.datasets import make_modular
 from skcausal.inspection import bootstrap, check_assumptions, estimate_effect
 from skcausal.inspection._fitted_effects import edge_weights, fitted_total_effects
-from skcausal.inspection._resampling import keep_row_numbers, make_resampler
+from skcausal.inspection._resampling import Scheme, keep_row_numbers, make_resampler
 
 pytestmark = QUIET
 
@@ -175,13 +175,17 @@ def test_modules_are_matched_and_connections_given_by_class(directed):
 def test_each_class_keeps_its_share_of_a_resample(n_blocks):
     truth = make_modular(20, 6, n_components=2, n_classes=3, random_state=0)
     model = LatentConnectivity(2, random_state=0).fit(truth.data, truth.target)
-    rows = make_resampler(model, truth.data, truth.target, n_blocks).draw(np.random.default_rng(0))
+    rows = make_resampler(model, truth.data, truth.target, Scheme(2, n_blocks)).draw(
+        np.random.default_rng(0)
+    )
     assert_array_equal(np.bincount(truth.target[rows]), 20 if n_blocks is None else 10)
 
 
 def test_halves_of_a_series_give_the_standard_error_of_its_mean():
     rng, model, estimates = np.random.default_rng(0), HighDimLiNGAM().fit(chain(50)), []
-    samplers = [make_resampler(model, np.zeros((2000, 3)), None, count) for count in (20, None)]
+    samplers = [
+        make_resampler(model, np.zeros((2000, 3)), None, Scheme(2, count)) for count in (20, None)
+    ]
     for _ in range(40):
         series = smooth(rng, 2000, 6)
         estimates.append(
@@ -196,7 +200,7 @@ def test_blocks_follow_the_time_column_and_are_patches_in_space():
     hours = np.random.default_rng(0).permutation(60)
     X = smooth_chain(60).assign(t=pd.Timestamp("2024-01-01") + pd.to_timedelta(hours, "h"))
     model = quick("CSLIM-dag", time="t").fit(X)
-    rows = make_resampler(model, X, None, None).draw(np.random.default_rng(0))
+    rows = make_resampler(model, X, None, Scheme(2, None)).draw(np.random.default_rng(0))
     assert sorted(np.bincount(hours[rows] // 3, minlength=20)) == [0] * 10 + [3] * 10
     grid = np.argwhere(np.ones((8, 8))).astype(float)
     for block in compact_blocks(grid, np.arange(64), 4):
