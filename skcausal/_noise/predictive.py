@@ -23,7 +23,7 @@ def fit_mixture(residuals: Floats) -> tuple[Floats, float]:
 
 def _predictive(components: Floats, probability: Floats, n_samples: int) -> Floats:
     """Average over shapes and scales, and keep about one row's weight for surprises."""
-    weight, mean, spread = np.moveaxis(components, 1, 0)
+    weight, mean, spread = components.swapaxes(0, 1)
     weight = weight * (probability / probability.sum())[:, None]
     stretch = np.exp(_NODES / np.sqrt(n_samples))[:, None, None]
     blurred = np.sqrt(spread**2 + 1 / n_samples)  # the location is uncertain too

@@ -42,10 +42,8 @@ class Constraints:
 def with_sources(constraints: Constraints, count: int) -> Constraints:
     """With further variables, which come first, have no parents, and may cause any effect."""
     size = len(constraints.allowed)
-    allowed, required, after = (
-        np.pad(mask, (0, count))
-        for mask in (constraints.allowed, constraints.required, constraints.after)
-    )
+    allowed, required, after = masks = np.zeros((3, size + count, size + count), dtype=bool)
+    masks[:, :size, :size] = constraints.allowed, constraints.required, constraints.after
     allowed[:size, size:] = after[:size, size:] = True
     after[size:, size:] = np.tri(count, k=-1, dtype=bool)
     return Constraints(allowed, required, after)

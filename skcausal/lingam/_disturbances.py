@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg
 
 from .._core.parallel import checkpoint
 from .._core.typing import Floats
@@ -21,8 +20,9 @@ def unseen_residuals(variables: Floats, effect: int, weights: Floats, n_rivals: 
     n_samples, parents = variables.shape[1], np.flatnonzero(weights)
     design = variables[parents]
     residuals = variables[effect] - weights[parents] @ design
-    gram = design @ design.T
-    inverse = linalg.pinvh(gram) if len(parents) else gram  # scipy 1.13 refuses an empty matrix
+    sizes, axes = np.linalg.eigh(design @ design.T)  # scipy's pinvh, without its overhead
+    is_kept = sizes > len(sizes) * np.finfo(float).eps * sizes.max(initial=0)
+    inverse = axes[:, is_kept] / sizes[is_kept] @ axes[:, is_kept].T
     leverage = 1 / n_samples + np.einsum("in,in->n", design, inverse @ design)
     left_out = residuals / np.maximum(1 - leverage, 0.1)
 
