@@ -5,6 +5,7 @@ import numpy as np
 from .._core.alerts import warn
 from .._core.typing import Booleans, Floats
 from ..exceptions import TableWarning
+from .conditions import distinct_labels
 from .context import Context
 from .groups import ALIKE, Groups
 from .names import listing
@@ -17,7 +18,7 @@ from .validation import standardize
 _NORMAL_REACH, _SKEW_REACH = 1.28, 1.32
 _TREND_SHARE, _TREND_T = 0.2, 4.0
 _FEWEST_STEPS = 3
-_SLOWEST_DECAY, _LONGEST_MEMORY = 0.95, 0.8  # a step: of any impulse, and of a column's own
+_PANEL_REACH = 1.96  # the normal law's 2.5% point, so that two tests share 5%
 
 
 def warn_of_drift(study: Study) -> None:
@@ -27,21 +28,9 @@ def warn_of_drift(study: Study) -> None:
     groups = context.groups or Groups(np.array([0, count]), np.zeros((0, 1), dtype=int), ALIKE)
     if not is_screening() or not series.lags:
         return
-    if count < 2 * len(groups.sizes):
-        warn(
-            "Most series have only one step beyond their lags, so a lasting difference between "
-            "subjects cannot be told from an effect over time. Add steps, or lower lags.",
-            TableWarning,
-        )
     length = count / len(groups.sizes)
-    if 2 <= length < len(groups.sizes) and not len(context.baselines):
-        warn(
-            f"{len(groups.sizes)} series are too few to allow for their shortness, so each "
-            f"variable's effect on its next step comes out about {1.5 / length:.2g} too low, and "
-            f"edges may be false. Use more than {2 * context.n_lagged} series, fewer columns, or "
-            "lower lags.",
-            TableWarning,
-        )
+    _warn_of_lost_series(context)
+    _warn_if_short(context, length, len(groups.sizes))
     if length < _FEWEST_STEPS:
         return
     trends, walks = _drifting(study, groups, series.times(context.frame)[context.rows[:count]])
@@ -52,11 +41,52 @@ def warn_of_drift(study: Study) -> None:
             "between steps, as DataFrame.diff gives them.",
             TableWarning,
         )
-    if walks and not (len(context.baselines) and _fades(context, study.warped, walks)):
+    if walks and len(context.baselines):
+        walks = _panel_walks(context, groups, study.warped, walks)
+    if walks:
         warn(
             f"X cannot be told from a random walk in {listing(names, walks)}. Weights and "
             "intervals are then unreliable, and edges may be false. Fit the differences between "
             "steps, as DataFrame.diff gives them.",
+            TableWarning,
+        )
+
+
+def _warn_of_lost_series(context: Context) -> None:
+    if not (conditions := (design := context.design).conditions):
+        return
+    cells = context.frame[design.named("condition")[0]]
+    if lost := distinct_labels(cells[conditions.codes(cells) < 0]):
+        warn(
+            f"The series {listing(lost, range(len(lost)))} in {cells.name!r} are not fitted, as "
+            f"lags={design.lags} needs {design.lags + 1} steps without a gap. Lower lags, or drop "
+            "their rows.",
+            TableWarning,
+        )
+
+
+def _warn_if_short(context: Context, length: float, n_series: int) -> None:
+    """`length` is the mean number of steps beyond the lags."""
+    lags = context.design.lags
+    if length < 2:
+        warn(
+            "Most series have only one step beyond their lags, so a lasting difference between "
+            "subjects cannot be told from an effect over time. Add steps, or lower lags.",
+            TableWarning,
+        )
+    elif length < 2 * lags and n_series > 1:  # deeper than lags="auto" would look
+        warn(
+            f"Series of {length + lags:.3g} steps are too short for lags={lags}: effects over time "
+            "are hard to tell from lasting differences between subjects, and edges may be false. "
+            f"Use series of {3 * lags} steps or more, or lower lags.",
+            TableWarning,
+        )
+    if 2 <= length < n_series and not len(context.baselines):
+        warn(
+            f"{n_series} series are too few to allow for their shortness, so each "
+            f"variable's effect on its next step comes out about {1.5 / length:.2g} too low, and "
+            f"edges may be false. Use more than {2 * context.n_lagged} series, fewer columns, or "
+            "lower lags.",
             TableWarning,
         )
 
@@ -87,7 +117,7 @@ def _centred(rows: Floats, groups: Groups) -> Floats:
     """Within each series, on the steps where no row of a matrix has a gap. The others are 0."""
     is_seen = ~np.isnan(rows).any(axis=-2, keepdims=True)
     rows = np.where(is_seen, rows, 0)
-    means = groups.means(rows) / np.maximum(groups.means(1.0 * is_seen), 1e-300)
+    means = groups.means(rows) / np.maximum(groups.means(np.where(is_seen, 1.0, 0)), 1e-300)
     return (rows - np.repeat(means, groups.sizes, axis=-1)) * is_seen
 
 
@@ -106,18 +136,35 @@ def _walks(memory: Floats, length: float, n_series: int) -> Booleans:
     return (1 - memory) * (length + 1) < 3 + reach * np.sqrt(variance / n_series)
 
 
-def _fades(context: Context, warped: Floats, nodes: list[int]) -> bool:
-    """Whether impulses die out in a panel's dense autoregression. In short series, a column that
-    follows slow ones can pass for a walk on its own."""
-    variables, size, n_lagged = standardize(warped)[0], context.size, context.n_lagged
-    rows = np.vstack([variables, context.given(variables), np.ones(len(warped))])
-    rows = rows[:, : context.n_modelled]
-    rows = rows[:, ~np.isnan(rows).any(axis=0)]
-    if rows.shape[1] <= len(rows):
+def _panel_walks(context: Context, groups: Groups, warped: Floats, nodes: list[int]) -> list[int]:
+    """Those that also fail two tests whose null law is normal for many series of any length.
+
+    In short series, a column that follows slow ones has too little time to turn back. But the next
+    step of a walk owes nothing to where it stands (Bond, Nauges and Windmeijer, 2005), nor to how
+    far it and the others have moved since its series began (Breitung and Meyer, 1994). The first
+    has more power, unless the series' levels lie far apart.
+    """
+    variables, count = standardize(warped)[0], context.n_modelled
+    previous, first = context.past[0, :count], context.past[0, groups.starts[:-1]][groups.codes]
+    covariates = standardize(context.covariates.T)[0]
+    given = np.vstack([covariates[:, :count], covariates[:, previous], np.ones(count)])
+    levels = variables[:, previous]
+    steps, moves = variables[:, :count] - levels, np.vstack([levels - variables[:, first], given])
+    return [
+        node
+        for node in nodes
+        if not _turns_back(steps[node], np.vstack([levels[node], given]), 0)
+        and not _turns_back(steps[node], moves, node)
+    ]
+
+
+def _turns_back(steps: Floats, design: Floats, term: int) -> bool:
+    """Whether their slope on that term is clearly negative, by White's standard error."""
+    is_seen = ~np.isnan(steps) & ~np.isnan(design).any(axis=0)
+    steps, design = steps[is_seen], design[:, is_seen]
+    if (n_free := len(steps) - len(design)) <= 0:
         return False
-    weights = np.linalg.lstsq(rows[size:].T, rows[:size].T)[0][:n_lagged].T
-    companion = np.vstack([weights, np.eye(n_lagged - size, n_lagged)])
-    memory = weights.reshape(size, -1, size).sum(axis=1).diagonal()[nodes].max()
-    return bool(
-        abs(np.linalg.eigvals(companion)).max() < _SLOWEST_DECAY and memory < _LONGEST_MEMORY
-    )
+    influence = np.linalg.pinv(design @ design.T, hermitian=True) @ design
+    slopes = influence @ steps
+    error = np.linalg.norm(influence[term] * (steps - slopes @ design))
+    return bool(slopes[term] < -_PANEL_REACH * error * np.sqrt(len(steps) / n_free))

@@ -155,3 +155,27 @@ def test_lags_must_be_a_count(lags):
 def test_refusals_name_the_remedy(model, table, message):
     with pytest.raises(ValueError, match=message):
         model.fit(table)
+
+
+def test_two_lags_in_a_very_short_panel_warn():
+    with pytest.warns(TableWarning, match="4 steps are too short for lags=2.*6 steps"):
+        lingam(condition="land", time="year").fit(economy(4, 300, levels=2))
+
+
+def test_a_subject_without_a_full_past_is_named():
+    table = economy(80, 3).query("land != 'land 1' or year < 2")
+    with pytest.warns(TableWarning, match="'land 1' in 'land' are not fitted"):
+        assert len(lingam(condition="land", time="year").fit(table).conditions_) == 2
+
+
+def test_four_steps_tell_walks_from_stationary_panels(recwarn):
+    def warns(table):
+        recwarn.clear()
+        lingam(1, condition="subject", time="time").fit(table)
+        return any("random walk" in str(own.message) for own in recwarn)
+
+    tables = [make_series(4, 3, n_series=500, random_state=seed).data for seed in range(20)]
+    steps = np.random.default_rng(0).laplace(size=(20, 500, 4))
+    walks = [own.assign(x0=k.cumsum(axis=1).ravel()) for own, k in zip(tables, steps, strict=True)]
+    assert sum(map(warns, tables)) <= 2
+    assert sum(map(warns, walks)) >= 15
