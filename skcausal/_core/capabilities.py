@@ -50,8 +50,11 @@ class FollowsImpulses(Protocol):
 
 @runtime_checkable
 class HasConditions(Protocol):
-    def _strata(self, X: Table, unit: str) -> list[tuple[Integers, list[Integers] | None]] | None:
-        """Sets of rows that are resampled each on its own, with any blocks that stay whole."""
+    def _strata(
+        self, X: Table, unit: str, kept: Any = None
+    ) -> list[tuple[Integers, list[Integers] | None]] | None:
+        """Sets of rows that are resampled each on its own, with any blocks that stay whole.
+        Every resample has rows of the `kept` condition."""
 
     def _contrast_in(self, condition: Any, node: int, values: Floats, n_draws: int) -> Floats:
         """As `SimulatesContrasts._contrast`, under that condition's equations."""

@@ -1,6 +1,7 @@
 """What a graph learner keeps of its conditions and covariates, and how it applies that to rows."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -43,11 +44,11 @@ class ContextModel(BaseModel):
             return
         self._table_names_, self._columns_ = design.table_names, design.columns
         places = np.unique(np.linspace(0, context.n_modelled - 1, _N_EXAMPLES).astype(int))
-        examples = context.frame.iloc[context.rows[places]]
+        frame, rows = context.frame, context.rows[places]
         warped = study.coding.warped(study.values)
         self._context_ = {
             "design": design.store(),
-            "examples": {name: examples[name].to_numpy(object) for name in examples},
+            "examples": {name: frame[name].iloc[rows].to_numpy(object) for name in frame},
             "margins": _margins(study, warped),
         }
         if design.conditions and context.groups:
@@ -133,8 +134,9 @@ class ContextModel(BaseModel):
             return
         if not (conditions := self._design.conditions):
             raise ValueError("condition names a label, but none were fitted. Leave it out.")
-        if np.ndim(condition) or condition not in conditions.labels + conditions.unseen:
-            hint = label_hint(condition, conditions.labels + conditions.unseen)
+        labels = conditions.labels + conditions.unseen
+        if not isinstance(condition, Hashable) or condition not in labels:
+            hint = label_hint(condition, labels)
             raise ValueError(f"condition is {condition!r}, which was not fitted. {hint}")
 
     def _typical_setting(self, n_rows: int, condition: Any) -> Setting | None:
@@ -158,8 +160,11 @@ class ContextModel(BaseModel):
             return whole.to_numpy()
         return whole if (index := row_labels(source)) is None else whole.set_axis(index)
 
-    def _strata(self, X: Table, unit: str) -> list[tuple[Integers, list[Integers] | None]] | None:
-        """Sets of rows that are resampled each on its own, with any blocks that stay whole."""
+    def _strata(
+        self, X: Table, unit: str, kept: Any = None
+    ) -> list[tuple[Integers, list[Integers] | None]] | None:
+        """Sets of rows that are resampled each on its own, with any blocks that stay whole.
+        Every resample has rows of the `kept` condition."""
         if not (conditions := (design := self._design).conditions):
             return None
         cells = as_frame(self, X, reset=False).iloc[
@@ -175,7 +180,9 @@ class ContextModel(BaseModel):
             )
             unit = "conditions" if is_many and (is_small or not is_experiment) else "rows"
         if unit == "rows":
-            return [(rows, None) for rows in members]
+            return _within_conditions(
+                members, [own in [*conditions.controls, kept] for own in labels]
+            )
         # Half of the other conditions go with half of each control's rows.
         is_control = [label in conditions.controls for label in labels]
         others = [rows for rows, skipped in zip(members, is_control, strict=True) if not skipped]
@@ -183,8 +190,20 @@ class ContextModel(BaseModel):
             raise ValueError(
                 f"resample='conditions' needs 4 conditions beside any control; X has {len(others)}."
             )
-        controls = [rows for rows, kept in zip(members, is_control, strict=True) if kept]
+        controls = [rows for rows, own in zip(members, is_control, strict=True) if own]
         return [(np.concatenate(others), others), *((own, list(own[:, None])) for own in controls)]
+
+
+def _within_conditions(
+    members: Sequence[Integers], is_needed: list[bool]
+) -> list[tuple[Integers, list[Integers] | None]]:
+    """A single row has no other to be swapped for, so such conditions are pooled and halved."""
+    is_single = np.equal([len(rows) for rows in members], 1) & ~np.array(is_needed)
+    if is_single.sum() < 2:
+        return [(rows, None) for rows in members]
+    singles = list(compress(members, is_single))
+    rest = [(rows, None) for rows in compress(members, ~is_single)]
+    return [*rest, (np.concatenate(singles), singles)]
 
 
 def _margins(study: Study, warped: Floats) -> Floats:

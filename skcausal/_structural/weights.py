@@ -31,11 +31,14 @@ class Responses:
     offsets: Floats | None = None  # of each row's condition: (node, row)
     owners: Integers | None = None  # the column that each given term repeats, or -1
 
-    def column_of(self, cause: int) -> Column:
-        """A lagged term has the type of the column that it repeats."""
+    def two_values(self, cause: int) -> Floats | None:
+        """Of a binary cause. A lagged term has the type of the column that it repeats, and a
+        covariate's term is binary if it takes two values."""
         if self.owners is not None and (back := self.warped.shape[1] - cause) <= len(self.owners):
+            if self.owners[-back] < 0:
+                return ends if len(ends := np.unique(self.warped[:, cause])) == 2 else None
             cause = int(self.owners[-back])
-        return self.coding[cause]
+        return self.coding[cause].level_values if self.coding[cause].kind == "binary" else None
 
     @property
     def nodes(self) -> Sequence[int]:
@@ -104,8 +107,10 @@ def reported_weights(
         gains[:, node] = responses.gain(node, means)
         reported[:, node] *= gains[:, node, None]
         for cause in np.flatnonzero(slopes.any(axis=0)).tolist():
-            if responses.column_of(cause).kind == "binary" and responses.coding[node].is_discrete:
-                ends = responses.column_of(cause).level_values
+            if (
+                responses.coding[node].is_discrete
+                and (ends := responses.two_values(cause)) is not None
+            ):
                 low, high = (
                     responses.mean_value(
                         node, means + slopes[:, cause, None] * (end - rows[:, cause])

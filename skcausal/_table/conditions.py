@@ -11,13 +11,19 @@ import numpy as np
 import pandas as pd
 
 from .._core.alerts import warn
-from .._core.typing import Floats, Integers
+from .._core.typing import Booleans, Floats, Integers
 from .groups import ALIKE, FREE, OPEN, POOLED, SET, STEADY, TARGET, Groups
 from .names import listing
 from .screening import is_screening
 
 _TYPO = 0.8  # how alike two labels must be for one to be taken as a slip for the other
+_LOOKALIKES = str.maketrans("01", "ol")
 _FEWEST_WITHIN = 5  # degrees of freedom, to tell the conditions' offsets from the noise
+_HARMLESS = "In a fold of a cross-validation, that does no harm."
+_UNCONTROLLED = (
+    "So this fit has no control: each condition is compared with the rest, and untreated rows may "
+    "be given targets too. Correct the label, unless this is a fold of a cross-validation."
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,17 @@ class Conditions:
         """Each row's place among the labels, or -1."""
         index = pd.Index(labels or self.labels, dtype=object, tupleize_cols=False)
         return index.get_indexer(pd.Index(labels_in(cells), dtype=object, tupleize_cols=False))
+
+    def set_rows(self, cells: pd.Series, variable: int, holds: Booleans) -> Booleans:
+        """Those of the experiments that may have set a variable to the value that it `holds`."""
+        is_open = [
+            variable in self.targets.get(label, ())
+            or (self.learns_targets and label not in self.controls)
+            for label in self.labels
+        ]
+        codes = self.codes(cells)
+        is_constant = np.bincount(codes[~holds], minlength=len(is_open)) == 0
+        return (is_constant & is_open)[codes]
 
     def groups(self, sizes: Integers, values: Floats) -> Groups:
         """Of rows that are sorted by condition. One without rows is left out."""
@@ -72,6 +89,8 @@ def read_conditions(
     """`targets` is None if they are to be learned."""
     labels = distinct_labels(cells)
     is_list = isinstance(control, list | set | tuple | np.ndarray | pd.Index)
+    if isinstance(control, tuple) and any(isinstance(label, tuple) for label in labels):
+        is_list = all(isinstance(part, tuple) for part in control)
     controls = [] if control is None else list(control) if is_list else [control]
     known = dict(targets or {})
     for label in controls:
@@ -83,9 +102,11 @@ def read_conditions(
             )
     unnamed = [label for label in labels if label not in known and label not in controls]
     listed = cells.cat.categories.tolist() if isinstance(cells.dtype, pd.CategoricalDtype) else []
+    is_uncontrolled = targets is None and not any(label in labels for label in controls)
     for argument, named in ("targets", known), ("control", controls):
         absent = [label for label in named if label not in labels and label not in listed]
-        _check_absent(argument, absent, unnamed, labels, str(cells.name))
+        outcome = _UNCONTROLLED if is_uncontrolled else _HARMLESS
+        _check_absent(argument, absent, unnamed, str(cells.name), outcome)
     if len(labels) == len(cells) and not known and targets is not None:
         warn(
             f"Every row has its own label in {cells.name!r}, so condition changes nothing. If that "
@@ -113,22 +134,31 @@ def labels_in(cells: pd.Series) -> np.ndarray:
 
 
 def _check_absent(
-    argument: str, absent: list[Any], unnamed: list[Any], labels: list[Any], column: str
+    argument: str, absent: list[Any], unnamed: list[Any], column: str, outcome: str
 ) -> None:
-    """A fold of a cross-validation lacks some conditions, so only a likely slip is refused."""
+    """A fold of a cross-validation lacks some conditions, so only a likely slip is refused.
+    Only the `unnamed` labels can have been meant."""
     if not absent or not is_screening():
         return
+    by_look = {_look(label): label for label in unnamed}
     for label in absent:
-        if (meant := nearest_label(label, unnamed, _TYPO)) is not None and _is_slip(label, meant):
+        meant = by_look.get(_look(label), nearest_label(label, unnamed, _TYPO))
+        if meant is not None and _is_slip(label, meant):
             raise ValueError(
                 f"{argument} names {label!r}, which is no label in {column!r}. Did you mean "
                 f"{meant!r}? If not, make that column a categorical that lists both."
             )
+    hint = f"{label_hint(absent[0], unnamed, 'other labels')} " if unnamed else ""
     warn(
         f"{argument} names {listing(absent, range(len(absent)))}, which no row has in {column!r}. "
-        f"{label_hint(absent[0], labels)} In a fold of a cross-validation, that does no harm.",
+        f"{hint}{outcome}",
         UserWarning,
     )
+
+
+def _look(label: Any) -> str:
+    """The same for labels that are easily misread for each other, such as "a_K0" and "a_KO"."""
+    return str(label).lower().translate(_LOOKALIKES)
 
 
 def _is_slip(label: Any, meant: Any) -> bool:
@@ -144,7 +174,7 @@ def nearest_label(label: Any, labels: Sequence[Any], cutoff: float) -> Any:
     return lowered[nearest[0]] if nearest else None
 
 
-def label_hint(label: Any, labels: Sequence[Any]) -> str:
+def label_hint(label: Any, labels: Sequence[Any], noun: str = "labels") -> str:
     if (meant := nearest_label(label, labels, 0.5)) is not None:
         return f"Did you mean {meant!r}?"
-    return f"The labels are {listing(labels, range(len(labels)))}."
+    return f"The {noun} are {listing(labels, range(len(labels)))}."

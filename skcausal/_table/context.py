@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from .._core.alerts import warn
 from .._core.typing import Floats, Integers
+from ..exceptions import IdentifiabilityWarning
 from .conditions import distinct_labels
 from .covariates import term_values
 from .design import Design
@@ -101,11 +104,12 @@ class Context:
 
 def arrange(design: Design, frame: pd.DataFrame, values: Floats) -> Context:
     """`values` has the rows of the frame. A condition with no modelled row is left out."""
-    codes, times = np.zeros(len(frame), dtype=np.intp), np.arange(len(frame), dtype=float)
+    codes: Integers = np.zeros(len(frame), dtype=np.intp)
+    times = np.arange(len(frame), dtype=float)
     if conditions := design.conditions:
         labels = distinct_labels(cells := frame[design.named("condition")[0]])
         codes = (conditions := replace(conditions, labels=labels)).codes(cells)
-    past = np.zeros((0, len(frame)), dtype=np.intp)
+    past: Integers = np.zeros((0, len(frame)), dtype=np.intp)
     if (series := design.series) and series.is_lagged:
         depth = min(series.lags, len(frame))  # any deeper is refused below
         past, times = earlier_rows(series.previous(frame, codes), depth), series.times(frame)
@@ -132,3 +136,22 @@ def arrange(design: Design, frame: pd.DataFrame, values: Floats) -> Context:
     baselines = np.zeros((0, len(groups.sizes) if groups else 0))
     frame = frame[list(design.roles)]
     return Context(design, rows, groups, covariates, frame, past, values.shape[1], baselines)
+
+
+def warn_of_confounding(context: Context) -> None:
+    """A covariate that only differs between conditions explains the same shifts as a target."""
+    conditions, groups = context.design.conditions, context.groups
+    if not (conditions and conditions.learns_targets and groups and len(context.covariates)):
+        return
+    if groups.sizes.max() == 1 or len(groups.sizes) == 1:
+        return
+    rows = context.covariates[:, : context.n_modelled]
+    is_constant = (rows == rows[:, groups.starts[:-1]][:, groups.codes]).all(axis=1)
+    terms = compress(context.design.terms, is_constant)
+    if names := list(dict.fromkeys(term.column for term in terms)):
+        warn(
+            f"covariates names {listing(names, range(len(names)))}, which is constant within each "
+            "condition, so its effects cannot be told from the experiments' and targets_ may be "
+            "false. Drop it from covariates and from X, or give the known targets.",
+            IdentifiabilityWarning,
+        )

@@ -1,7 +1,7 @@
 """Warnings of values that can be fitted, but look like faults of the table."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._core.alerts import is_silenced, warn
-from .._core.typing import Floats, Integers
+from .._core.typing import Booleans, Floats, Integers
 from ..exceptions import TableWarning
 from .codes import find_codes
 from .names import listing
 from .odd_rows import find_copies, find_totals
 from .sampling import FEW_VALUES, count_distinct, sorted_sample
+
+SetRows = Callable[[int, Booleans], Booleans]
 
 _SCREENING = ContextVar("screening", default=True)
 _IDENTIFIER = re.compile(
@@ -47,11 +49,13 @@ def screen(
     *,
     limits: tuple[Floats, Floats] | None = None,
     classes: tuple[Integers, np.ndarray] | None = None,
+    set_rows: SetRows | None = None,
 ) -> None:
     """Warn once of each kind of fault, in values that hold no infinity and no empty column.
 
     `limits` are the columns' least and greatest values, if known. `classes` are each row's class,
-    and the labels.
+    and the labels. `set_rows` tells, from a column and the rows where it has one value, those in
+    which an experiment set it.
     """
     if not is_screening():
         return
@@ -68,7 +72,7 @@ def screen(
             _row_numbers(values, low, high, names),
             _header_of_numbers(low, high, names),
             (classes and _flat_in_classes(values, names, *classes))
-            or _flat_stretches(values, sample, n_distinct, names),
+            or _flat_stretches(values, sample, n_distinct, names, set_rows),
         ]
     for message in filter(None, messages):
         warn(message, TableWarning)
@@ -176,7 +180,7 @@ def _flat_in_classes(
 
 
 def _flat_stretches(
-    values: Floats, sample: Floats, n_distinct: Integers, names: list[str]
+    values: Floats, sample: Floats, n_distinct: Integers, names: list[str], set_rows: SetRows | None
 ) -> str | None:
     """In columns that otherwise hardly repeat a value. A floor or a ceiling may well be held."""
     reach = max(_SHORTEST_FLAT * sample.shape[1] // len(values), 2) - 1
@@ -187,7 +191,11 @@ def _flat_stretches(
         if not len(piled) or piled[0] != piled[-1] or not own[0] < piled[0] < np.nanmax(own):
             continue
         if 2 * n_distinct[position] > np.count_nonzero(~np.isnan(own)) - len(piled):
-            flat[int(position)] = _longest_run(values[:, position] == piled[0])
+            holds = values[:, position] == piled[0]
+            if set_rows:
+                holds &= ~set_rows(int(position), holds)
+            if holds.any():
+                flat[int(position)] = _longest_run(holds)
     flat = {position: rows for position, rows in flat.items() if len(rows) >= _SHORTEST_FLAT}
     if not flat:
         return None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -13,7 +14,7 @@ from sklearn.base import BaseEstimator
 from .._core.parameters import check_choice
 from .._core.typing import Booleans, Floats, Table
 from .columns import CONTINUOUS, TYPES, Coding, Column
-from .context import Context, arrange
+from .context import Context, arrange, warn_of_confounding
 from .design import Design, has_context, read_design
 from .detection import as_censored, detect, tied_columns
 from .levels import find_levels, level_codes
@@ -87,10 +88,14 @@ def read_study(estimator: Any, X: Table, *, min_rows: int, allow_nan: bool) -> S
         variables = frame[names] if design.roles else frame
         known = _known_columns(variables, types)
         values = _numbers(variables, known)
-        check_training_values(estimator, values, names, min_rows, allow_nan)
+        set_rows = None
+        if design.conditions:
+            set_rows = partial(design.conditions.set_rows, frame[design.named("condition")[0]])
+        check_training_values(estimator, values, names, min_rows, allow_nan, set_rows)
         if has_context(estimator):
             context = arrange(design, frame, values)
             values = values[context.rows]
+            warn_of_confounding(context)
     gross = _gross_cells(values) if ignores_outliers else None
     values = values if gross is None else np.where(gross, np.nan, values)
     found = {j: detect(values[:, j]) for j in tied_columns(values).tolist() if j not in known}

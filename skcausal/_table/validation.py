@@ -22,7 +22,7 @@ from .names import (
     row_labels,
 )
 from .sampling import blocks
-from .screening import screen
+from .screening import SetRows, screen
 
 __all__ = [
     "as_frame",
@@ -55,7 +55,12 @@ def check_training_table(
 
 
 def check_training_values(
-    estimator: BaseEstimator, values: Floats, names: list[str], min_rows: int, allow_nan: bool
+    estimator: BaseEstimator,
+    values: Floats,
+    names: list[str],
+    min_rows: int,
+    allow_nan: bool,
+    set_rows: SetRows | None = None,
 ) -> None:
     """Refuse what cannot be fitted, and warn of what looks like a fault."""
     if len(values) < min_rows:
@@ -69,7 +74,7 @@ def check_training_values(
         raise ValueError(explain_empty(names, empty))
     refuse_non_finite(estimator, values, names, allow_nan)
     _refuse_constant(low, high, names)
-    screen(estimator, values, names, limits=(low, high))
+    screen(estimator, values, names, limits=(low, high), set_rows=set_rows)
 
 
 def check_new_table(

@@ -13,6 +13,16 @@ from .._core.typing import Effects, Floats, Integers
 from .._table.validation import column_position
 from ._ordering import ranks
 
+_ROLES = {
+    "covariates": "a covariate, and so is not modelled. Its direct effects are in "
+    "covariate_effects_. For an interval, take it out of covariates.",
+    "condition": "the condition column, and so is not modelled. For an effect within one "
+    "condition, pass its label as condition. For the labels' own effects, fit the column in "
+    "covariates and read covariate_effects_.",
+    "time": "the time column, and so is not modelled. For a trend, name it in covariates too and "
+    "read covariate_effects_.",
+}
+
 
 def total_effects(adjacency: Floats, order: Sequence[int] | Integers) -> Floats:
     """Sums over directed paths, indexed [effect, cause]; exactly 0 where there is none."""
@@ -115,4 +125,6 @@ def node_name(model: Any, key: Any, argument: str) -> str:
     if not isinstance(key, str):
         key = table_names(model)[column_position(key, table_names(model), argument)]
     nodes = node_names(model)
+    if key not in nodes and (design := getattr(model, "_design", None)) and key in design.roles:
+        raise ValueError(f"{argument} names {key!r}, which is {_ROLES[design.roles[key]]}")
     return nodes[column_position(key, nodes, argument)]

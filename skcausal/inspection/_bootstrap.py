@@ -68,7 +68,7 @@ def bootstrap(
     resample : {"auto", "rows", "conditions"}, default="auto"
         For an estimator with `condition`: draw rows within each, or refit on a random half of the
         conditions, as suits subjects. "auto" does that from 20 conditions on, unless they are
-        experiments of 10 rows or more.
+        experiments of 10 rows or more. "rows" takes a random half of any conditions of one row.
     random_state : int, RandomState or Generator, default=None
         Seed of the resampling and of the refits.
     n_jobs : int, default=None

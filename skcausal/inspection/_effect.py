@@ -129,7 +129,7 @@ def estimate_effect(
                 "condition needs an estimator that was given one, and resamples that all have it. "
                 "Leave it out, or set resample='rows'."
             )
-        scheme = replace(scheme, unit="rows")
+        scheme = replace(scheme, unit="rows", kept=condition)
     resampling = estimator, X, y, scheme, rng, workers
     index = pd.Index(["total", "direct"])
     if has_lags(model):

@@ -27,6 +27,7 @@ class Scheme:
     n_resamples: int
     n_blocks: int | None
     unit: str = "auto"
+    kept: Any = None  # a condition that every resample must have
 
     def __post_init__(self) -> None:
         check_integer("n_resamples", self.n_resamples, 2)
@@ -61,7 +62,8 @@ class Resampler:
 def make_resampler(fitted: Any, X: Table, y: Any, scheme: Scheme) -> Resampler:
     model, strata = final_step(fitted), None
     if isinstance(model, HasConditions):
-        strata = model._strata(final_input(fitted, X), "rows" if scheme.n_blocks else scheme.unit)
+        unit = "rows" if scheme.n_blocks else scheme.unit
+        strata = model._strata(final_input(fitted, X), unit, scheme.kept)
     if strata is None:
         if scheme.unit == "conditions":
             raise ValueError("resample='conditions' needs an estimator that was given condition.")

@@ -11,7 +11,7 @@ from scipy import stats
 from sklearn.model_selection import GridSearchCV, GroupKFold
 
 from skcausal import HighDimLiNGAM
-from skcausal.exceptions import IdentifiabilityWarning
+from skcausal.exceptions import IdentifiabilityWarning, TableWarning
 from skcausal.graph import PriorKnowledge
 from skcausal.inspection import bootstrap, check_assumptions, estimate_effect
 
@@ -256,3 +256,70 @@ def test_an_unknown_condition_cannot_be_sampled():
     model = HighDimLiNGAM(condition="drug").fit(experiments(20))
     with pytest.raises(ValueError, match="Did you mean 'control'"):
         model.sample(condition="contrl")
+
+
+def mutants():
+    return experiments(40).replace({"control": "WT", "hit a": "a_KO", "hit b": "b_KO"})
+
+
+@pytest.mark.filterwarnings("ignore:The data hardly tell")
+@pytest.mark.parametrize("name", ["HighDimLiNGAM", "StableGraphical"])
+def test_a_covariate_that_repeats_the_conditions_warns(name):
+    X = mutants().eval("treated = drug != 'WT'").assign(age=np.resize([20, 30, 50], 120))
+    options = {"condition": "drug", "targets": "auto", "control": "WT"}
+    with pytest.warns(IdentifiabilityWarning, match="names 'treated', which is constant.*Drop it"):
+        learner(name, covariates=["age", "treated"], **options).fit(X)
+
+
+def test_conditions_of_one_row_are_resampled_too():
+    X = batches(1, 60).assign(batch=range(60))
+    model = HighDimLiNGAM(condition="batch", targets={0: ["a"]}, random_state=0).fit(X)
+    options = {"n_resamples": 20, "resample": "rows", "random_state": 0}
+    for condition in None, 7:
+        direct = estimate_effect(model, "a", "b", X, condition=condition, **options).loc["direct"]
+        assert direct["upper"] - direct["lower"] > 2 / np.sqrt(60)  # two standard errors
+
+
+@pytest.mark.filterwarnings("ignore:The data hardly tell")
+def test_absent_labels_say_what_follows():
+    X, targets = mutants(), {"a_KO": ["a"], "b_KO": ["b"]}
+    with pytest.warns(UserWarning, match="'WT'.*has no control.*untreated rows may be given"):
+        HighDimLiNGAM(condition="drug", targets="auto", control="control").fit(X)
+    with pytest.raises(ValueError, match="Did you mean 'a_KO'"):
+        HighDimLiNGAM(condition="drug", targets={"a_K0": ["a"]}).fit(X)
+    with pytest.warns(UserWarning, match="names 'a_KO'.*The other labels are 'WT'\\. In a fold"):
+        HighDimLiNGAM(condition="drug", targets=targets).fit(X.query("drug != 'a_KO'"))
+
+
+@pytest.mark.parametrize(("name", "role"), [("d", "a covariate"), ("batch", "the condition")])
+def test_an_effect_of_a_context_column_points_to_the_covariates(name, role):
+    model = HighDimLiNGAM(condition="batch", covariates=["d"]).fit(X := batches())
+    with pytest.raises(ValueError, match=f"which is {role}.*covariate_effects_"):
+        estimate_effect(model, name, "b", X)
+
+
+def test_labels_may_be_tuples():
+    X = experiments().assign(drug=lambda X: [(label, 1) for label in X["drug"]])
+    model = HighDimLiNGAM(condition="drug", targets="auto", control=("control", 1), random_state=0)
+    assert set(model.fit(X).targets_) == {("hit a", 1), ("hit b", 1)}
+    assert model.sample(2, condition=("hit a", 1))["drug"].tolist() == [("hit a", 1)] * 2
+
+
+@pytest.mark.filterwarnings("ignore:The data hardly tell")
+@pytest.mark.parametrize("targets", [TARGETS, "auto"])
+def test_a_knockout_is_no_flat_stretch(targets):
+    X, model = experiments(), HighDimLiNGAM(condition="drug", targets=targets, control="control")
+    model.fit(X.assign(a=X["a"].mask(X["drug"] == "hit a", 0)))
+    with pytest.warns(TableWarning, match="flat stretch in 'a'"):
+        model.fit(X.assign(a=X["a"].mask(X["drug"] == "control", 0)))
+
+
+@pytest.mark.parametrize("name", ["HighDimLiNGAM", "StableGraphical", "SLIM"])
+def test_a_yes_no_covariate_gives_a_difference_of_probabilities(name):
+    rng = np.random.default_rng(0)
+    smokes = rng.random(1000) < 0.5
+    ill = rng.random(1000) < np.where(smokes, 0.9, 0.1)
+    X = pd.DataFrame({"ill": ill, "y": rng.laplace(size=1000)})
+    model = learner(name, covariates=["smokes"]).fit(X.assign(smokes=np.where(smokes, "y", "n")))
+    step = ill[smokes].mean() - ill[~smokes].mean()
+    assert model.covariate_effects_.loc["ill", "smokes=y"] == pytest.approx(step, abs=0.03)
