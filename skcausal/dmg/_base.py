@@ -178,6 +178,7 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
         working = self._working(self._standard_rows(values), correlation, self._opens_scales)
         starting_values(working.identified, correlation, rng)  # refuses impossible fixed values
         warn_if_unidentified(working.identified, self._parameter_names())
+        warn_of_weak_markers(working, len(values))
         return Problem(specification, layout, working)
 
     @property
@@ -218,7 +219,6 @@ class MixedGraphModel(SamplerMixin, GraphMixin, BaseModel):
 
     def _store(self, problem: Problem, draws: Floats) -> Floats:
         """Keep draws of the working parameters. Returns how far each node was shifted."""
-        warn_of_weak_markers(problem.working, draws)
         layout, standard = problem.layout, problem.working.to_stated(draws)
         orient_latents(layout, standard)
         values = layout.to_units(standard)

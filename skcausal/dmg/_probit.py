@@ -207,9 +207,7 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
     def _node_covariances(self) -> Any:
         if not len(self._layout.coded):
             return super()._node_covariances()
-        # Levels as regressors leave no closed form.
-        nodes = self._predictive().sample(50_000, {}, np.random.default_rng(0))
-        return [np.cov(nodes[:, : self._layout.n_nodes].T)] * len(self._draws())
+        return self._discrete(len(self._draws()), 1).covariances()
 
     def _quartiles(self, node: int) -> Floats:
         standard = self._discrete(_N_QUARTILE_DRAWS, 1).quartiles(node)

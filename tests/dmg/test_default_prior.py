@@ -39,9 +39,7 @@ def factor_rows(loadings, n_rows):
 
 def test_a_small_slope_variance_is_not_inflated():
     rng, text = np.random.default_rng(0), growth_text(range(5))
-    rows = pd.DataFrame(
-        summary(text, growth_rows(rng, 400, 0.02)).loc["s ~~ s"] for _ in range(12)
-    )
+    rows = pd.DataFrame(summary(text, growth_rows(rng, 400, 0.02)).loc["s ~~ s"] for _ in range(12))
     assert rows["mean"].mean() == pytest.approx(0.02, abs=0.008)
     assert ((rows.lower < 0.02) & (rows.upper > 0.02)).sum() >= 10
 
@@ -54,6 +52,20 @@ def test_a_slope_depends_on_no_origin(shift, first_time, unit):
     for column in "mean", "sd":
         gap = moved[column] * [unit, unit**2, 1] - usual[column]
         assert (abs(gap) < 0.15 * usual.sd).all()
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("i + s ~ 1", "i + s ~ 1; z ~ s; i ~~ s"), ("2002*t2", "t2")]
+)
+def test_time_has_no_origin_beside_an_outcome_or_a_free_loading(old, new):
+    rng = np.random.default_rng(0)
+    X = growth_rows(rng, 400, 0.3)
+    X["z"] = X.t4 - X.t0 + 3 * rng.normal(size=len(X))
+    late = growth_text(2000 + np.arange(5)).replace(old, new)
+    usual, moved = (
+        summary(own, X).loc[["s ~1", "s ~~ s"]] for own in (late.replace("200", ""), late)
+    )
+    assert (abs(moved["mean"] - usual["mean"]) < 0.2 * usual.sd).all()
 
 
 def test_standardised_estimates_do_not_depend_on_what_gives_the_scale():
@@ -73,9 +85,14 @@ def test_a_first_loading_near_zero_turns_no_other():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-def test_a_marker_near_zero_is_reported():
+def test_a_marker_near_zero_is_reported_and_leaves_the_standardised_estimates():
+    X = factor_rows([0, 1, 1, -1], 300)
     with pytest.warns(IdentifiabilityWarning, match="scale from 'a'.*List '[bcd]' first"):
-        summary("f =~ a + b + c + d", factor_rows([0, 1, 1, -1], 300), n_draws=300)
+        weak = summary("f =~ a + b + c + d", X).standardized
+    usual = summary("f =~ b + a + c + d", X).standardized
+    np.testing.assert_allclose(abs(weak[usual.index[:4]]), abs(usual[:4]), atol=0.015)
+    with pytest.warns(IdentifiabilityWarning, match="scale from 'a'"):
+        summary("f =~ a + b + c + d", X, inference="variational", n_draws=50)
 
 
 @pytest.mark.parametrize("estimator", [GaussianDMG, ProbitDMG])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from skcausal import GaussianDMG, ProbitDMG
-from skcausal.exceptions import ModelWarning
+from skcausal.exceptions import IdentifiabilityWarning, ModelWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -55,6 +55,19 @@ def test_doses_keep_their_values(parents):
     assert (abs(found["mean"] - line) < 0.25 * found.sd).all()
     held = model.sample(4000, 0, interventions={"dose": 160})
     assert held.y.mean() == pytest.approx(np.polyval(line, 160), abs=0.08)
+
+
+def test_standardised_weights_do_not_depend_on_a_predictors_origin(scores):
+    X = scores.assign(a=scores.a > 0, b=scores.b > 0)
+    near, far = (probit("a ~ b + c", X.assign(c=X.c + shift)).summary() for shift in (0, 170))
+    assert far.standardized["a ~ b"] == pytest.approx(near.standardized["a ~ b"], abs=0.02)
+
+
+def test_an_item_without_an_error_has_no_scale(items):
+    with pytest.raises(ValueError, match="'a' no error and no latent cause"):
+        probit("a ~ b; a ~~ 0*a", items)
+    with pytest.warns(IdentifiabilityWarning, match="not identified.*'f ~ b'"):
+        probit("f =~ a; f ~ b", items)
 
 
 def test_an_indirect_effect_through_levels_is_on_one_scale_or_warned_of():

@@ -17,8 +17,9 @@ from .layout import Layout
 def natural_basis(layout: Layout, correlation: Floats, is_held: Booleans) -> Floats:
     """A matrix from new terms to the stated ones. Latents with fixed loadings, such as a level and
     a slope, become the principal axes of the data within the span of those loadings."""
-    basis, seen = np.eye(len(layout.scale)), layout.n_observed
-    loadings = layout.matrices(np.nan_to_num(layout.fixed / layout.units))[0][:seen]
+    stated = layout.matrices(np.nan_to_num(layout.fixed / layout.units))[0][: layout.n_observed]
+    basis = _orthogonal_basis(layout, stated, is_held)
+    loadings = _fixed_part(layout, stated @ basis)
     for block in _alike_latents(layout, is_held):
         own = loadings[:, block]
         n_indicators = np.count_nonzero(own.any(axis=1))
@@ -27,8 +28,30 @@ def natural_basis(layout: Layout, correlation: Floats, is_held: Booleans) -> Flo
         span, triangle = np.linalg.qr(own)
         axes = linalg.eigh(span.T @ correlation @ span)[1]
         trial = basis.copy()
-        trial[np.ix_(block, block)] = np.linalg.solve(triangle, axes) * np.sqrt(n_indicators)
+        trial[:, block] = basis[:, block] @ np.linalg.solve(triangle, axes) * np.sqrt(n_indicators)
         basis = trial if _keeps_the_model(layout, trial) else basis
+    return basis
+
+
+def _fixed_part(layout: Layout, loadings: Floats) -> Floats:
+    is_free = layout.matrices(np.isnan(layout.fixed))[0][: len(loadings)] > 0
+    return np.where(is_free | (abs(loadings) < 1e-12), 0, loadings)
+
+
+def _orthogonal_basis(layout: Layout, stated: Floats, is_held: Booleans) -> Floats:
+    """Where the model lets a level take up any multiple of a slope, time is centred."""
+    basis, latents = np.eye(len(layout.scale)), range(layout.n_observed, layout.n_nodes)
+    is_fixed = layout.matrices(np.isnan(layout.fixed))[0][: len(stated)] == 0
+    for slope in latents:
+        loadings, levels = _fixed_part(layout, stated @ basis)[is_fixed[:, slope]], []
+        for level in latents:
+            if level != slope and not is_held[level] and loadings[:, level] @ loadings[:, slope]:
+                trial = np.eye(len(basis))
+                trial[level, slope] = 1
+                levels += [level] * _keeps_the_model(layout, trial)
+        shares = np.linalg.lstsq(loadings[:, levels], loadings[:, slope])[0]
+        if levels and not np.allclose(loadings[:, levels] @ shares, loadings[:, slope], 1e-10):
+            basis[:, slope] -= basis[:, levels] @ shares
     return basis
 
 

@@ -17,8 +17,6 @@ def warn_if_unidentified(layout: Layout, labels: list[str]) -> None:
     plain = bidirected.sum() <= layout.n_nodes and not has_loop(directed)
     if layout.n_nodes == layout.n_observed and (plain or not directed.any()):
         return
-    if len(layout.coded):  # levels as regressors carry more than second moments
-        return
     free = np.flatnonzero(np.isnan(layout.fixed))
     jacobian = _jacobian(layout, free)
     jacobian /= np.linalg.norm(jacobian, axis=1, keepdims=True) + 1e-300
@@ -35,19 +33,28 @@ def warn_if_unidentified(layout: Layout, labels: list[str]) -> None:
 
 
 def _jacobian(layout: Layout, free: np.ndarray) -> Floats:
-    """Of the observed moments at a generic point, one row a parameter."""
-    rng, size, seen = np.random.default_rng(0), layout.n_nodes, layout.n_observed
+    """Of the observed moments at a generic point, one row a parameter.
+
+    Levels that children see count as further, independent columns, which can only flatter a model.
+    """
+    rng, size = np.random.default_rng(0), len(layout.scale) - 1
+    seen = np.r_[: layout.n_observed, layout.n_nodes : size]
     values = np.nan_to_num(layout.fixed / layout.units)
     generic = rng.uniform(0.3, 0.7, len(values)) * np.where(layout.is_covariance, 0.3, 1)
     values[free] = (generic + layout.is_covariance * (layout.rows == layout.columns))[free]
     coefficients, errors = layout.matrices(values)
+    coefficients = np.pad(coefficients, [(0, len(layout.coded)), (0, 0)])
+    errors = linalg.block_diag(errors, np.eye(len(layout.coded)))
     total = np.linalg.inv(np.eye(size) - coefficients[:, :size])
     covariance, mean = total @ errors @ total.T, total @ coefficients[:, -1]
-    upper, continuous = np.triu_indices(seen), layout.n_levels[:seen] == 0
+    upper, continuous = (
+        np.triu_indices(len(seen)),
+        np.flatnonzero(layout.n_levels[: layout.n_observed] == 0),
+    )
 
     def row(left: Floats, right: Floats, mean_change: Floats) -> Floats:
-        change = np.outer(left[:seen], right[:seen])
-        return np.concatenate([(change + change.T)[upper], mean_change[:seen][continuous]])
+        change = np.outer(left[seen], right[seen])
+        return np.concatenate([(change + change.T)[upper], mean_change[continuous]])
 
     rows, nothing = [], np.zeros(size)
     for index in free:

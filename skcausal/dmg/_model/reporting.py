@@ -1,5 +1,7 @@
 """From a chain's draws to the parameters that users read."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
@@ -13,15 +15,21 @@ CLEAR = 2.58  # standard deviations: a 99% interval leaves out 0
 def orient_latents(layout: Layout, standard: Floats) -> None:
     """Turn the draws of a latent that no fixed parameter gives a sign, so that its weights agree as
     a whole. The first of them that is clearly not 0 becomes positive."""
+    for touches, outgoing in _signed_by_latents(layout):
+        if np.isnan(layout.fixed[touches]).all():
+            signs, clearness = common_signs(standard[..., outgoing])
+            standard[..., touches] *= signs * np.sign(clearness[np.argmax(abs(clearness) > CLEAR)])
+
+
+def _signed_by_latents(layout: Layout) -> Iterator[tuple[Booleans, Booleans]]:
+    """The parameters that turn with each latent, and its weights on others. Effects come first."""
     is_variance = layout.is_covariance & (layout.rows == layout.columns)
     n_reached = np.isfinite(shortest_path(layout.graphs()[0].astype(float))).sum(axis=0)
     for latent in sorted(range(layout.n_observed, layout.n_nodes), key=n_reached.__getitem__):
         touches = ((layout.rows == latent) | (layout.columns == latent)) & ~is_variance
         touches &= layout.is_present
-        outgoing = touches & layout.is_weight & (layout.columns == latent)
-        if outgoing.any() and np.isnan(layout.fixed[touches]).all():
-            signs, clearness = common_signs(standard[..., outgoing])
-            standard[..., touches] *= signs * np.sign(clearness[np.argmax(abs(clearness) > CLEAR)])
+        if (outgoing := touches & layout.is_weight & (layout.columns == latent)).any():
+            yield touches, outgoing
 
 
 def common_signs(loadings: Floats) -> tuple[Floats, Floats]:
@@ -86,7 +94,13 @@ def standardized(layout: Layout, standard: Floats, deviations: Floats) -> Floats
         own / other,
     )
     values = np.where(layout.is_intercept, layout.to_units(standard) / layout.units, standard)
-    return values / divisor
+    values = values / divisor
+    # A latent turns with its marker, whose sign may be in doubt.
+    for touches, outgoing in _signed_by_latents(layout):
+        if np.isfinite(layout.fixed[touches]).sum() == 1 and outgoing.sum() > 1:
+            signs = common_signs(values[:, outgoing])[0]
+            values[:, touches] *= signs if signs.mean() >= 0 else -signs
+    return values
 
 
 def mean_total_effects(layout: Layout, draws: Floats) -> Floats:

@@ -3,22 +3,24 @@
 import numpy as np
 
 from ..._core.alerts import warn
-from ..._core.typing import Floats
 from ..._table.validation import listing
 from ...exceptions import IdentifiabilityWarning, ModelWarning
 from .._syntax import Parameter, Specification
 from .._syntax.merging import describe
 from .._syntax.tokens import quote
+from .conventions import scale_anchors
 from .layout import Layout
-from .reporting import CLEAR, common_signs
+from .reporting import CLEAR
 from .working import Working
 
 
 def check_statements(specification: Specification, layout: Layout) -> None:
     _check_underlying(specification, layout)
+    _refuse_certain_levels(layout)
     _warn_of_mixed_scales(specification, layout)
     _warn_of_double_scales(specification)
-    _warn_of_missing_means(specification)
+    if not layout.n_levels.any():
+        _warn_of_missing_means(specification)
 
 
 def _is_variance(parameter: Parameter) -> bool:
@@ -48,6 +50,16 @@ def _check_underlying(specification: Specification, layout: Layout) -> None:
             "so intercepts stay at 0 and variances at 1. Remove those terms, or fix their values.",
             ModelWarning,
         )
+
+
+def _refuse_certain_levels(layout: Layout) -> None:
+    is_zero = layout.is_covariance & (layout.rows == layout.columns) & ~layout.is_present
+    for node in layout.rows[is_zero]:
+        if layout.n_levels[node] and not layout.graphs()[0][node, layout.n_observed :].any():
+            raise ValueError(
+                f"model gives the discrete column {layout.names[node]!r} no error and no latent "
+                "cause, so nothing sets its scale. Remove its variance, or make that positive."
+            )
 
 
 def _warn_of_mixed_scales(specification: Specification, layout: Layout) -> None:
@@ -103,19 +115,22 @@ def _warn_of_missing_means(specification: Specification) -> None:
         )
 
 
-def warn_of_weak_markers(working: Working, draws: Floats) -> None:
+def warn_of_weak_markers(working: Working, n_rows: int) -> None:
     """Every loading is a ratio to the marker's, which has no mean if that may be 0."""
-    layout = working.layout
-    for latent, anchor in working.anchors.items():
-        outgoing = layout.is_weight & layout.is_present & (layout.columns == latent)
-        if not outgoing[anchor]:
+    layout = working.identified
+    for latent, anchor in scale_anchors(layout, np.zeros(layout.n_nodes, dtype=bool)).items():
+        marker = layout.rows[anchor]
+        others = np.flatnonzero(layout.graphs()[0][: layout.n_observed, latent])
+        others = others[others != marker]
+        if marker >= layout.n_observed or len(others) < 2:
             continue
-        clearness = abs(common_signs(draws[..., outgoing])[1])
-        if clearness[np.count_nonzero(outgoing[:anchor])] < CLEAR < clearness.max():
-            best = layout.names[layout.rows[outgoing][clearness.argmax()]]
+        spectrum, axes = np.linalg.eigh(working.correlation[np.ix_(others, others)])
+        along = working.correlation[marker, others] @ axes[:, -1] / np.sqrt(spectrum[-1])
+        if abs(along) < CLEAR / np.sqrt(n_rows) < (spectrum[-1] - 1) / (len(others) - 1):
+            best = layout.names[others[abs(axes[:, -1]).argmax()]]
             warn(
-                f"{layout.names[latent]!r} takes its scale from "
-                f"{layout.names[layout.rows[anchor]]!r}, which may not depend on it at all, so its "
-                f"unstandardised estimates are unstable. List {best!r} first, or fix its variance.",
+                f"{layout.names[latent]!r} takes its scale from {layout.names[marker]!r}, which "
+                "may not depend on it at all, so its estimates are unstable and their intervals "
+                f"may be wrong. List {best!r} first.",
                 IdentifiabilityWarning,
             )

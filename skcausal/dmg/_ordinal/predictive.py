@@ -162,6 +162,12 @@ class ProbitPredictive(Predictive):
             errors = ndtri(next(lattices)) @ np.linalg.cholesky(covariance).T
             yield draw, coefficients, covariance, errors
 
+    def covariances(self) -> Iterator[Floats]:
+        """Of the nodes in each draw. Levels as regressors leave no closed form."""
+        for draw, coefficients, _, errors in self._simulations():
+            terms = self._propagate(draw, coefficients, errors + coefficients[:, -1], {})[0]
+            yield np.atleast_2d(np.cov(terms[:, : self.layout.n_nodes].T, ddof=0))
+
     def _origin(self, node: int, undisturbed: Floats) -> float:
         """A hidden variable's intercept is a convention, so its mean moves from draw to draw."""
         is_seen = node in self.layout.coded or (
