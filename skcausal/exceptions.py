@@ -3,7 +3,27 @@
 Chains that disagree raise scikit-learn's :class:`~sklearn.exceptions.ConvergenceWarning`.
 """
 
-__all__ = ["CollinearityWarning", "IdentifiabilityWarning", "ModelWarning", "TableWarning"]
+__all__ = [
+    "AssumptionWarning",
+    "CollinearityWarning",
+    "IdentifiabilityWarning",
+    "ModelWarning",
+    "TableWarning",
+]
+
+
+class AssumptionWarning(UserWarning):
+    """The residuals of a graph learner break its assumptions, so some edges may be wrong.
+
+    A fit raises at most one. It names the columns and the parameter that helps, and the column
+    ``doubt`` of ``edges()`` marks the edges. See :doc:`/checking`.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", AssumptionWarning)
+    """
 
 
 class CollinearityWarning(UserWarning):

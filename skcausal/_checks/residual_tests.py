@@ -6,7 +6,7 @@ from scipy import stats
 from .._core.typing import Booleans, Floats
 
 _N_WAVES = 4
-_COLUMNS_AT_ONCE = 32
+_COLUMNS_AT_ONCE, _CELLS_AT_ONCE = 32, 100_000
 _NEGLIGIBLE = 1e-6  # of a wave's norm: ties leave fewer independent waves than _N_WAVES
 
 
@@ -18,7 +18,9 @@ def dependence_p_values(residuals: Floats, leaks: Booleans) -> Floats:
     ``leaks[i, j]``, the waves of j are first made orthogonal to j's disturbance.
     """
     n_rows, size = residuals.shape
-    bases = np.array([_waves(residual) for residual in residuals.T])  # (variable, 2, wave, row)
+    bases = np.empty((size, 2, _N_WAVES, n_rows))
+    for start in range(0, size, step := max(_CELLS_AT_ONCE // n_rows, 1)):
+        bases[start : start + step] = rank_waves(residuals[:, start : start + step])
     counts, flat = bases.any(axis=3).sum(axis=2), bases.reshape(-1, n_rows)
     p_values, width = np.ones((size, size)), 2 * _N_WAVES
     for start in range(0, size, _COLUMNS_AT_ONCE):
@@ -56,27 +58,49 @@ def correlation_p_values(draws: Floats) -> Floats:
 
 def serial_p_values(residuals: Floats, n_lags: int) -> Floats:
     """Box and Pierce's test on the ranks of each column, whose rows are in order of time."""
-    ranks = stats.rankdata(residuals, axis=0) - (len(residuals) + 1) / 2
-    ranks /= np.maximum(np.linalg.norm(ranks, axis=0), 1e-300)
-    sums = [(ranks[lag:] * ranks[:-lag]).sum(axis=0) for lag in range(1, n_lags + 1)]
+    ranks = centred_ranks(residuals)
+    sums = [autocorrelations(ranks, lag) for lag in range(1, n_lags + 1)]
     return stats.chi2.sf(len(ranks) * np.square(sums).sum(axis=0), n_lags)
 
 
-def _waves(residual: Floats) -> tuple[Floats, Floats]:
-    """Orthonormal rows: all the waves, and those that a straight line does not explain."""
-    quantiles = (stats.rankdata(residual) - 0.5) / len(residual)
-    waves = np.cos(np.pi * np.arange(1, _N_WAVES + 1)[:, None] * quantiles)
-    waves -= waves.mean(axis=1, keepdims=True)
-    line = residual - residual.mean()
-    line /= np.linalg.norm(line) or 1.0
-    curved = waves - np.outer(waves @ line, line)
-    curved[0] = 0  # the first wave is nearly the line itself
-    return _orthonormal(waves), _orthonormal(curved)
+def centred_ranks(columns: Floats) -> Floats:
+    """Of each column, with mean 0 and norm 1 or, if it is constant, 0."""
+    ranks = stats.rankdata(columns, axis=0) - (len(columns) + 1) / 2
+    return ranks / np.maximum(np.linalg.norm(ranks, axis=0), 1e-300)
+
+
+def autocorrelations(ranks: Floats, lag: int) -> Floats:
+    return (ranks[lag:] * ranks[:-lag]).sum(axis=0)
+
+
+def rank_waves(columns: Floats) -> Floats:
+    """Shaped (column, 2, wave, row), with orthonormal rows: all the cosines of a column's ranks,
+    and those that a straight line does not explain."""
+    rows = np.ascontiguousarray(columns.T)
+    waves = np.empty((len(rows), _N_WAVES + 1, len(columns)))
+    waves[:, 0] = 1
+    waves[:, 1] = np.cos(np.pi * (stats.rankdata(rows, axis=1) - 0.5) / len(columns))
+    for k in range(2, _N_WAVES + 1):  # Chebyshev's recurrence
+        waves[:, k] = 2 * waves[:, 1] * waves[:, k - 1] - waves[:, k - 2]
+    waves = waves[:, 1:] - waves[:, 1:].mean(axis=2, keepdims=True)
+    line = rows - rows.mean(axis=1, keepdims=True)
+    line /= np.maximum(np.linalg.norm(line, axis=1, keepdims=True), 1e-300)
+    curved = waves - (waves @ line[..., None]) * line[:, None]
+    curved[:, 0] = 0  # the first wave is nearly the line itself
+    return _orthonormal(np.stack([waves, curved], axis=1))
 
 
 def _orthonormal(rows: Floats) -> Floats:
-    _, lengths, directions = np.linalg.svd(rows, full_matrices=False)
-    return directions * (lengths > _NEGLIGIBLE * np.sqrt(rows.shape[1]))[:, None]
+    squares, directions = np.linalg.eigh(rows @ rows.swapaxes(-1, -2))
+    least = _NEGLIGIBLE**2 * rows.shape[-1]
+    factors = (squares > least) / np.sqrt(np.maximum(squares, least))
+    return (directions * factors[..., None, :]).swapaxes(-1, -2) @ rows
+
+
+def wave_statistic(first: Floats, second: Floats) -> tuple[float, int]:
+    """Chi-squared and its degrees of freedom, of the independence of two sets of waves."""
+    degrees = round(np.vdot(first, first)) * round(np.vdot(second, second))
+    return (first.shape[1] - 1) * float(np.square(first @ second.T).sum()), max(degrees, 1)
 
 
 def gaussian_p_values(residuals: Floats) -> Floats:

@@ -15,6 +15,7 @@ def _describe_columns(cls: type, state: dict[str, Any]) -> dict[str, Any]:
     if not hasattr(cls, "_read_study"):
         return state
     state = {"column_types": None, "warp": None, "outliers": "keep", "lags": 0, **state}
+    state = {"checks": True, **state}
     state = dict.fromkeys(["condition", "targets", "control", "covariates", "time"]) | state
     if (names := state.get("variable_names_")) is not None:
         state["_coding_"] = {"names": names, "special": {}, "n_rows": 0}

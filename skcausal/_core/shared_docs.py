@@ -40,6 +40,9 @@ warp : {"log", "auto"} or dict
     are then on the warped scale.
 outliers : {"keep", "ignore"}
     "ignore" sets aside the cells that neither their causes nor their effects bear out.
+checks : bool
+    Test the fit's residuals, mark doubtful edges in the column ``doubt`` of `edges`, and raise an
+    ``AssumptionWarning`` that says what helps. No other result depends on it. See :doc:`/checking`.
 n_chains : int
     Markov chains.
 n_draws : int

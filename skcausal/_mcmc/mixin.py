@@ -92,4 +92,4 @@ def spread_draws(posterior: Mapping[str, Any], limit: int) -> Iterator[dict[str,
 
 def pooled_draws(draws: Floats) -> Floats:
     """Of all chains, along one axis."""
-    return draws.reshape(-1, *draws.shape[2:])
+    return draws.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:])

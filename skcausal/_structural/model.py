@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks.disturbances import Disturbances, of_graph
 from .._core.alerts import warn
 from .._core.parallel import Workers
-from .._core.parameters import check_integer
+from .._core.parameters import check_flag, check_integer
 from .._core.seeds import as_generator
 from .._core.typing import Booleans, Floats, Seed, Table
 from .._table.columns import Coding
@@ -23,16 +23,16 @@ from .._table.validation import check_distinct_columns, column_position, listing
 from ..graph._constraints import Constraints, resolve_knowledge
 from ..graph._contrasts import N_CONTRAST_ROWS
 from ..graph._effects import resolve_interventions, total_effects
+from .checked_model import CheckedModel
 from .depth import settle_series
 from .learner import Learner
 from .local import Setting
 from .pilot import Pilot
 from .predictive import CellPredictive, Expected
-from .series_model import SeriesModel
 from .terms import with_given
 
 
-class StudyModel(SeriesModel):
+class StudyModel(CheckedModel):
     """Where its table is not plain, a model's methods run on the equations that it supplies."""
 
     prior_knowledge: Any
@@ -52,6 +52,7 @@ class StudyModel(SeriesModel):
 
     def _read_study(self, X: Table, *, min_rows: int, continuous_only: str = "") -> Study:
         """`continuous_only` names an option that has no place for other columns."""
+        check_flag("checks", self.checks)
         if continuous_only:
             self._refuse_context(continuous_only)
         study = read_study(self, X, min_rows=min_rows, allow_nan=self._allows_nan)

@@ -67,6 +67,8 @@ def _dot_edge(row: dict[str, Any]) -> str:
     attributes = [f'label="{", ".join(parts)}"'] if parts else []
     if row.get("lag"):
         attributes += ["style=dashed", "constraint=false"]
+    if row.get("doubt"):
+        attributes += ["arrowhead=empty", f"tooltip={_quoted(row['doubt'])}"]
     if row.get("kind") == "bidirected":
         attributes += ["dir=both", "constraint=false"]  # neither end ranks above the other
     return f"{_quoted(row['cause'])} -> {_quoted(row['effect'])}{_bracketed(attributes)}"

@@ -70,7 +70,7 @@ class GraphMixin:
         source : str
             A node for each variable and arrows from cause to effect, labelled with weights.
             Bi-directed edges have two heads, and lagged ones are dashed and give their lag.
-            If there are latent variables, they are ellipses
+            An edge in doubt has a hollow head. If there are latent variables, they are ellipses
             and the observed ones boxes.
         """
         return _export.to_dot(

@@ -45,6 +45,7 @@ class HighDimLiNGAM(LinearStudyModel):
     {column_types}
     {warp}
     {outliers}
+    {checks}
     n_restarts : int, default=2
         Independent searches, of which the best is kept.
     n_perturbations : int, default=None
@@ -112,6 +113,7 @@ class HighDimLiNGAM(LinearStudyModel):
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
+        checks: bool = True,
         n_restarts: int = 2,
         n_perturbations: int | None = None,
         ridge: float = 0.01,
@@ -131,6 +133,7 @@ class HighDimLiNGAM(LinearStudyModel):
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
+        self.checks = checks
         self.n_restarts = n_restarts
         self.n_perturbations = n_perturbations
         self.ridge = ridge
@@ -193,6 +196,7 @@ class HighDimLiNGAM(LinearStudyModel):
         )
         if study.context is None:
             _warn_if_gaussian(gaussian, (weights != 0) & ~constraints.after, self.variable_names_)
+        self._check_fit(study, known, warns_of_gaussian=False)
 
     def _noise_law(self, node: int) -> tuple[IntervalLaw, float]:
         return scaled_mixture_law(self._mixtures_[node])

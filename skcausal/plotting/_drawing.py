@@ -22,6 +22,7 @@ _LEGEND_FONT = 0.8  # relative to the labels'
 _NOTE_FONT, _NOTE_HEIGHT = 7.5, 8.0
 _LEGEND_COLUMN = 9.5  # in font sizes
 _MARGIN = 6.0
+_DOTS = (1.0, 0.8)
 _POINTS_PER_INCH = 72
 _INK, _NODE_FILL, _NODE_OUTLINE = "#1B1F27", "#F4F5F7", "#59616E"
 
@@ -173,6 +174,8 @@ def _cut_head(route: Floats, stroke: Stroke) -> tuple[Floats, Patch]:
     across = (tip - base)[::-1] * (1, -1) * half_width / length
     corners = [tip, base + across, base - across]
     head = Polygon(corners, facecolor=stroke.color, alpha=stroke.opacity, linewidth=0)
+    if stroke.is_doubted:
+        head.set(facecolor="white", edgecolor=stroke.color, linewidth=0.8)
     return np.vstack([base, route[last::-1]]), head
 
 
@@ -196,7 +199,8 @@ def _arrow(route: Floats, stroke: Stroke) -> list[Patch]:
 
 
 def _linestyle(stroke: Stroke) -> Any:
-    return (0, stroke.dashes) if stroke.dashes else "solid"
+    dashes = stroke.dashes or _DOTS * stroke.is_doubted
+    return (0, dashes) if dashes else "solid"
 
 
 def _legend_columns(legend: Legend) -> list[list[tuple[str, Stroke]]]:
@@ -236,4 +240,7 @@ def _sample(stroke: Stroke, zoom: float) -> Line2D:
         linewidth=zoom * stroke.width,
         linestyle=_linestyle(stroke),
         solid_capstyle="butt",
+        marker=">" if stroke.is_doubted else "",
+        markersize=6 * zoom,
+        markerfacecolor="white",
     )

@@ -32,7 +32,8 @@ def plot_graph(
     """Draw a graph in layers, with causes above their effects.
 
     The width of an edge shows its ``strength`` or, without that column, its ``weight``. Blue is
-    positive and orange negative. Opacity shows ``probability``.
+    positive and orange negative. Opacity shows ``probability``. An edge with a ``doubt`` is dotted,
+    and has a hollow head.
 
     Latent variables are ellipses and bi-directed edges are arcs with two heads, as in a path
     diagram. Four or more variables that only bi-directed edges join stand in a ring.

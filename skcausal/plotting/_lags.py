@@ -31,7 +31,9 @@ def folded(strokes: dict[Link, Stroke]) -> tuple[dict[Link, Stroke], dict[str, s
             memories[pair.cause] = f"\n\N{ANTICLOCKWISE OPEN CIRCLE ARROW} {text}"
         else:
             color = (widest if widest.verdict else strokes[links[0]]).color
-            arrows[pair] = replace(widest, color=color, label=text if links[-1].lag else "")
+            label = text if links[-1].lag else ""
+            is_doubted = any(strokes[link].is_doubted for link in links)
+            arrows[pair] = replace(widest, color=color, label=label, is_doubted=is_doubted)
     return arrows, memories
 
 

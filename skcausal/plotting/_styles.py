@@ -24,6 +24,7 @@ class Stroke:
     two_heads: bool = False
     label: str = ""
     verdict: str = ""  # beside a reference
+    is_doubted: bool = False  # drawn with a hollow head and, unless it has dashes, in dots
 
 
 # Hues of Okabe and Ito's palette, which colour-blind readers tell apart.
@@ -63,12 +64,15 @@ def style_edges(
         for link, kind in kinds.items()
     }
     largest = float(np.nanmax(abs(strength), initial=0.0))
-    for link, size, chance in zip(links, abs(strength), probability, strict=True):
+    doubts = graph.edges.get("doubt", [""] * len(links))
+    doubted = [isinstance(doubt, str) and doubt != "" for doubt in doubts]
+    for link, size, chance, flag in zip(links, abs(strength), probability, doubted, strict=True):
         strokes[link] = replace(
-            strokes[link], width=_width(size, largest), opacity=_opacity(chance)
+            strokes[link], width=_width(size, largest), opacity=_opacity(chance), is_doubted=flag
         )
     colors = {kind: stroke for kind, stroke in palette.items() if kind in kinds.values()}
     legend = [colors, _width_samples(measure, abs(strength)), _opacity_samples(probability)]
+    legend.append({"in doubt": Stroke(width=1.8, is_doubted=True)} if any(doubted) else {})
     return strokes, [group for group in legend if group]
 
 

@@ -77,6 +77,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
     {column_types}
     {warp}
     {outliers}
+    {checks}
     {signal}
     {degrees_of_freedom}
     {edge_density}
@@ -176,6 +177,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
+        checks: bool = True,
         signal: str = "adaptive",
         degrees_of_freedom: float = 4.0,
         edge_density: float | None = None,
@@ -205,6 +207,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
+        self.checks = checks
         self.signal = signal
         self.degrees_of_freedom = degrees_of_freedom
         self.edge_density = edge_density
@@ -268,6 +271,8 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
             self._store_components()
             self.intercept_ = self.posterior_["intercept"].mean(axis=(0, 1))
         self._check_convergence()
+        if self.structure_ == "dag":
+            self._check_fit(study, constraints)
 
     def _fit_dag(
         self,

@@ -61,6 +61,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
     {column_types}
     {warp}
     {outliers}
+    {checks}
     functions : {"per_edge", "per_parent"}, default="per_edge"
         A function for each edge or, as in the paper, one for each parent, which its children share
         up to a factor.
@@ -140,6 +141,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
+        checks: bool = True,
         functions: str = "per_edge",
         signal: str = "adaptive",
         degrees_of_freedom: float = 4.0,
@@ -166,6 +168,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
+        self.checks = checks
         self.functions = functions
         self.signal = signal
         self.degrees_of_freedom = degrees_of_freedom
@@ -238,6 +241,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         if self.n_latents:
             self._store_components()
         self._check_convergence()
+        self._check_fit(study, constraints, is_curved=True)
 
     def _report_cells(self, study: Study, table: Standard, rng: np.random.Generator) -> None:
         """Scale the effects on a discrete or censored column from its underlying variable."""

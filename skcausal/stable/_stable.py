@@ -56,6 +56,7 @@ class StableGraphical(LinearStudyModel):
     {column_types}
     {warp}
     {outliers}
+    {checks}
     order_search : {"auto", "insertion", "swap"}, default="auto"
         Move a variable to its best place, or swap neighbours and choose parents by K2, as the
         paper does. "auto" swaps for the dispersion criterion only.
@@ -127,6 +128,7 @@ class StableGraphical(LinearStudyModel):
         column_types: dict[Column, Any] | None = None,
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
+        checks: bool = True,
         order_search: str = "auto",
         n_restarts: int | None = None,
         random_state: Seed = None,
@@ -146,6 +148,7 @@ class StableGraphical(LinearStudyModel):
         self.column_types = column_types
         self.warp = warp
         self.outliers = outliers
+        self.checks = checks
         self.order_search = order_search
         self.n_restarts = n_restarts
         self.random_state = random_state
@@ -212,6 +215,7 @@ class StableGraphical(LinearStudyModel):
                 "which also reads light tails and gives the probability of each direction.",
                 IdentifiabilityWarning,
             )
+        self._check_fit(study, known, warns_of_gaussian=False)
 
     def _advice(self) -> Advice:
         return Advice(allows_heavy_tails=True)
