@@ -14,9 +14,9 @@ from .._core.parallel import checkpoint
 from .._core.parameters import check_real
 from .._core.typing import Floats
 from .._table.groups import Groups
+from .depth import usual_penalty
 from .equations import Basis, linear_basis
 from .learner import Standard
-from .depth import usual_penalty
 
 Fit = TypeVar("Fit")
 

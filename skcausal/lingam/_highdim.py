@@ -48,6 +48,7 @@ class HighDimLiNGAM(LinearStudyModel):
     {warp}
     {outliers}
     {temperature}
+    {checks}
     n_restarts : int, default=2
         Independent searches, of which the best is kept.
     n_perturbations : int, default=None
@@ -117,6 +118,7 @@ class HighDimLiNGAM(LinearStudyModel):
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
         temperature: float | str = "auto",
+        checks: bool = True,
         n_restarts: int = 2,
         n_perturbations: int | None = None,
         ridge: float = 0.01,
@@ -137,6 +139,7 @@ class HighDimLiNGAM(LinearStudyModel):
         self.warp = warp
         self.outliers = outliers
         self.temperature = temperature
+        self.checks = checks
         self.n_restarts = n_restarts
         self.n_perturbations = n_perturbations
         self.ridge = ridge
@@ -203,6 +206,7 @@ class HighDimLiNGAM(LinearStudyModel):
         )
         if study.context is None:
             _warn_if_gaussian(gaussian, (weights != 0) & ~constraints.after, self.variable_names_)
+        self._check_fit(study, known, warns_of_gaussian=False)
 
     def _noise_law(self, node: int) -> tuple[IntervalLaw, float]:
         return scaled_mixture_law(self._mixtures_[node])

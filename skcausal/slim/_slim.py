@@ -80,6 +80,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
     {warp}
     {outliers}
     {temperature}
+    {checks}
     {signal}
     {degrees_of_freedom}
     {edge_density}
@@ -181,6 +182,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
         temperature: float | str = "auto",
+        checks: bool = True,
         signal: str = "adaptive",
         degrees_of_freedom: float = 4.0,
         edge_density: float | None = None,
@@ -211,6 +213,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         self.warp = warp
         self.outliers = outliers
         self.temperature = temperature
+        self.checks = checks
         self.signal = signal
         self.degrees_of_freedom = degrees_of_freedom
         self.edge_density = edge_density
@@ -275,6 +278,8 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
             self._store_components()
             self.intercept_ = self.posterior_["intercept"].mean(axis=(0, 1))
         self._check_convergence()
+        if self.structure_ == "dag":
+            self._check_fit(study, constraints)
 
     def _fit_dag(
         self,

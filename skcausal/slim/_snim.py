@@ -65,6 +65,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
     {warp}
     {outliers}
     {temperature}
+    {checks}
     functions : {"per_edge", "per_parent"}, default="per_edge"
         A function for each edge or, as in the paper, one for each parent, which its children share
         up to a factor.
@@ -146,6 +147,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
         temperature: float | str = "auto",
+        checks: bool = True,
         functions: str = "per_edge",
         signal: str = "adaptive",
         degrees_of_freedom: float = 4.0,
@@ -173,6 +175,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         self.warp = warp
         self.outliers = outliers
         self.temperature = temperature
+        self.checks = checks
         self.functions = functions
         self.signal = signal
         self.degrees_of_freedom = degrees_of_freedom
@@ -255,6 +258,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         if self.n_latents:
             self._store_components()
         self._check_convergence()
+        self._check_fit(study, constraints, is_curved=True)
 
     def _report_cells(self, study: Study, table: Standard, rng: np.random.Generator) -> None:
         """Scale the effects on a discrete or censored column from its underlying variable."""

@@ -58,6 +58,7 @@ class StableGraphical(LinearStudyModel):
     {warp}
     {outliers}
     {temperature}
+    {checks}
     order_search : {"auto", "insertion", "swap"}, default="auto"
         Move a variable to its best place, or swap neighbours and choose parents by K2, as the
         paper does. "auto" swaps for the dispersion criterion only.
@@ -131,6 +132,7 @@ class StableGraphical(LinearStudyModel):
         warp: str | dict[Column, Any] | None = None,
         outliers: str = "keep",
         temperature: float | str = "auto",
+        checks: bool = True,
         order_search: str = "auto",
         n_restarts: int | None = None,
         random_state: Seed = None,
@@ -151,6 +153,7 @@ class StableGraphical(LinearStudyModel):
         self.warp = warp
         self.outliers = outliers
         self.temperature = temperature
+        self.checks = checks
         self.order_search = order_search
         self.n_restarts = n_restarts
         self.random_state = random_state
@@ -229,6 +232,7 @@ class StableGraphical(LinearStudyModel):
                 "which also reads light tails and gives the probability of each direction.",
                 IdentifiabilityWarning,
             )
+        self._check_fit(study, known, warns_of_gaussian=False)
 
     def _advice(self) -> Advice:
         return Advice(allows_heavy_tails=True)

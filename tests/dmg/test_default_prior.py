@@ -54,6 +54,20 @@ def test_a_slope_depends_on_no_origin(shift, first_time, unit):
         assert (abs(gap) < 0.15 * usual.sd).all()
 
 
+@pytest.mark.parametrize(
+    ("old", "new"), [("i + s ~ 1", "i + s ~ 1; z ~ s; i ~~ s"), ("2002*t2", "t2")]
+)
+def test_time_has_no_origin_beside_an_outcome_or_a_free_loading(old, new):
+    rng = np.random.default_rng(0)
+    X = growth_rows(rng, 400, 0.3)
+    X["z"] = X.t4 - X.t0 + 3 * rng.normal(size=len(X))
+    late = growth_text(2000 + np.arange(5)).replace(old, new)
+    usual, moved = (
+        summary(own, X).loc[["s ~1", "s ~~ s"]] for own in (late.replace("200", ""), late)
+    )
+    assert (abs(moved["mean"] - usual["mean"]) < 0.2 * usual.sd).all()
+
+
 def test_standardised_estimates_do_not_depend_on_what_gives_the_scale():
     X = factor_rows([0.5, 1.5, 1, 1], 150)
     texts = "f =~ a + b + c + d", "f =~ b + c + d + a", "f =~ NA*c + a + b + d; f ~~ 4*f"
@@ -71,9 +85,14 @@ def test_a_first_loading_near_zero_turns_no_other():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-def test_a_marker_near_zero_is_reported():
+def test_a_marker_near_zero_is_reported_and_leaves_the_standardised_estimates():
+    X = factor_rows([0, 1, 1, -1], 300)
     with pytest.warns(IdentifiabilityWarning, match="scale from 'a'.*List '[bcd]' first"):
-        summary("f =~ a + b + c + d", factor_rows([0, 1, 1, -1], 300), n_draws=300)
+        weak = summary("f =~ a + b + c + d", X).standardized
+    usual = summary("f =~ b + a + c + d", X).standardized
+    np.testing.assert_allclose(abs(weak[usual.index[:4]]), abs(usual[:4]), atol=0.015)
+    with pytest.warns(IdentifiabilityWarning, match="scale from 'a'"):
+        summary("f =~ a + b + c + d", X, inference="variational", n_draws=50)
 
 
 @pytest.mark.parametrize("estimator", [GaussianDMG, ProbitDMG])
