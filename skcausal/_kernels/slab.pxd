@@ -2,6 +2,9 @@ from .draws cimport Stream
 from .least_squares cimport RowPrecision
 
 
+cdef double DIP
+
+
 # Student's t of variance `rate`, times c**2 / (c**2 + dip**2), with the log of its integral and of
 # what that factor leaves of it.
 cdef struct Slab:

@@ -45,7 +45,8 @@ cdef double log_density_of(Slab slab, double coefficient) noexcept nogil:
 
 
 # Without a dip, spare factors would live on loadings too small to matter.
-cdef Slab OF_LOADINGS = make_slab(1, 0.2)
+DIP = 0.2
+cdef Slab OF_LOADINGS = make_slab(1, DIP)
 
 
 cdef double slab_log_density(double coefficient) noexcept nogil:

@@ -5,7 +5,7 @@ cdef class Law:
     cdef readonly Py_ssize_t n_shapes
     cdef double[::1] rough, odds
     cdef Law aligned
-    cdef const double[::1] medians, widths
+    cdef const double[::1] medians, widths, log_prior, deviations
 
     cdef void tile_log_density(
         self, Py_ssize_t n, const double* z, Py_ssize_t shape, double* out
@@ -18,13 +18,16 @@ cdef class Law:
     cdef double rough_evidence(self, Py_ssize_t n, const double* z) noexcept nogil
     cdef double rough_error(self, Py_ssize_t n, const double* z, Py_ssize_t shape) noexcept nogil
     cdef Py_ssize_t propose_shape(self, Stream stream) noexcept nogil
+    cdef void weigh_blurred(
+        self, Py_ssize_t n, const double* y, double blurred_share
+    ) noexcept nogil
     cdef Py_ssize_t update_shape(
         self, Stream stream, Py_ssize_t n, const double* z, Py_ssize_t shape
     ) noexcept nogil
 
 
 cdef class MixtureLaw(Law):
-    cdef const double[::1] log_prior
+    cdef const double[::1] nodes
     cdef const double[:, :, ::1] mixtures
     cdef const int[::1] n_components
     cdef const float[:, ::1] log_density_table

@@ -13,6 +13,7 @@ from .._kernels.vectors cimport (
     LOG_SQRT_2PI,
     TILE,
     vector_affine,
+    vector_dot,
     vector_exp,
     vector_fill,
     vector_log,
@@ -43,6 +44,8 @@ cdef class Law:
     def __init__(self, Py_ssize_t n_shapes=1):
         self.n_shapes = n_shapes
         self.rough, self.odds = np.ones((2, MAX_SHAPES))
+        self.log_prior = np.full(n_shapes, -log(n_shapes))
+        self.deviations = np.full(n_shapes, sqrt(2))  # about those of the usual rows
 
     def with_alignment(self, Law aligned, medians, widths):
         """`aligned` is the law of (z - median) / width, shape by shape."""
@@ -90,6 +93,13 @@ cdef class Law:
     cdef Py_ssize_t propose_shape(self, Stream stream) noexcept nogil:
         """From the rough posterior, for the z last given to `rough_evidence`."""
         return stream.choice(self.n_shapes, &self.odds[0])
+
+    cdef void weigh_blurred(
+        self, Py_ssize_t n, const double* y, double blurred_share
+    ) noexcept nogil:
+        """Leave in `odds` a wide proposal of shapes for y, which has variance 1 and owes this share
+        of it to Gaussian noise."""
+        vector_fill(self.n_shapes, 1.0 / self.n_shapes, &self.odds[0])
 
     cdef Py_ssize_t update_shape(
         self, Stream stream, Py_ssize_t n, const double* z, Py_ssize_t shape
@@ -199,6 +209,25 @@ def mixture_log_densities(mixtures, values):
     return out.base.T
 
 
+def _grid_nodes():
+    place = (np.arange(GRID_SIZE) - GRID_HALF) / GRID_HALF
+    return GRID_KNEE * place / np.maximum(1 - abs(place), 0.25 / GRID_HALF)
+
+
+cdef void count_in_grid(Py_ssize_t n, const double* z, double* counts) noexcept nogil:
+    cdef double fraction[TILE]
+    cdef int cell[TILE]
+    cdef Py_ssize_t i, size
+    memset(counts, 0, GRID_SIZE * sizeof(double))
+    while n > 0:
+        size = min(n, TILE)
+        grid_cells(size, z, cell, fraction)
+        for i in range(size):
+            counts[cell[i]] += 1 - fraction[i]
+            counts[cell[i] + 1] += fraction[i]
+        n, z = n - size, z + size
+
+
 def tabulate_mixtures(prior, components):
     """The arguments of `MixtureLaw`, which threads can share.
 
@@ -211,8 +240,7 @@ def tabulate_mixtures(prior, components):
     mixtures = np.zeros((len(prior), 3, MAX_COMPONENTS))
     mixtures[:, :, :weight.shape[1]] = np.stack([log_peak, mean, precision], axis=1)
 
-    place = (np.arange(GRID_SIZE) - GRID_HALF) / GRID_HALF
-    nodes = GRID_KNEE * place / np.maximum(1 - abs(place), 0.25 / GRID_HALF)
+    nodes = _grid_nodes()
     terms = log_peak - 0.5 * precision * (nodes[:, None, None] - mean) ** 2
     largest = terms.max(axis=2)
     shares = np.exp(terms - largest[..., None])
@@ -231,6 +259,8 @@ def tabulate_mixtures(prior, components):
         np.ascontiguousarray(((shares * precision).sum(axis=2) / total).T),
         np.ascontiguousarray(((shares * precision * mean).sum(axis=2) / total).T),
         (1.05 - roots.T @ roots) ** -4,  # symmetric, and large between similar shapes
+        np.sqrt((weight * np.minimum(mean**2 + deviation**2, 36)).sum(axis=1)),
+        nodes,
     )
 
 
@@ -241,7 +271,7 @@ cdef class MixtureLaw(Law):
         super().__init__(len(tables[0]))
         self.log_prior, self.mixtures, self.n_components = tables[:3]
         self.log_density_table, self.precision_table, self.pull_table = tables[3:6]
-        self.affinity = tables[6]
+        self.affinity, self.deviations, self.nodes = tables[6:]
 
     cdef void tile_log_density(
         self, Py_ssize_t n, const double* z, Py_ssize_t shape, double* out
@@ -269,19 +299,10 @@ cdef class MixtureLaw(Law):
 
     cdef double rough_evidence(self, Py_ssize_t n, const double* z) noexcept nogil:
         cdef double counts[GRID_SIZE]
-        cdef double fraction[TILE]
-        cdef int cell[TILE]
         cdef double* odds = &self.odds[0]
         cdef double largest
-        cdef Py_ssize_t i, size, best = 0
-        memset(counts, 0, sizeof(counts))
-        while n > 0:
-            size = min(n, TILE)
-            grid_cells(size, z, cell, fraction)
-            for i in range(size):
-                counts[cell[i]] += 1 - fraction[i]
-                counts[cell[i] + 1] += fraction[i]
-            n, z = n - size, z + size
+        cdef Py_ssize_t i, best = 0
+        count_in_grid(n, z, counts)
         sum_table_rows(counts, &self.log_density_table[0, 0], &self.rough[0])
 
         for i in range(self.n_shapes):
@@ -357,6 +378,33 @@ cdef class MixtureLaw(Law):
             total += vector_sum(size, values)
             n, y = n - size, y + size
         return total
+
+    cdef void weigh_blurred(
+        self, Py_ssize_t n, const double* y, double blurred_share
+    ) noexcept nogil:
+        cdef double counts[GRID_SIZE]
+        cdef double places[GRID_SIZE]
+        cdef double values[GRID_SIZE]
+        cdef double mixture[3 * MAX_COMPONENTS]
+        cdef double* odds = &self.odds[0]
+        cdef double largest = -1e308, scale = sqrt(1 - blurred_share)
+        cdef Py_ssize_t i, shape, size = 0
+        count_in_grid(n, y, counts)
+        for i in range(GRID_SIZE):
+            counts[size], places[size] = counts[i], self.nodes[i]
+            size += counts[i] > 0
+        for shape in range(self.n_shapes):
+            self.blur(shape, scale / self.deviations[shape], blurred_share, mixture)
+            for i in range((size + TILE - 1) // TILE):
+                mixture_log_density(
+                    min(size - i * TILE, TILE), places + i * TILE, mixture,
+                    self.n_components[shape], values + i * TILE,
+                )
+            odds[shape] = self.log_prior[shape] + 0.5 * vector_dot(size, counts, values)
+            largest = max(largest, odds[shape])
+        vector_exp(self.n_shapes, odds, -largest, odds)
+        scale = 0.98 / vector_sum(self.n_shapes, odds)
+        vector_affine(self.n_shapes, scale, odds, 0.02 / self.n_shapes, odds)
 
     cdef void deblur(
         self, Stream stream, Py_ssize_t n, double* y, Py_ssize_t shape, double noise_variance

@@ -72,7 +72,9 @@ def simulate_contrast(
     node, (contrast, values) = nodes.index(cause), settle_contrast(model, cause, contrast)
     simulate = model._contrast if condition is None else partial(model._contrast_in, condition)
     total, direct = (
-        pd.DataFrame(changes, columns=nodes).drop(columns=cause).rename_axis("draw")
+        pd.DataFrame(changes[:, : len(nodes)], columns=nodes)
+        .drop(columns=cause)
+        .rename_axis("draw")
         for changes in simulate(node, values, n_draws)
     )
     distance = float(values[1] - values[0])

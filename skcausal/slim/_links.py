@@ -25,6 +25,7 @@ class Links:
     standardizer: Floats  # turns weights into strengths
     cause_order: Integers
     lags: Integers | None = None  # of each cause
+    kind: str | None = None  # "directed" or "bidirected", where a model has both
 
     def select(self, mask: Booleans) -> tuple[Integers, Integers]:
         effects, causes = np.nonzero(mask)
@@ -35,7 +36,8 @@ class Links:
         effects, causes = self.select(mask)
         pairs = zip(causes, effects, strict=True)
         names = self.causes if self.lags is None else [*map(at_lag, self.causes, self.lags)]
-        labels = [f"{names[cause]} -> {self.effects[effect]}" for cause, effect in pairs]
+        arrow = "<->" if self.kind == "bidirected" else "->"
+        labels = [f"{names[cause]} {arrow} {self.effects[effect]}" for cause, effect in pairs]
         return labels, np.moveaxis(self.draws[:, :, effects, causes], 2, 0)
 
     def table(self, min_probability: float | None, level: float) -> pd.DataFrame:
@@ -54,6 +56,7 @@ class Links:
             {
                 "cause": pd.Index(self.causes)[causes],
                 "effect": pd.Index(self.effects)[effects],
+                **({} if self.kind is None else {"kind": self.kind}),
                 **({} if self.lags is None else {"lag": self.lags[causes]}),
                 "weight": self.weight[where],
                 "strength": (self.weight * self.standardizer)[where],
@@ -75,4 +78,30 @@ def latent_links(loadings: Floats, names: list[str], latents: list[str], scale: 
         chosen=probability > 0.5,
         standardizer=1 / scale[:, None],
         cause_order=np.arange(len(latents)),
+    )
+
+
+def sharing_probabilities(loadings: Floats) -> Floats:
+    """That two columns have a hidden cause in common, from draws (chain, draw, column, cause)."""
+    counts = sum(np.count_nonzero((own != 0) @ (own != 0).mT, axis=0) for own in loadings)
+    return counts / (loadings.shape[0] * loadings.shape[1]) * (1 - np.eye(loadings.shape[2]))
+
+
+def pair_links(
+    loadings: Floats, variances: Floats, names: list[str], scale: Floats, order: Integers
+) -> Links:
+    """The covariances that hidden causes of these variances add, each pair once."""
+    is_listed = ranks(order)[:, None] > ranks(order)
+    draws = loadings * variances[..., None, :] @ loadings.mT
+    probability = sharing_probabilities(loadings) * is_listed
+    return Links(
+        effects=names,
+        causes=names,
+        draws=draws,
+        weight=draws.mean(axis=(0, 1)) / np.maximum(probability, 1e-300) * is_listed,
+        probability=probability,
+        chosen=probability > 0.5,
+        standardizer=1 / np.outer(scale, scale),
+        cause_order=order,
+        kind="bidirected",
     )

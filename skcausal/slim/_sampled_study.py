@@ -35,6 +35,8 @@ class SampledStudyModel(StudyModel, SparseModel):
 
     _signals_: dict[str, Any]
     _hidden_dofs_: list[float]
+    _hidden_signals_: dict[str, Any] | None = None
+    _shows_pairs_ = False  # in the place of the hidden causes, which then have no names
     intercept_: Floats
 
     @abstractmethod
@@ -44,6 +46,31 @@ class SampledStudyModel(StudyModel, SparseModel):
     @abstractmethod
     def _reported_effects(self) -> dict[str, Floats]:
         """The fields that `_links_of` reads, for the reported graph."""
+
+    @property
+    def _hidden_signals(self) -> Signals:
+        stored = self._hidden_signals_
+        return Signals.load(stored) if stored else Signals("student_t", self._hidden_dofs_)
+
+    @property
+    def confounding_probabilities_(self) -> Floats:
+        check_is_fitted(self)
+        if "weights" not in self.posterior_:
+            raise AttributeError("Only a DAG has confounding_probabilities_.")
+        size = len(self.variable_names_)
+        return _links.sharing_probabilities(
+            self.posterior_.get("loadings", np.zeros((1, 1, size, 0)))
+        )
+
+    @property
+    def n_latents_(self) -> int:
+        is_shared = self.confounding_probabilities_ > 0.5
+        if not self._shows_pairs_ or not is_shared.any():
+            return len(self.latent_names_)
+        # The usual number of those that join a reported pair.
+        children = pooled_draws(self.posterior_["loadings"]) != 0
+        counts = ((is_shared @ children) & children).any(axis=1).sum(axis=1)
+        return int(np.bincount(counts[counts > 0]).argmax())
 
     def _basis(self) -> Basis:
         return linear_basis
@@ -58,8 +85,9 @@ class SampledStudyModel(StudyModel, SparseModel):
 
     def _equations_of(self, draws: Sequence[Mapping[str, Any]]) -> list[Equations]:
         own = Signals.load(self._signals_).interval_laws()
-        hidden = Signals("student_t", self._hidden_dofs_).interval_laws()
-        size, n_hidden, basis = len(self.variable_names_), len(self.latent_names_), self._basis()
+        hidden = self._hidden_signals.interval_laws()
+        size, basis = len(self.variable_names_), self._basis()
+        n_hidden = len(draws[0].get("latent_shape", ()))
         cuts = self._split_thresholds(
             {"thresholds": np.array([d.get("thresholds", []) for d in draws])}
         )
@@ -110,15 +138,17 @@ class SampledStudyModel(StudyModel, SparseModel):
             loadings = pooled.get("underlying_loadings", pooled["loadings"])
             share = np.maximum(self.component_probabilities_.T, 1e-300)
             draw["loadings"] = (self.components_.T != 0) * loadings.mean(axis=0) / share
+        else:
+            draw.pop("latent_shape", None)
         draw |= {"intercept": self.intercept_, "position": np.argsort(self.causal_order_)}
         return self._equations_of([draw | self._reported_effects()])[0]
 
-    def _store_local(self, draws: Draws) -> None:
+    def _store_local(self, draws: Draws, n_hidden: int) -> None:
         count = len(self.conditions_)
         changes = draws.nonzero.get("changes", np.zeros((len(self.variable_names_), 0)))
         self._change_probabilities_ = changes[:, :count].copy()
         self._store_changes(self._change_probabilities_)
-        size, first = len(changes), len(changes) + len(self.latent_names_)
+        size, first = len(changes), len(changes) + n_hidden
         present = draws.nonzero["weights"][:size, first:][:, : self._design.n_lagged]
         self.lag_probabilities_ = by_lag(present)
 
@@ -135,8 +165,17 @@ class SampledStudyModel(StudyModel, SparseModel):
         draws = pooled_draws(self.posterior_["lag_weights"])
         return draws.sum(axis=0) / np.maximum(np.count_nonzero(draws, axis=0), 1)
 
+    def _pair_links(self) -> _links.Links:
+        weight, mean, spread = np.moveaxis(self._hidden_signals.mixtures(), 1, 0)
+        variances = (weight * (mean**2 + spread**2)).sum(axis=1)[self.posterior_["latent_shape"]]
+        loadings, names = self.posterior_["loadings"], self.variable_names_
+        return _links.pair_links(loadings, variances, names, self.scale_, self.causal_order_)
+
     def _all_links(self) -> list[_links.Links]:
         found, names, lags = super()._all_links(), self.variable_names_, self.lags_
+        if self._shows_pairs_:
+            found = [replace(own, kind="directed") for own in found]
+            found += [self._pair_links()] if "loadings" in self.posterior_ else []
         if not self._design.is_lagged:
             return found
         found = [replace(own, lags=np.zeros(len(own.causes), dtype=int)) for own in found]
@@ -153,6 +192,7 @@ class SampledStudyModel(StudyModel, SparseModel):
                     standardizer=np.tile(self._strength_units() * np.ones(len(names)), lags),
                     cause_order=(self.causal_order_ + len(names) * np.c_[:lags]).ravel(),
                     lags=np.repeat(np.arange(lags) + 1, len(names)),
+                    kind=found[0].kind,
                 )
             )
         return found
@@ -170,9 +210,7 @@ class SampledStudyModel(StudyModel, SparseModel):
         warped, given = np.hsplit(table.variables.T * table.scale + table.mean, [table.size])
         pooled = {name: pooled_draws(draws) for name, draws in self.posterior_.items()}
         shapes = pooled.get("latent_shape", np.zeros((1, 0), dtype=int))
-        hidden = Signals("student_t", self._hidden_dofs_).sample(
-            rng.choice(shapes, len(warped)), rng
-        )
+        hidden = self._hidden_signals.sample(rng.choice(shapes, len(warped)), rng)
         return Responses(
             study.coding,
             np.hstack([warped, hidden, given]),
@@ -220,6 +258,7 @@ class SampledStudyModel(StudyModel, SparseModel):
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         table, edges = super().summary(level), self.edges()
+        edges = edges[edges["kind"] == "directed"] if "kind" in edges else edges
         causes = map(at_lag, edges["cause"], edges.get("lag", [0] * len(edges)))
         labels = [f"{cause} -> {name}" for cause, name in zip(causes, edges["effect"], strict=True)]
         for name, codings in edges.filter(regex="_levels$").items():
@@ -231,6 +270,8 @@ class SampledStudyModel(StudyModel, SparseModel):
         dims |= {name: ["column", "condition"] for name in LOCAL_FIELDS}
         dims |= {"lag_weights": ["effect", "past"], "covariate_weights": ["effect", "covariate"]}
         dims |= {f"underlying_{field}": dims[field] for field in EFFECT_FIELDS}
+        if self._shows_pairs_ and "loadings" in self.posterior_:
+            coords["latent"] = list(range(self.posterior_["loadings"].shape[-1]))
         if self.conditions_:
             coords["condition"] = list(map(str, self.conditions_))
         if self.lags_:

@@ -38,6 +38,7 @@ from ..graph._mixin import LinearGraphMixin
 from . import _footprints
 from ._comparison import choose_structure, compare_structures
 from ._dag.candidates import ORDER_SEARCHES, Start, allot_chains, candidate_records, frequent_orders
+from ._dag.confounders import ConfounderSampler, count_places
 from ._dag.predictive import DagPredictive
 from ._dag.sampler import DagSampler, in_bulk_units
 from ._factor.disturbances import FACTOR_REMEDY, of_independent_factors
@@ -62,8 +63,9 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
     structure : {"dag", "factor", "auto"}, default="dag"
         A causal graph among the columns, independent factors behind them, or whichever predicts
         held-out rows better. "auto" has no `transform`, whose meaning would depend on the data.
-    n_latents : int, default=0
-        Hidden common causes in the DAG, told from the columns' own signals by heavier tails.
+    n_latents : int or "auto", default=0
+        Hidden common causes in the DAG. "auto" infers how many there are, and their laws. A number
+        asks for so many very heavy-tailed ones, as in the paper.
     {latent_degrees_of_freedom}
     {n_components}
     {loading_pattern}
@@ -107,6 +109,10 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
     edge_probabilities_ : ndarray of shape (n_features, n_features)
         At [i, j] the posterior probability of j -> i, over all orders.
     {causal_order_}
+    confounding_probabilities_ : ndarray of shape (n_features, n_features)
+        At [i, j] the posterior probability that i and j share a hidden cause.
+    n_latents_ : int
+        The hidden causes of the reported graph.
     total_effects_ : ndarray of shape (n_features, n_features)
         At [i, j] the total effect of j on i in `adjacency_matrix_`.
     candidates_ : DataFrame
@@ -166,7 +172,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         self,
         structure: str = "dag",
         *,
-        n_latents: int = 0,
+        n_latents: int | str = 0,
         latent_degrees_of_freedom: float | None = None,
         n_components: int | None = None,
         loading_pattern: Any = None,
@@ -227,8 +233,22 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    @property
+    def _infers_latents(self) -> bool:
+        return isinstance(self.n_latents, str) and self.n_latents == "auto"
+
+    def _count_places(self, n_columns: int) -> int:
+        """For hidden causes."""
+        return count_places(n_columns) if self._infers_latents else int(self.n_latents)
+
     def _check_parameters(self) -> None:
-        check_integer("n_latents", self.n_latents, 0)
+        if not self._infers_latents:
+            check_integer("n_latents, unless 'auto',", self.n_latents, 0)
+        elif self.latent_degrees_of_freedom is not None:
+            raise ValueError(
+                "n_latents='auto' learns the laws of the hidden causes. Leave out "
+                "latent_degrees_of_freedom, or give their number."
+            )
         self._check_structure(check_choice("structure", self.structure, ("dag", "factor", "auto")))
         check_choice("order_search", self.order_search, ORDER_SEARCHES)
         check_integer("n_candidates", self.n_candidates, 1)
@@ -237,7 +257,9 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         count = count_factors(self.loading_pattern, self.n_components, n_rows, n_columns)
         effort = self._schedule(), self.n_jobs
         n_lagged = self._n_lagged_terms(n_rows, n_columns)
-        dag = _footprints.of_dag(n_rows, n_columns, self.n_latents, *effort, n_lagged)
+        dag = _footprints.of_dag(
+            n_rows, n_columns, self._count_places(n_columns), *effort, n_lagged
+        )
         factor = _footprints.of_factors(n_rows, n_columns, count, *effort)
         if self.structure == "auto":
             return Footprint(*map(max, dag, factor))
@@ -247,6 +269,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         self._check_parameters()
         schedule, signals = self._schedule(), own_signals(self.signal, self.degrees_of_freedom)
         hidden = hidden_signals(self.latent_degrees_of_freedom)
+        hidden = Signals("adaptive") if self._infers_latents else hidden
         option = f"structure={self.structure!r}" * (self.structure != "dag")
         study = self._read_study(X, min_rows=5, continuous_only=option)
         names, n_rows = self.variable_names_, len(study.values)
@@ -266,7 +289,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
 
         problem = Problem(variables, mean, self.scale_, signals, self.edge_density, schedule)
         if self.structure_ == "dag":
-            problem = in_bulk_units(problem) if self.n_latents else problem
+            problem = problem if self.n_latents in (0, "auto") else in_bulk_units(problem)
             self._fit_dag(problem.described(study), study, constraints, hidden, rng, workers)
             if study.is_plain:
                 self.intercept_ = mean - self.adjacency_matrix_ @ mean
@@ -290,14 +313,15 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         rng: np.random.Generator,
         workers: Workers,
     ) -> None:
-        size = len(problem.variables)
-        problem.schedule.thinning((size + self.n_latents) ** 2)  # refuse now what cannot be stored
+        size, n_places = len(problem.variables), self._count_places(len(problem.variables))
+        n_searched = 0 if self._infers_latents else n_places
+        problem.schedule.thinning((size + n_places) ** 2)  # refuse now what cannot be stored
         by_factors = self.order_search != "likelihood" and self.order is None
         orders = frequent_orders(problem, self.n_candidates, rng, workers) if by_factors else []
         n_restarts = 0 if orders and self.order_search == "factor" else self.n_candidates
 
         def search(temperature: float) -> tuple[DagSampler, list[Start]]:
-            known = with_given(constraints, study.context, self.n_latents, temperature)
+            known = with_given(constraints, study.context, n_searched, temperature)
             sampler = DagSampler(replace(problem, temperature=temperature), known, hidden)
             return sampler, sampler.starts(n_restarts, orders, rng, workers)[: self.n_candidates]
 
@@ -308,6 +332,10 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         (sampler, starts), self.temperature_ = tempered(self.temperature, search, graph_of)
         candidates = [start.candidate for start in starts]
         allotted = allot_chains(candidates, self.n_chains, self.temperature_)
+        if n_places > n_searched:
+            known = with_given(constraints, study.context, n_places, self.temperature_)
+            sampler = ConfounderSampler.beside(sampler, known, starts[0])
+            starts = list(map(sampler.with_places, starts))
         self.posterior_, draws = sampler.sample([starts[i] for i in allotted], rng, workers)
 
         self._candidates_ = candidate_records(
@@ -316,14 +344,15 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
             problem.log_jacobian,
             n_chains=np.bincount(allotted, minlength=len(candidates)),
         )
-        self._hidden_dofs_ = hidden.dofs
-        self.latent_names_ = latent_names("latent", self.n_latents, self.variable_names_)
+        self._hidden_dofs_, self._shows_pairs_ = hidden.dofs, self._infers_latents
+        self._hidden_signals_ = hidden.store()
+        self.latent_names_ = latent_names("latent", n_searched, self.variable_names_)
         probability, mean = (own["weights"][:size, :size] for own in (draws.nonzero, draws.mean))
         units = problem.unit[:, None] / problem.scale
         self._store_dag(probability, mean * units, draws.mean["position"][:size], constraints)
         self.total_effects_ = total_effects(self.adjacency_matrix_, self.causal_order_)
         self.underlying_matrix_ = self.adjacency_matrix_.copy()
-        self._store_local(draws)
+        self._store_local(draws, n_places)
         if not study.is_plain:
             table = problem.table(starts[0].variables[:size]).modelled()
             self._report_cells(study, table, rng)
@@ -380,7 +409,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         signals = Signals.load(self._signals_)
         if self.structure_ == "factor":
             return FactorPredictive(self.posterior_, signals)
-        return DagPredictive(self.posterior_, signals, Signals("student_t", self._hidden_dofs_))
+        return DagPredictive(self.posterior_, signals, self._hidden_signals)
 
     def _disturbances(self, X: Table, y: Any, rng: np.random.Generator) -> list[Disturbances]:
         if self.structure_ == "dag":
@@ -423,7 +452,8 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         if not self._is_plain:
             return self._expect(X, reported=True).residuals
         values = self._read(X)
-        latents, filled = self._predictive().complete(values)
+        is_open = self.latent_names_ or np.isnan(values).any()
+        latents, filled = self._predictive().complete(values) if is_open else (values, values)
         explained = latents @ self.components_ if self.latent_names_ else 0
         if self.structure_ == "dag":
             explained = explained + filled @ self.adjacency_matrix_.T
@@ -448,7 +478,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         return self._like_training_table(self._predictive().complete(values)[1], X)
 
     def transform(self, X: Table) -> Floats:
-        """The expected factors or hidden causes or, in a DAG without any, the residuals.
+        """The expected factors, or hidden causes of a given number, or else the residuals.
 
         Parameters
         ----------

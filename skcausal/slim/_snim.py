@@ -194,6 +194,8 @@ class SNIM(SampledStudyModel, ContrastMixin):
         return _footprints.of_functions(n_rows, n_columns, self.n_latents, *effort, n_lagged)
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
+        if isinstance(self.n_latents, str):
+            raise ValueError("SNIM needs a number for n_latents. SLIM can infer it, with 'auto'.")
         check_integer("n_latents", self.n_latents, 0)
         check_integer("n_candidates", self.n_candidates, 1)
         self._check_structure("dag")
@@ -252,7 +254,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         self._curves_ = curves * problem.unit[pairs[:, :1]] * chosen[:, None]
         self.intercept_ = self.posterior_["intercept"].mean(axis=(0, 1))
         self.latent_names_ = latent_names("latent", self.n_latents, names)
-        self._store_local(draws)
+        self._store_local(draws, self.n_latents)
         if not study.is_plain:
             self._report_cells(study, problem.table(filled).modelled(), rng)
         if self.n_latents:

@@ -86,7 +86,7 @@ class SparseModel(SamplerMixin, GraphMixin, BaseModel):
         return self.scale_ / self.scale_[:, None]
 
     def _all_links(self) -> list[_links.Links]:
-        found = [self._latent_links()] if "loadings" in self.posterior_ else []
+        found = [self._latent_links()] if self.latent_names_ else []
         if "weights" in self.posterior_:
             found.append(
                 _links.Links(
@@ -107,7 +107,7 @@ class SparseModel(SamplerMixin, GraphMixin, BaseModel):
         for index in np.ndindex(self.posterior_["intercept"].shape[:2]):
             weights = np.zeros((size + len(self.latent_names_),) * 2)
             for field, causes in ("weights", slice(size)), ("loadings", slice(size, None)):
-                if field in self.posterior_:
+                if field in self.posterior_ and weights[:size, causes].size:
                     weights[:size, causes] = self.posterior_[field][index]
             yield weights
 
@@ -125,7 +125,7 @@ class SparseModel(SamplerMixin, GraphMixin, BaseModel):
         is_dag = "weights" in self.posterior_
         found = [
             links.labelled_draws(links.probability > (0.1 if is_dag else 0.9))
-            for links in self._all_links()[is_dag and "loadings" in self.posterior_ :]
+            for links in self._all_links()[is_dag and bool(self.latent_names_) :]
         ]
         labels = [label for own, _ in found for label in own]
         draws = np.concatenate([own for _, own in found])
@@ -152,7 +152,9 @@ class SparseModel(SamplerMixin, GraphMixin, BaseModel):
             `probability`, `lower` and `upper`. Weights and limits assume that the edge is there.
             A latent cause keeps the unit of its law, also in `strength`. If a column holds
             labels, `cause_levels` and `effect_levels` give their order. With `lags`, the column
-            `lag` counts the steps from cause to effect.
+            `lag` counts the steps from cause to effect. With ``n_latents="auto"``, `kind` is
+            "directed", or "bidirected" for a pair that shares a hidden cause, whose weight is the
+            covariance that this adds.
         """
         check_is_fitted(self)
         tables = [links.table(min_probability, level) for links in self._all_links()]

@@ -24,11 +24,11 @@ cdef class DagPrior:
     cdef const unsigned char[:, ::1] allowed, required, after
     cdef unsigned char[::1] is_below
     cdef int[::1] waiting, n_earlier
-    cdef bint learns_density
+    cdef bint learns_density, leaves_hidden  # to a prior of their own
     cdef Slab wide
     cdef Slab slabs[N_SLABS]
 
-    cdef void set_slabs(self, double n_samples)
+    cdef void set_slabs(self, double n_samples, double dip)
     cdef bint is_optional(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
     cdef double log_odds(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
     cdef Slab slab_of(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil

@@ -44,11 +44,11 @@ cdef class DagPrior:
         self.is_below = np.zeros(self.weights.shape[1], dtype=np.uint8)
         self.waiting, self.n_earlier = np.zeros((2, n_observed), dtype=np.intc)
         self.slab[0], self.wide = N_SLABS - 1, make_slab(1, 0)
-        self.set_slabs(n_samples)
+        self.set_slabs(n_samples, 0)
 
-    cdef void set_slabs(self, double n_samples):
+    cdef void set_slabs(self, double n_samples, double dip):
         for index, scale in enumerate(slab_scales(n_samples)):
-            self.slabs[index] = make_slab(scale, 0)
+            self.slabs[index] = make_slab(scale, dip)
 
     cdef bint is_optional(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
         return self.allowed[effect, cause] and not self.required[effect, cause]
@@ -95,7 +95,7 @@ cdef class DagPrior:
         cdef Py_ssize_t i, j, n_pairs = 0, n_edges = 0
         if not self.learns_density:
             return
-        for i in range(self.weights.shape[0]):
+        for i in range(self.n_observed if self.leaves_hidden else self.weights.shape[0]):
             for j in range(min(i, self.n_observed)):
                 if self.is_optional(i, j) or self.is_optional(j, i):
                     n_pairs += 1

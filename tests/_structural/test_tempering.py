@@ -36,7 +36,7 @@ def test_the_ratio_is_the_kurtosis_of_a_shared_scale():
 
 @pytest.mark.parametrize("name", LEARNERS)
 def test_noise_that_grows_with_its_causes_is_tempered(name):
-    assert 2 < quick(name).fit(stormy(600)[0]).temperature_ < 6
+    assert 1.3 < quick(name).fit(stormy(600)[0]).temperature_ < np.exp(4 * 0.6**2)
 
 
 def test_tempering_removes_false_edges():

@@ -20,8 +20,10 @@ def exactly_gaussian(n_rows, correlation, seed=0):
 @pytest.mark.parametrize("model", SAMPLERS, ids=lambda model: type(model).__name__)
 def test_equivalent_graphs_get_equal_shares(model):
     """Each of six columns may be the root of a chain. A prior on orders gives the ends 1/32."""
-    X = exactly_gaussian(400, 0.7 ** abs(np.subtract.outer(range(6), range(6))))
-    forward = np.diag(model.fit(X).edge_probabilities_, -1)
+    correlation = 0.7 ** abs(np.subtract.outer(range(6), range(6)))
+    # Chance gives each table a little evidence of its own.
+    tables = (exactly_gaussian(300, correlation, seed) for seed in range(3))
+    forward = np.mean([np.diag(model.fit(X).edge_probabilities_, -1) for X in tables], axis=0)
     np.testing.assert_allclose(forward, np.arange(1, 6) / 6, atol=0.11)
 
 
@@ -48,7 +50,7 @@ def test_probabilities_of_weak_edges_add_up_to_their_number():
     for seed in range(16):
         weights = np.tril(rng.normal(0, 0.25, (8, 8)) * (rng.random((8, 8)) < 0.4), -1)
         X = np.linalg.solve(np.eye(8) - weights, rng.laplace(size=(8, 300))).T
-        chances = SLIM(n_chains=1, random_state=seed).fit(X).edge_probabilities_
+        chances = SLIM(random_state=seed).fit(X).edge_probabilities_
         said += list((chances + chances.T)[np.tril_indices(8, -1)])
         joined += list(weights[np.tril_indices(8, -1)] != 0)
     low = np.less(said, 0.5)

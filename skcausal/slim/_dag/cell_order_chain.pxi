@@ -79,7 +79,7 @@ cdef class CellOrderChain(CellChain):
         """Their log prior, as a density of the standardised distances."""
         cdef Py_ssize_t j, first = self.fit.n_extras
         cdef double scale = 1 if self.is_probit(node) else 1 / theta[0]
-        cdef double total = self.log_noise_prior(theta[first] * scale, scale)
+        cdef double total = self.log_noise_prior(node, theta[first] * scale, scale)
         total += self.fit.log_threshold_prior(theta) + (self.fit.n_rows + 2) * log(scale)
         for j in range(first + 1, self.fit.size):
             total += self.log_weight_prior(node, self.fit.rows[j - first - 1], theta[j] * scale)

@@ -54,7 +54,7 @@ cdef class Conditions:
         self.gain_prior, self.log_spread_prior = groups.gain_prior, groups.log_spread_prior
         self.log_offset_sd_prior = groups.log_offset_sd_prior
         self.log_spread_sd_prior = groups.log_spread_sd_prior
-        self.scale_shape, self.scale_rate = scale_prior
+        self.scale_shape, self.scale_rates = scale_prior
         self.held = np.zeros(len(self.codes))
         self.new_offsets, self.new_spreads = np.zeros((2, 2, self.n_groups))
         cdef double[::1] memory = np.zeros(self.n_groups * sizeof(Sums) // 8)
@@ -332,6 +332,17 @@ cdef class Conditions:
                 self.gains[node, group], self.offsets[node, group] = gain, offset
         return total
 
+    cdef double log_local_prior(self, Py_ssize_t node) noexcept nogil:
+        """Of the offsets, and of the log spreads that do not follow the usual scale."""
+        cdef Py_ssize_t group, kind
+        cdef double total = 0, mean = self.log_spread_prior[0], sd = self.log_spread_prior[1]
+        for group in range(self.n_groups):
+            kind = <Py_ssize_t> self.changes[node, group]
+            total -= 0.5 * (self.offsets[node, group] / self.prior_sd(node, kind)) ** 2
+            if kind >= RESCALED:
+                total += log_normal(log(self.spreads[node, group]), mean, sd)
+        return total
+
     cdef bint has_free_gain(self, Py_ssize_t node) noexcept nogil:
         cdef Py_ssize_t group
         for group in range(self.n_groups):
@@ -342,7 +353,7 @@ cdef class Conditions:
     cdef void update_spreads(self, Py_ssize_t node, double* scale) noexcept nogil:
         """Each on its own, then the usual ones together with the scale, then the scale alone."""
         cdef double mean, sd, old, new, total = 0, count = 0, power = 2 * self.scale_shape - 1
-        cdef double quadratic = 2 * self.scale_rate / scale[0] ** 2, linear = 0
+        cdef double quadratic = 2 * self.scale_rates[node] / scale[0] ** 2, linear = 0
         cdef Py_ssize_t group
         for group in range(self.n_groups):
             mean, sd = self.log_spread_prior
@@ -367,7 +378,7 @@ cdef class Conditions:
         new = exp(total / count + self.spread_sd[node] * self.stream.normal() / sqrt(count))
         new /= shrinkage
         scale[0] = new if self.stream.accept(
-            self.scale_rate * (old**-2 - new**-2) + 2 * self.scale_shape * log(old / new)
+            self.scale_rates[node] * (old**-2 - new**-2) + 2 * self.scale_shape * log(old / new)
         ) else old
 
     cdef void update_spread_sd(self, Py_ssize_t node, double scale) noexcept nogil:

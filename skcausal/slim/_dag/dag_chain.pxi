@@ -4,7 +4,8 @@
 #
 # The driving signal z_i is a mixture of Gaussians. Given the Gaussian of each sample, an equation
 # is a weighted regression, so signals are never conditioned on when weights are drawn. Priors:
-# `DagPrior` on the weights, N(0, 1) on intercepts, and a gamma on scale**-2.
+# `DagPrior` on the weights, N(0, 1) on intercepts, and a gamma on scale**-2, whose rate may differ
+# between the variables.
 #
 # The last variables may be given, and then have no equation. Lagged ones come first, and their
 # edges fall into classes, each with a rate that is uniform a priori. The others have N(0, 1)
@@ -12,7 +13,7 @@
 
 from libc.math cimport exp, log
 
-from ..._kernels.slab cimport log_density_of, slab_log_density
+from ..._kernels.slab cimport DIP, log_density_of, slab_log_density
 from ..._kernels.vectors cimport LOG_SQRT_2PI, vector_add_scaled, vector_affine, vector_weighted_dot
 
 import numpy as np
@@ -42,14 +43,15 @@ cdef class DagChain(Chain):
         if self.n_lagged:
             self.lag_classes, self.lag_rates = given.lag_classes, self.state["lag_rates"]
             self.lag_counts = np.zeros((len(self.lag_rates), 2))
+        self.scale_shape, self.scale_rates = scale_prior[0], np.resize(scale_prior[1], p) * 1.0
         if groups:
+            scale_prior = self.scale_shape, self.scale_rates
             self.conditions = Conditions(groups, self.state, self.stream, scale_prior)
             self.starts = groups.starts
         self.weights, self.intercept = self.state["weights"], self.state["intercept"]
         self.scale, self.shape = self.state["scale"], self.state["shape"]
         self.scale[:] = 1
         self.law, self.n_observed, self.trust = law, p - n_hidden, 1
-        self.scale_shape, self.scale_rate = scale_prior
         self.graph = DagPrior(self.state, constraints, self.n_observed, density, n)
         self.design = np.vstack([variables, np.ones(n)])
         self.outcome = np.arange(p, dtype=np.intc)  # the row of `design` that an equation explains
@@ -66,9 +68,10 @@ cdef class DagChain(Chain):
         """Let the weights and the edges' directions heed only 1 / temperature of the evidence.
 
         Mixing variables, scales and unknown values are still drawn from their usual conditionals.
+        A model that is wrong also has small biases, so the slab gets a dip at zero.
         """
         self.trust = 1 / temperature
-        self.graph.set_slabs(self.n_samples / temperature)
+        self.graph.set_slabs(self.n_samples / temperature, DIP if temperature > 1 else 0)
 
     def log_likelihood(self):
         """Of the present state, given its unknown values. Levels count by their probabilities."""
@@ -99,6 +102,9 @@ cdef class DagChain(Chain):
 
     cdef void update_directions(self) noexcept nogil:
         pass
+
+    cdef bint may_cause(self, Py_ssize_t node, Py_ssize_t cause) noexcept nogil:
+        return self.graph.allowed[node, cause]
 
     cdef double log_odds(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
         """Of an allowed edge."""
@@ -186,20 +192,23 @@ cdef class DagChain(Chain):
             self.intercept[node] + self.scale[node] * law.medians[old] - scale * law.medians[new]
         )
         if new != old and self.stream.accept(
-            self.log_noise_prior(intercept, scale)
-            - self.log_noise_prior(self.intercept[node], self.scale[node])
+            self.log_noise_prior(node, intercept, scale)
+            - self.log_noise_prior(node, self.intercept[node], self.scale[node])
         ):
             self.shape[node], self.intercept[node], self.scale[node] = new, intercept, scale
             vector_affine(n, law.widths[new], aligned, law.medians[new], z)
 
-    cdef double log_noise_prior(self, double intercept, double scale) noexcept nogil:
+    cdef double log_noise_prior(
+        self, Py_ssize_t node, double intercept, double scale
+    ) noexcept nogil:
         """Of an intercept and a log scale."""
-        return -0.5 * intercept**2 - self.scale_rate / scale**2 - 2 * self.scale_shape * log(scale)
+        cdef double rate = self.scale_rates[node]
+        return -0.5 * intercept**2 - rate / scale**2 - 2 * self.scale_shape * log(scale)
 
     cdef void update_weights(self, Py_ssize_t node) noexcept nogil:
         cdef Py_ssize_t cause, term = 0
         for cause in range(self.n_nodes):
-            if self.graph.is_open(node, cause):
+            if self.graph.is_open(node, cause) and self.may_cause(node, cause):
                 self.set_term(term, node, cause, self.weights[node, cause])
                 term += 1
         self.observe_rows(node, False)
@@ -284,7 +293,8 @@ cdef class DagChain(Chain):
         cdef const double* precision = &self.precision[node, 0]
         cdef double shrinkage = self.stream.modified_half_normal(  # old scale / new scale
             n + 2 * self.scale_shape - 1,
-            vector_weighted_dot(n, precision, z, z) + 2 * self.scale_rate / self.scale[node] ** 2,
+            vector_weighted_dot(n, precision, z, z)
+            + 2 * self.scale_rates[node] / self.scale[node] ** 2,
             vector_weighted_dot(n, precision, z, &self.centre[node, 0]),
         )
         self.scale[node] /= shrinkage

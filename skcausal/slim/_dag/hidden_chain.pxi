@@ -30,12 +30,18 @@ cdef class HiddenChain(OrderChain):
     cdef void update_unknown(self) noexcept nogil:
         cdef Py_ssize_t node
         for node in range(self.n_observed, self.n_equations):
-            self.update_signal(node, self.hidden_law)
+            if not self.is_idle(node):
+                self.update_signal(node, self.hidden_law)
         for node in range(self.n_equations):
-            if self.first_gap[node + 1] > self.first_gap[node]:
+            if self.first_gap[node + 1] > self.first_gap[node] and not self.is_idle(node):
                 self.fill_gaps(node)
         for node in range(self.n_observed, self.n_equations):
-            self.rescale(node)
+            if not self.is_idle(node):
+                self.rescale(node)
+
+    cdef bint is_idle(self, Py_ssize_t node) noexcept nogil:
+        """Whether a hidden cause has no values at present."""
+        return False
 
     cdef bint find_responses(self, Py_ssize_t equation, Py_ssize_t node) noexcept nogil:
         """Of the equation's standardised signal, to each of the node's gaps. False if none."""
@@ -87,7 +93,8 @@ cdef class HiddenChain(OrderChain):
         cdef Py_ssize_t child, n = self.n_samples
         cdef double* values = &self.design[node, 0]
         cdef double stretch = self.stream.modified_half_normal(
-            n - 1, vector_weighted_dot(n, &self.precision[node, 0], values, values), 0
+            n - 1, vector_weighted_dot(n, &self.precision[node, 0], values, values),
+            vector_weighted_dot(n, &self.precision[node, 0], values, &self.centre[node, 0]),
         )
         cdef double log_ratio = 0, weight
         for child in range(self.n_observed):

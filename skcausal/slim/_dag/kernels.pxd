@@ -40,7 +40,8 @@ cdef class Conditions:
     cdef double[:, ::1] changes, offsets, gains, spreads, new_offsets, new_spreads
     cdef double[::1] offset_sd, spread_sd, held
     cdef Py_ssize_t n_groups, n_held, pooling
-    cdef double shift_sd, free_sd, alike_sd, scale_shape, scale_rate, aside_evidence
+    cdef double shift_sd, free_sd, alike_sd, scale_shape, aside_evidence
+    cdef const double[::1] scale_rates
     cdef (double, double) gain_prior, log_spread_prior, log_offset_sd_prior, log_spread_sd_prior
     cdef object memory
     cdef Sums* sums
@@ -80,6 +81,7 @@ cdef class Conditions:
     cdef double weigh_stretch(
         self, Py_ssize_t node, double intercept, double stretch, double trust, bint adopts
     ) noexcept nogil
+    cdef double log_local_prior(self, Py_ssize_t node) noexcept nogil
     cdef bint has_free_gain(self, Py_ssize_t node) noexcept nogil
     cdef void update_spreads(self, Py_ssize_t node, double* scale) noexcept nogil
     cdef void update_spread_sd(self, Py_ssize_t node, double scale) noexcept nogil
@@ -100,11 +102,13 @@ cdef class DagChain(Chain):
     cdef Law law
     cdef DagPrior graph
     cdef WeightedSlabRegression regression
-    cdef double scale_shape, scale_rate
+    cdef double scale_shape
+    cdef const double[::1] scale_rates
 
     cdef void update_unknown(self) noexcept nogil
     cdef void update_directions(self) noexcept nogil
     cdef void update_slab(self) noexcept nogil
+    cdef bint may_cause(self, Py_ssize_t node, Py_ssize_t cause) noexcept nogil
     cdef bint stretch_weights(self, Py_ssize_t node) noexcept nogil
     cdef double fit_of(self, Py_ssize_t node) noexcept nogil
     cdef double log_odds(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
@@ -123,7 +127,9 @@ cdef class DagChain(Chain):
     cdef void compute_residual(self, Py_ssize_t node) noexcept nogil
     cdef void update_signal(self, Py_ssize_t node, Law law) noexcept nogil
     cdef void update_aligned_shape(self, Py_ssize_t node, Law law) noexcept nogil
-    cdef double log_noise_prior(self, double intercept, double scale) noexcept nogil
+    cdef double log_noise_prior(
+        self, Py_ssize_t node, double intercept, double scale
+    ) noexcept nogil
     cdef void update_weights(self, Py_ssize_t node) noexcept nogil
     cdef void draw_regression(
         self, Py_ssize_t node, Py_ssize_t n_slopes, double* slopes
@@ -151,6 +157,9 @@ cdef inline double gain_at(DagChain chain, Py_ssize_t node, Py_ssize_t row) noex
 cdef class OrderChain(DagChain):
     cdef double[:, ::1] new_weights, new_signal
 
+    cdef double log_odds_beside(
+        self, Py_ssize_t effect, Py_ssize_t cause, Py_ssize_t sibling
+    ) noexcept nogil
     cdef double stand_in_spread(self, Pair pair, Py_ssize_t side) noexcept nogil
     cdef bint reverse(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil
     cdef double rough_evidence(self, Py_ssize_t node, const double* z) noexcept nogil
@@ -171,6 +180,7 @@ cdef class HiddenChain(OrderChain):
     cdef void fill_gaps(self, Py_ssize_t node) noexcept nogil
     cdef void draw_changes(self, Py_ssize_t node, Py_ssize_t count, double* change) noexcept nogil
     cdef void rescale(self, Py_ssize_t node) noexcept nogil
+    cdef bint is_idle(self, Py_ssize_t node) noexcept nogil
 
 
 cdef class CellChain(HiddenChain):

@@ -14,7 +14,7 @@ class DagChain(Chain):
         law: Law,
         constraints: Any,
         density: float | None,
-        scale_prior: tuple[float, float],
+        scale_prior: tuple[float, Any],
         rng: np.random.Generator,
         *,
         given: Any = None,
@@ -34,7 +34,7 @@ class HiddenChain(OrderChain):
         n_hidden: int,
         constraints: Any,
         density: float | None,
-        scale_prior: tuple[float, float],
+        scale_prior: tuple[float, Any],
         rng: np.random.Generator,
         *,
         given: Any = None,
@@ -45,3 +45,11 @@ class CellChain(HiddenChain):
     def __init__(self, cells: Any, *arguments: Any, given: Any = None) -> None: ...
 
 class CellOrderChain(CellChain): ...
+
+class SummingChain(CellOrderChain):
+    def draw_hidden(self) -> None: ...
+
+class ConfounderChain(SummingChain):
+    def __init__(
+        self, rates: Floats, mirrored: Any, *arguments: Any, given: Any = None
+    ) -> None: ...

@@ -7,7 +7,7 @@
 # is absent first gets a stand-in about one standard error wide, and after the reversal any weight
 # that small may be dropped, becoming a stand-in itself.
 
-from libc.math cimport INFINITY, exp, log, sqrt
+from libc.math cimport exp, log, sqrt
 from libc.string cimport memcpy
 
 from ..._kernels.vectors cimport LOG_SQRT_2PI
@@ -88,7 +88,7 @@ cdef class OrderChain(DagChain):
         cdef double total = self.log_weight_prior(pair.node[1 - cause], pair.node[cause], pair.slope)
         cdef Py_ssize_t side
         for side in range(2):
-            total += self.log_noise_prior(pair.intercept[side], pair.scale[side])
+            total += self.log_noise_prior(pair.node[side], pair.intercept[side], pair.scale[side])
         return total
 
     cdef double propose_weights(self, Pair old, Pair new) noexcept nogil:
@@ -118,6 +118,12 @@ cdef class OrderChain(DagChain):
         self.new_weights[0, old.node[1]] = new.slope
         return log_ratio
 
+    cdef double log_odds_beside(
+        self, Py_ssize_t effect, Py_ssize_t cause, Py_ssize_t sibling
+    ) noexcept nogil:
+        """Given that the sibling has this cause."""
+        return self.log_odds(effect, cause)
+
     cdef double stand_in_spread(self, Pair pair, Py_ssize_t side) noexcept nogil:
         return pair.scale[side] / sqrt(self.n_samples * self.trust)
 
@@ -131,8 +137,9 @@ cdef class OrderChain(DagChain):
         cdef Py_ssize_t side, node
         for side in range(2):
             node, value = pair.node[side], second if side else first
-            log_odds = self.log_odds(node, parent) if self.graph.allowed[node, parent] else -INFINITY
-            prior, spread = 1 / (1 + exp(-log_odds)), self.stand_in_spread(pair, side)
+            log_odds = self.log_odds_beside(node, parent, pair.node[1 - side])
+            prior = self.may_cause(node, parent) / (1 + exp(-log_odds))
+            spread = self.stand_in_spread(pair, side)
             real[side] = prior * exp(self.log_weight_prior(node, parent, value))
             stand_in[side] = (1 - prior) * exp(-0.5 * (value / spread) ** 2 - LOG_SQRT_2PI) / spread
         odds[0], odds[1], odds[2] = stand_in[0] * real[1], real[0] * stand_in[1], real[0] * real[1]

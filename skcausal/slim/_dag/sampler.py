@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from ..._core.parallel import Progress, Workers
 from ..._core.seeds import spawn_seeds, task_generator
@@ -24,9 +25,25 @@ from .states import dag_posterior, start_conditions
 # Gamma(shape, rate) on scale**-2: flat in log scale, so deep and shallow variables are treated
 # alike, down to a floor that keeps exact collinearity finite.
 SCALE_PRIOR = (1e-3, 1e-8)
+_LEAST_NOISE = 0.25
 _N_ROUNDS, _PILOT_SWEEPS, _PILOT_DRAWS = 3, 60, 8
 _MOST_RUNS, _N_MERITS, _FEWEST_TO_SETTLE = 3, 24, 100
 _NEGLIGIBLE = 5  # in log mass
+
+
+def scale_prior(problem: Problem, variables: Floats) -> tuple[float, Any]:
+    """Beside a hidden cause, a column's own noise has a floor: a small share of what the others
+    leave unexplained. Without one, a hidden cause could be a copy of any column."""
+    size, (shape, rate) = len(problem.variables), SCALE_PRIOR
+    if len(variables) == size:
+        return SCALE_PRIOR
+    terms = problem.table(variables[:size]).modelled()
+    rows = terms.groups.within(terms.variables) if terms.groups else terms.variables
+    precision = np.linalg.inv(rows @ rows.T + 1e-6 * np.eye(len(rows)))[:size]
+    residuals = precision @ rows / precision.diagonal()[:, None]
+    # In the bulk, since a heavy-tailed cause may leave a column no variance of its own.
+    floors = _LEAST_NOISE * stats.median_abs_deviation(residuals, axis=1, scale="normal")
+    return shape, rate + np.pad(floors**2, (0, len(variables) - size))
 
 
 def in_bulk_units(problem: Problem) -> Problem:
@@ -85,25 +102,35 @@ class DagSampler:
     def missing(self) -> np.ndarray:
         return self.problem.missing(self.n_hidden)
 
+    @property
+    def compares_modes(self) -> bool:
+        """A likelihood given the hidden causes' values says little of a mode's mass."""
+        return not self.n_hidden
+
+    def new_chain(self, variables: Floats, rng: np.random.Generator) -> OrderChain:
+        problem = self.problem
+        priors = self.constraints, problem.edge_density, scale_prior(problem, variables), rng
+        laws = problem.signals.kernel(), self.hidden_signals.kernel()
+        terms, missing, cells, given = problem.for_chain(variables)
+        unobserved: tuple[Any, ...] = terms, missing, *laws, self.n_hidden, *priors
+        if cells or (missing.any() and given and given.lag_classes.size):
+            return CellOrderChain(cells, *unobserved, given=given)
+        if missing.any():
+            return HiddenChain(*unobserved, given=given)
+        return OrderChain(terms, laws[0], *priors, given=given)
+
     def make_chain(self, start: Start, rng: np.random.Generator) -> OrderChain:
         problem, size = self.problem, len(self.problem.variables)
-        shared: tuple[Any, ...] = self.constraints, problem.edge_density, SCALE_PRIOR, rng
-        laws = problem.signals.kernel(), self.hidden_signals.kernel()
-        terms, missing, cells, given = problem.for_chain(start.variables)
-        unobserved: tuple[Any, ...] = terms, missing, *laws, self.n_hidden, *shared
-        if cells or (missing.any() and given and given.lag_classes.size):
-            chain: OrderChain = CellOrderChain(cells, *unobserved, given=given)
-        elif missing.any():
-            chain = HiddenChain(*unobserved, given=given)
-        else:
-            chain = OrderChain(terms, laws[0], *shared, given=given)
+        chain = self.new_chain(start.variables, rng)
         chain.temper(problem.temperature)
         for name, value in start.state.items():
             chain.state[name][*map(slice, np.shape(value))] = value
-        chain.state["shape"][0 if problem.signals.kind != "adaptive" else size :] = 0
+        # A search gives every variable a shape of the library.
+        chain.state["shape"][:size] *= problem.signals.kind == "adaptive"
+        chain.state["shape"][size:] *= self.hidden_signals.kind == "adaptive"
         chain.state["intercept"][size:], chain.state["scale"][size:] = 0, 1
-        if given and given.groups and "offset_sd" not in start.state:
-            start_conditions(chain.state, given.groups, cells)
+        if problem.context and problem.context.groups and "offset_sd" not in start.state:
+            start_conditions(chain.state, problem.context.groups, problem.cells)
         n_pairs = len(start.variables) * (len(start.variables) - 1) / 2
         n_edges = start.candidate.mask()[:, : len(start.variables)].sum()
         density = problem.edge_density or (n_edges + 1) / (n_pairs + 2)
@@ -196,10 +223,14 @@ class DagSampler:
         """
         problem = self.problem
         merits = self._merit, _N_MERITS * problem.schedule.n_chains
-        for n_left in reversed(range(1 if self.n_hidden or len(starts) == 1 else _MOST_RUNS)):
+        for n_left in reversed(range(_MOST_RUNS if self.compares_modes and len(starts) > 1 else 1)):
             makers = [partial(self.make_chain, start) for start in starts]
             draws = run_chains(makers, problem.schedule, rng, workers, merits)
-            if not n_left or problem.schedule.n_warmup < _FEWEST_TO_SETTLE or not _disagree(draws):
+            if (
+                not n_left
+                or problem.schedule.n_warmup < _FEWEST_TO_SETTLE
+                or not self._disagree(draws)
+            ):
                 break
             late = draws.snapshots["merit"].reshape(len(starts), -1)[:, -_N_MERITS // 3 :].mean(1)
             chosen = np.where(late < late.max() - _NEGLIGIBLE, late.argmax(), range(len(starts)))
@@ -210,9 +241,12 @@ class DagSampler:
                 for i in chosen
             ]
             draws.kept.clear()  # to make room for the next run
-        return dag_posterior(
-            draws.kept, problem.mean, problem.scale, problem.cells, problem.context
-        ), draws
+        return self.posterior(draws), draws
+
+    def posterior(self, draws: Draws) -> dict[str, Any]:
+        problem, mirrored = self.problem, self.hidden_signals.mirrored_shapes()
+        units = problem.mean, problem.scale, problem.cells, problem.context
+        return dag_posterior(draws.kept, *units, mirrored)
 
     def _merit(self, chain: OrderChain) -> dict[str, Floats]:
         """On average over draws, the log mass of their mode, by Schwarz's approximation."""
@@ -223,8 +257,8 @@ class DagSampler:
         cost = (edge_penalty(*self.problem.variables.shape) - 0.5) * count
         return {"merit": chain.log_likelihood() / self.problem.temperature - cost}
 
-
-def _disagree(draws: Draws) -> bool:
-    return chains_disagree(
-        np.moveaxis(draws.kept["weights"][:, :, draws.nonzero["weights"] > 0.1], 2, 0)
-    )
+    def _disagree(self, draws: Draws) -> bool:
+        """Hidden causes change places and signs, so they count only through the other weights."""
+        is_telling, size = draws.nonzero["weights"] > 0.1, len(self.problem.variables)
+        is_telling[:, size : size + self.n_hidden] = False
+        return chains_disagree(np.moveaxis(draws.kept["weights"][:, :, is_telling], 2, 0))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.typing import Floats
+from ..._core.typing import Floats, Integers
 from ..._mcmc.alignment import align_draws
 from ..._structural.fitting import Equation
 from ..._structural.local import in_units, shrinkage
@@ -53,6 +53,7 @@ def dag_posterior(
     scale: Floats,
     cells: Cells | None = None,
     context: Context | None = None,
+    mirrored: Integers | None = None,
 ) -> dict[str, Any]:
     """Draws of the state of a DAG chain, in the units of X or of the underlying variables."""
     size, (origin, unit) = len(mean), (cells.origin, cells.unit) if cells else (mean, scale)
@@ -78,7 +79,9 @@ def dag_posterior(
     if n_equations > size:
         loadings = kept["weights"][..., :size, size:n_equations].copy()
         shapes = kept["shape"][..., size:].astype(np.int16)
-        align_draws(loadings, np.full(loadings.shape[2:], np.nan), [shapes])
+        signs = align_draws(loadings, np.full(loadings.shape[2:], np.nan), [shapes])[1]
+        if mirrored is not None:
+            shapes[signs < 0] = mirrored[shapes[signs < 0]]
         posterior |= {"loadings": loadings * unit[:, None], "latent_shape": shapes}
     if context and n_terms:
         centre, spread = (own[:n_terms] for own in context.units(mean, scale))

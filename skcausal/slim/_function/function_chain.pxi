@@ -25,8 +25,8 @@ from .._dag.kernels cimport CellChain
 import numpy as np
 
 
-# Absent edges are most of the work. They get a quick look at this rate, and unless that shows
-# promise, a full one at this share of it.
+# Absent edges are most of the work. They get a quick look at this rate, or higher among few
+# columns, and unless that shows promise, a full one at this share of it.
 cdef double LOOK_RATE = 0.3, UNPROMISING_SHARE = 0.1
 cdef double PAIR_RATE = 0.3  # how often an equation has two of its functions drawn together
 
@@ -181,10 +181,11 @@ cdef class FunctionChain(CellChain):
     cdef void update_edge(self, Py_ssize_t node, Py_ssize_t cause) noexcept nogil:
         cdef double* coefficients = &self.coefficients[node, cause, 0]
         cdef bint present = self.weights[node, cause] != 0
+        cdef double rate = LOOK_RATE * min(max(10.0 / self.n_nodes, 1), 3)
         cdef Py_ssize_t kind = <Py_ssize_t> self.edge_kinds[node, cause]
         if present:
             self.add_function(1, cause, coefficients, &self.target[0])
-        elif self.stream.uniform() >= LOOK_RATE:
+        elif self.stream.uniform() >= rate:
             return
         cdef double share = 1 if self.is_promising(cause) else UNPROMISING_SHARE
         if not present:
@@ -193,7 +194,7 @@ cdef class FunctionChain(CellChain):
             kind = self.stream.choice(self.kind_prior.shape[0], &self.kind_prior[0])
         self.observe(cause)
         cdef double evidence = self.weigh(kind)
-        cdef double log_odds = evidence + self.log_odds(node, cause) - log(LOOK_RATE * share)
+        cdef double log_odds = evidence + self.log_odds(node, cause) - log(rate * share)
         if self.graph.required[node, cause] or self.stream.coin(log_odds):
             self.edge_kinds[node, cause] = self.update_kind(kind, evidence)
             self.draw_function(coefficients)
@@ -296,8 +297,8 @@ cdef class SharedFunctionChain(FunctionChain):
     cdef double[::1] own_kinds
     cdef readonly object slopes, functions, function_kinds
 
-    def __init__(self, *arguments, cells=None):
-        FunctionChain.__init__(self, *arguments, cells=cells)
+    def __init__(self, *arguments, **options):
+        FunctionChain.__init__(self, *arguments, **options)
         self.own_slopes = self.slopes = np.zeros((self.n_nodes, self.n_nodes))
         self.own_functions = self.functions = np.zeros((self.n_observed, N_FEATURES))
         self.own_kinds = self.function_kinds = np.zeros(self.n_observed)

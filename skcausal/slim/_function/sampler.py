@@ -22,7 +22,7 @@ from ...graph._constraints import Constraints
 from ...graph._ordering import ranks
 from .._dag.candidates import edge_penalty
 from .._dag.predictive import DagPredictive
-from .._dag.sampler import SCALE_PRIOR, guess_hidden_causes, redrawn, with_full_loadings
+from .._dag.sampler import guess_hidden_causes, redrawn, scale_prior, with_full_loadings
 from .._dag.states import dag_posterior, start_conditions, start_equation
 from .._problem import Problem
 from .kernels import FunctionChain, SharedFunctionChain, features
@@ -121,7 +121,7 @@ class FunctionSampler:
             *laws,
             fixed,
             problem.edge_density,
-            SCALE_PRIOR,
+            scale_prior(problem, variables),
             rng,
             cells=cells,
             given=given,
