@@ -34,7 +34,7 @@ def diagnose(
             explained[found.columns] = True
     if dependence is None:
         return findings
-    dependence = dependence.among(~explained[dependence.pairs].any(axis=1))
+    dependence = dependence.among(explained[dependence.pairs].sum(axis=1) == 0)
     further = _curves_or_hidden_causes(evidence, dependence, is_curved)
     return findings + [own._replace(is_loud=explained.mean() <= 0.5) for own in further]
 
@@ -106,5 +106,5 @@ def find_gaussian(evidence: Evidence, settled: Booleans) -> Finding | None:
         return None
     is_loud = bool(alike.sum() >= evidence.edges.sum() / 3)
     return Finding(
-        "gaussian", np.unique(pairs).tolist(), tuple(map(tuple, pairs.tolist())), is_loud
+        "gaussian", np.unique(pairs).tolist(), tuple((i, j) for i, j in pairs.tolist()), is_loud
     )

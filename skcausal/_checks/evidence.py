@@ -15,7 +15,7 @@ LEVEL = 0.005
 # Once a flaw is established, the level at which one more column or pair counts as showing it.
 LAX_LEVEL = 0.05
 
-_MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS, _N_RUNS = 2000, 300, 20_000, 20
+_MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS, _N_RUNS = 2000, 240, 20_000, 20
 
 
 class Finding(NamedTuple):
