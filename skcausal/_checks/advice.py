@@ -8,7 +8,7 @@ class Advice:
     """The defaults suit a linear DAG with non-Gaussian noise."""
 
     dependence: str = (
-        "For a non-linear effect, try SNIM. For a hidden cause, try SLIM with more n_latents, "
+        "For a non-linear effect, try SNIM. For a hidden cause, try SLIM with n_latents='auto', "
         "or a bi-directed edge in GaussianDMG."
     )
     directions: str = (

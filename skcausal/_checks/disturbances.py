@@ -106,7 +106,8 @@ def of_graph(
     found = of_dag(residuals, model.variable_names_, model.adjacency_matrix_)
     found = replace(found, is_series=steps is not None)
     if not getattr(model, "latent_names_", None):
-        return found
+        shared = getattr(model, "confounding_probabilities_", 0.0 * found.independent) > 0.5
+        return replace(found, independent=~shared)
     # An estimated hidden cause mixes the disturbances of all the columns that inform it.
     informs = model.components_.any(axis=0)
     return replace(found, independent=~np.outer(informs, informs))

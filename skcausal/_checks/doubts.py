@@ -75,11 +75,12 @@ def _remedy(flaw: str, given: Mapping[str, Any]) -> str:
 def _hidden_remedy(given: Mapping[str, Any]) -> str:
     count, errors = given.get("n_latents"), "model errors of measurement in GaussianDMG."
     if count is None:
-        return f"Use SLIM with n_latents=1 or more, or {errors}"
+        return f"Use SLIM with n_latents='auto', or {errors}"
     if count == "auto":
         return f"Measure the cause, or {errors}"
     rest = " Causes that interact look the same." * given["is_curved"]
-    return f"Set n_latents={count + 1} or more, or {errors}{rest}"
+    option = f"{count + 1} or more" if given["is_curved"] else "'auto'"
+    return f"Set n_latents={option}, or {errors}{rest}"
 
 
 def message(doubts: Sequence[Doubt]) -> str:

@@ -2,9 +2,6 @@ from .draws cimport Stream
 from .least_squares cimport RowPrecision
 
 
-cdef double DIP
-
-
 # Student's t of variance `rate`, times c**2 / (c**2 + dip**2), with the log of its integral and of
 # what that factor leaves of it.
 cdef struct Slab:
@@ -58,3 +55,4 @@ cdef class WeightedSlabRegression(SlabRegression):
 cdef double slab_log_density(double coefficient) noexcept nogil
 cdef double log_density_of(Slab slab, double coefficient) noexcept nogil
 cdef Slab make_slab(double scale, double dip)
+cdef Slab dipped_slab() noexcept nogil

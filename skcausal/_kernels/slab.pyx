@@ -45,8 +45,11 @@ cdef double log_density_of(Slab slab, double coefficient) noexcept nogil:
 
 
 # Without a dip, spare factors would live on loadings too small to matter.
-DIP = 0.2
-cdef Slab OF_LOADINGS = make_slab(1, DIP)
+cdef Slab OF_LOADINGS = make_slab(1, 0.2)
+
+
+cdef Slab dipped_slab() noexcept nogil:
+    return OF_LOADINGS
 
 
 cdef double slab_log_density(double coefficient) noexcept nogil:

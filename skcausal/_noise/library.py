@@ -29,6 +29,11 @@ class Shapes:
     def tables(self) -> tuple[Any, ...]:
         return tabulate_mixtures(self.prior, self.components)
 
+    @property
+    def deviations(self) -> Floats:
+        """Each shape's standard deviation, but for its far tails."""
+        return self.tables[7]
+
     @cached_property
     def alignment(self) -> tuple["Shapes", Floats, Floats]:
         """The shapes of (z - median) / width, the medians and the widths (quartile ranges)."""

@@ -100,7 +100,7 @@ class CheckedModel(SeriesModel):
             means, residuals = _explained(equations, study, rows, values, rng)
         if gaps.any():
             residuals[gaps | (gaps.astype(float) @ edges.T > 0)] = np.nan
-        hidden = getattr(self, "components_", np.zeros((0, len(edges)))) != 0
+        shared = getattr(self, "confounding_probabilities_", 0.0 * edges) > 0.5
         columns = [study.coding[node] for node in range(len(edges))]
         return Evidence(
             values,
@@ -111,7 +111,7 @@ class CheckedModel(SeriesModel):
             ranks(self.causal_order_),
             np.array([not column.is_discrete for column in columns]),
             np.array([not column.has_levels for column in columns]),
-            hidden.T @ hidden,
+            shared | np.diag(shared.any(axis=0)),
         )
 
     def _training_setting(self, study: Study, rows: Integers) -> Setting | None:

@@ -166,8 +166,7 @@ class SampledStudyModel(StudyModel, SparseModel):
         return draws.sum(axis=0) / np.maximum(np.count_nonzero(draws, axis=0), 1)
 
     def _pair_links(self) -> _links.Links:
-        weight, mean, spread = np.moveaxis(self._hidden_signals.mixtures(), 1, 0)
-        variances = (weight * (mean**2 + spread**2)).sum(axis=1)[self.posterior_["latent_shape"]]
+        variances = self._hidden_signals.shapes.deviations[self.posterior_["latent_shape"]] ** 2
         loadings, names = self.posterior_["loadings"], self.variable_names_
         return _links.pair_links(loadings, variances, names, self.scale_, self.causal_order_)
 

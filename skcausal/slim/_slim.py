@@ -34,6 +34,7 @@ from .._table.validation import (
 from ..graph import PriorKnowledge
 from ..graph._constraints import Constraints
 from ..graph._effects import total_effects
+from ..graph._lavaan import to_lavaan
 from ..graph._mixin import LinearGraphMixin
 from . import _footprints
 from ._comparison import choose_structure, compare_structures
@@ -418,6 +419,17 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
 
     def _advice(self) -> Advice:
         return Advice() if self.structure_ == "dag" else Advice(FACTOR_REMEDY)
+
+    def to_lavaan(self) -> str:
+        """Write the reported graph as model text, for `GaussianDMG` or lavaan.
+
+        Returns
+        -------
+        model : str
+            Regressions for the edges, ``~~`` for the pairs that share a hidden cause, and ``=~``
+            for named latent variables. Covariates and conditions are left out.
+        """
+        return to_lavaan(self.edges(), self.variable_names_, self.latent_names_)
 
     def score_samples(self, X: Table) -> Floats:
         """Log of the posterior predictive density of each row, in the units of X.

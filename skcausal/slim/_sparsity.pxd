@@ -28,7 +28,7 @@ cdef class DagPrior:
     cdef Slab wide
     cdef Slab slabs[N_SLABS]
 
-    cdef void set_slabs(self, double n_samples, double dip)
+    cdef void distrust_small_weights(self)
     cdef bint is_optional(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
     cdef double log_odds(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
     cdef Slab slab_of(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil

@@ -9,7 +9,7 @@
 
 from libc.math cimport INFINITY, log, sqrt
 
-from .._kernels.slab cimport log_density_of, make_slab
+from .._kernels.slab cimport dipped_slab, log_density_of, make_slab
 from .._kernels.vectors cimport vector_exp
 
 import numpy as np
@@ -44,11 +44,13 @@ cdef class DagPrior:
         self.is_below = np.zeros(self.weights.shape[1], dtype=np.uint8)
         self.waiting, self.n_earlier = np.zeros((2, n_observed), dtype=np.intc)
         self.slab[0], self.wide = N_SLABS - 1, make_slab(1, 0)
-        self.set_slabs(n_samples, 0)
-
-    cdef void set_slabs(self, double n_samples, double dip):
         for index, scale in enumerate(slab_scales(n_samples)):
-            self.slabs[index] = make_slab(scale, dip)
+            self.slabs[index] = make_slab(scale, 0)
+
+    cdef void distrust_small_weights(self):
+        """In a wrong model they are mostly biases, which a learned scale would adapt to."""
+        for index in range(N_SLABS):
+            self.slabs[index] = dipped_slab()
 
     cdef bint is_optional(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil:
         return self.allowed[effect, cause] and not self.required[effect, cause]

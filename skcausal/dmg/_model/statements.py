@@ -5,9 +5,9 @@ import numpy as np
 from ..._core.alerts import warn
 from ..._table.validation import listing
 from ...exceptions import IdentifiabilityWarning, ModelWarning
+from ...graph._lavaan import quote
 from .._syntax import Parameter, Specification
 from .._syntax.merging import describe
-from .._syntax.tokens import quote
 from .conventions import scale_anchors
 from .layout import Layout
 from .reporting import CLEAR

@@ -5,11 +5,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from ..._table.validation import column_position
+from ...graph._lavaan import quote
 from .defaults import latent_names
 from .merging import describe
 from .specification import Parameter
 from .statements import Mention
-from .tokens import LineError, quote
+from .tokens import LineError
 
 
 def check_names(mentions: Sequence[Mention], columns: list[str]) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from .tokens import quote
+from ...graph._lavaan import quote
 
 
 def format_covariance_graph(names: list[str], pairs: Iterable[tuple[int, int]]) -> str:

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
+from ...graph._lavaan import quote
 from .checks import check_names, check_parameters, check_scales
 from .defaults import with_defaults
 from .expressions import Definition, to_postfix
 from .merging import merge_mentions
 from .specification import Parameter
 from .statements import Mention, read_mentions, split_at_operator
-from .tokens import LineError, Token, quote, split_lines, split_statements
+from .tokens import LineError, Token, split_lines, split_statements
 
 _LINE_SHOWN = 120
 

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from ...graph._lavaan import quote
 from .specification import Parameter
 from .statements import Mention
-from .tokens import LineError, quote
+from .tokens import LineError
 
 
 def describe(parameter: Mention | Parameter) -> str:

@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ...graph._lavaan import BARE_NAME
+
 _NEWLINE = re.compile(r"\r\n?|\n")
-_BARE_NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*+"
 _TOKEN = re.compile(
     rf"""
       (?P<blank>\s++|[\#!][^\r\n]*+)
-    | (?P<name>`(?:[^`]|``)*+`|{_BARE_NAME})
+    | (?P<name>`(?:[^`]|``)*+`|{BARE_NAME})
     | (?P<number>(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?+(?![\w.]))
     | (?P<symbol>~\*~|=[ \t]*+~|~~|<~|:=|==|<->|<-|->|[\w.]++|.)
     """,
@@ -33,13 +34,6 @@ class LineError(ValueError):
     def __init__(self, line: int | None, problem: str) -> None:
         super().__init__(problem)
         self.line = line
-
-
-def quote(name: str) -> str:
-    """The name as it must be written in a model."""
-    if re.fullmatch(_BARE_NAME, name) and name != "NA":
-        return name
-    return "`" + name.replace("`", "``") + "`"
 
 
 def split_lines(text: str) -> list[str]:

@@ -41,8 +41,18 @@ cdef class ConfounderChain(SummingChain):
         self.rates, self.mirrored, self.library = rates, mirrored, self.hidden_law
 
     cdef void update_directions(self) noexcept nogil:
-        cdef Py_ssize_t a, b, hidden
         OrderChain.update_directions(self)
+        self.move_causes(RESHAPE_RATE, SWAP_RATE)
+
+    def advance_causes(self, Py_ssize_t n_rounds, double reshape_rate, double swap_rate):
+        """These moves alone."""
+        for node in range(self.n_observed):
+            self.compute_residual(node)
+        for _ in range(n_rounds):
+            self.move_causes(reshape_rate, swap_rate)
+
+    cdef void move_causes(self, double reshape_rate, double swap_rate) noexcept nogil:
+        cdef Py_ssize_t a, b, hidden
         for a in range(self.n_observed):
             for b in range(self.n_observed):
                 if self.stream.uniform() < self.rates[a, b] and not self.has_discrete_end(a, b):
@@ -50,9 +60,9 @@ cdef class ConfounderChain(SummingChain):
         for hidden in range(self.n_observed, self.n_equations):
             if self.is_idle(hidden):
                 continue
-            if self.stream.uniform() < RESHAPE_RATE:
+            if self.stream.uniform() < reshape_rate:
                 self.reshape(hidden)
-            if self.stream.uniform() < SWAP_RATE and self.conditions is None:
+            if self.stream.uniform() < swap_rate and self.conditions is None:
                 self.swap(hidden)
 
     cdef void trade(self, Py_ssize_t a, Py_ssize_t b) noexcept nogil:

@@ -1,21 +1,24 @@
 """The DAG sampler with an unknown number of hidden causes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from ..._checks.residual_tests import dependence_p_values
+from ..._core.parallel import Workers
 from ..._core.typing import Floats
 from ..._mcmc import Draws
+from ..._mcmc.driver import FEWEST_DRAWS
 from ..._noise.laws import MixtureLaw
 from ...graph._constraints import Constraints
 from .candidates import Start
 from .kernels import ConfounderChain, OrderChain
 from .sampler import DagSampler, scale_prior
 
-_MOST_PLACES = 12
-_TRADES_A_COLUMN = 0.15  # in a sweep, among the pairs that an edge joins
+_MOST_PLACES, _N_ROUNDS = 12, 2
+_TRADES_A_COLUMN = 0.1  # in a sweep, among the pairs that an edge joins
 _SUSPECT, _SUSPECTS_SHARE = 0.01, 0.5
 _MOST_TESTED_ROWS = 5000
 
@@ -34,9 +37,16 @@ class ConfounderSampler(DagSampler):
     def beside(cls, plain: DagSampler, constraints: Constraints, best: Start) -> Self:
         return cls(plain.problem, constraints, plain.hidden_signals, _trade_rates(plain, best))
 
-    @property
-    def compares_modes(self) -> bool:
-        return True
+    def sample(
+        self, starts: Sequence[Start], rng: np.random.Generator, workers: Workers
+    ) -> tuple[dict[str, Any], Draws]:
+        """Each chain finds some of the hidden causes, so they pool their finds while warming up."""
+        schedule = self.problem.schedule
+        if (half := schedule.n_warmup // 2) >= FEWEST_DRAWS:
+            for _ in range(_N_ROUNDS):
+                short = replace(schedule, n_warmup=half, n_draws=half)
+                starts = self._survivors(starts, self._run(starts, short, rng, workers))
+        return super().sample(starts, rng, workers)
 
     def with_places(self, start: Start) -> Start:
         """From a start without hidden causes."""

@@ -13,7 +13,7 @@
 
 from libc.math cimport exp, log
 
-from ..._kernels.slab cimport DIP, log_density_of, slab_log_density
+from ..._kernels.slab cimport log_density_of, slab_log_density
 from ..._kernels.vectors cimport LOG_SQRT_2PI, vector_add_scaled, vector_affine, vector_weighted_dot
 
 import numpy as np
@@ -68,10 +68,10 @@ cdef class DagChain(Chain):
         """Let the weights and the edges' directions heed only 1 / temperature of the evidence.
 
         Mixing variables, scales and unknown values are still drawn from their usual conditionals.
-        A model that is wrong also has small biases, so the slab gets a dip at zero.
         """
         self.trust = 1 / temperature
-        self.graph.set_slabs(self.n_samples / temperature, DIP if temperature > 1 else 0)
+        if temperature > 1:
+            self.graph.distrust_small_weights()
 
     def log_likelihood(self):
         """Of the present state, given its unknown values. Levels count by their probabilities."""

@@ -11,7 +11,7 @@ from scipy import stats
 from ..._core.parallel import Progress, Workers
 from ..._core.seeds import spawn_seeds, task_generator
 from ..._core.typing import Floats, Integers
-from ..._mcmc import Draws, run_chains
+from ..._mcmc import Draws, Schedule, run_chains
 from ..._mcmc.diagnostics import chains_disagree
 from ..._noise import Signals
 from ..._search import Candidate
@@ -27,7 +27,7 @@ from .states import dag_posterior, start_conditions
 SCALE_PRIOR = (1e-3, 1e-8)
 _LEAST_NOISE = 0.25
 _N_ROUNDS, _PILOT_SWEEPS, _PILOT_DRAWS = 3, 60, 8
-_MOST_RUNS, _N_MERITS, _FEWEST_TO_SETTLE = 3, 24, 100
+_MOST_RERUNS, _N_MERITS, _FEWEST_TO_SETTLE = 2, 24, 100
 _NEGLIGIBLE = 5  # in log mass
 
 
@@ -101,11 +101,6 @@ class DagSampler:
     @property
     def missing(self) -> np.ndarray:
         return self.problem.missing(self.n_hidden)
-
-    @property
-    def compares_modes(self) -> bool:
-        """A likelihood given the hidden causes' values says little of a mode's mass."""
-        return not self.n_hidden
 
     def new_chain(self, variables: Floats, rng: np.random.Generator) -> OrderChain:
         problem = self.problem
@@ -218,30 +213,39 @@ class DagSampler:
     ) -> tuple[dict[str, Any], Draws]:
         """The posterior in the units of X, and the raw draws for their summaries.
 
-        If the chains disagree, their run counts as more warm-up. Those that were left in a mode of
-        negligible mass then start afresh from the best.
+        If the chains disagree, their run counts as more warm-up.
         """
-        problem = self.problem
-        merits = self._merit, _N_MERITS * problem.schedule.n_chains
-        for n_left in reversed(range(_MOST_RUNS if self.compares_modes and len(starts) > 1 else 1)):
-            makers = [partial(self.make_chain, start) for start in starts]
-            draws = run_chains(makers, problem.schedule, rng, workers, merits)
-            if (
-                not n_left
-                or problem.schedule.n_warmup < _FEWEST_TO_SETTLE
-                or not self._disagree(draws)
-            ):
-                break
-            late = draws.snapshots["merit"].reshape(len(starts), -1)[:, -_N_MERITS // 3 :].mean(1)
-            chosen = np.where(late < late.max() - _NEGLIGIBLE, late.argmax(), range(len(starts)))
-            starts = [
-                replace(
-                    starts[i], state={name: own[i, -1].copy() for name, own in draws.kept.items()}
-                )
-                for i in chosen
-            ]
-            draws.kept.clear()  # to make room for the next run
+        schedule = self.problem.schedule
+        # A likelihood given the hidden causes' values says little of a mode's mass.
+        can_settle = (
+            not self.n_hidden and len(starts) > 1 and schedule.n_warmup >= _FEWEST_TO_SETTLE
+        )
+        draws = self._run(starts, schedule, rng, workers)
+        for _ in range(_MOST_RERUNS * can_settle):
+            if _disagree(draws):
+                starts = self._survivors(starts, draws)
+                draws.kept.clear()  # to make room for the next run
+                draws = self._run(starts, schedule, rng, workers)
         return self.posterior(draws), draws
+
+    def _run(
+        self,
+        starts: Sequence[Start],
+        schedule: Schedule,
+        rng: np.random.Generator,
+        workers: Workers,
+    ) -> Draws:
+        makers = [partial(self.make_chain, start) for start in starts]
+        return run_chains(makers, schedule, rng, workers, (self._merit, _N_MERITS * len(starts)))
+
+    def _survivors(self, starts: Sequence[Start], draws: Draws) -> list[Start]:
+        """Where the chains ended. Those in a mode of negligible mass go on from the best."""
+        late = draws.snapshots["merit"].reshape(len(starts), -1)[:, -_N_MERITS // 3 :].mean(axis=1)
+        chosen = np.where(late < late.max() - _NEGLIGIBLE, late.argmax(), range(len(starts)))
+        return [
+            replace(starts[i], state={name: own[i, -1].copy() for name, own in draws.kept.items()})
+            for i in chosen
+        ]
 
     def posterior(self, draws: Draws) -> dict[str, Any]:
         problem, mirrored = self.problem, self.hidden_signals.mirrored_shapes()
@@ -257,8 +261,7 @@ class DagSampler:
         cost = (edge_penalty(*self.problem.variables.shape) - 0.5) * count
         return {"merit": chain.log_likelihood() / self.problem.temperature - cost}
 
-    def _disagree(self, draws: Draws) -> bool:
-        """Hidden causes change places and signs, so they count only through the other weights."""
-        is_telling, size = draws.nonzero["weights"] > 0.1, len(self.problem.variables)
-        is_telling[:, size : size + self.n_hidden] = False
-        return chains_disagree(np.moveaxis(draws.kept["weights"][:, :, is_telling], 2, 0))
+
+def _disagree(draws: Draws) -> bool:
+    is_telling = draws.nonzero["weights"] > 0.1
+    return chains_disagree(np.moveaxis(draws.kept["weights"][:, :, is_telling], 2, 0))

@@ -1,0 +1,107 @@
+"""SLIM with an unknown number of hidden causes, as users meet it."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import logsumexp
+
+from skcausal import SLIM, SNIM, GaussianDMG
+from skcausal.datasets import make_lingam
+from skcausal.inspection import bootstrap, check_assumptions, estimate_effect
+from skcausal.metrics import structural_hamming_distance
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+TRUTH = [("a", "<->", "b"), ("b", "c"), ("d", "a")]
+
+
+def confounded(cause="normal", n_rows=700):
+    rng = np.random.default_rng(0)
+    hidden = {"normal": rng.normal(size=n_rows), "uniform": rng.uniform(-1.7, 1.7, n_rows)}[cause]
+    a, b, c, d = rng.exponential(size=(4, n_rows))
+    return pd.DataFrame({"a": a + hidden + 0.7 * d, "b": b - hidden, "c": c + b - hidden, "d": d})
+
+
+def fit(X, **options):
+    return SLIM(n_latents="auto", n_chains=2, n_draws=200, random_state=0, **options).fit(X)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return fit(confounded())
+
+
+@pytest.mark.parametrize("cause", ["normal", "uniform"])
+def test_an_ordinary_hidden_cause_is_found(cause):
+    model = fit(confounded(cause))
+    assert (structural_hamming_distance(TRUTH, model), model.n_latents_) == (0, 1)
+    assert model.confounding_probabilities_[0, 1] == model.confounding_probabilities_[1, 0] > 0.9
+    pair = model.edges().query("kind == 'bidirected'").iloc[0]
+    assert pair.lower < -1 < pair.upper
+
+
+def test_without_a_hidden_cause_none_is_found():
+    truth = make_lingam(600, 5, noise="exponential", random_state=0)
+    model = fit(truth.data)
+    assert (structural_hamming_distance(truth.edges, model), model.n_latents_) == (0, 0)
+
+
+def test_gaussian_noise_shares_the_probability_and_widens_the_effect():
+    X = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 300)
+    model = SLIM(n_latents="auto", random_state=0).fit(X)
+    assert 0.2 < model.confounding_probabilities_[0, 1] < 0.9
+    assert min(model.edge_probabilities_[0, 1], model.edge_probabilities_[1, 0]) > 0.15
+    effect = estimate_effect(model, 0, 1).loc["total"]
+    assert effect.lower <= 0 and effect.upper > 0.5
+
+
+def test_the_graph_reads_back_as_it_is(model):
+    assert structural_hamming_distance(TRUTH, model.to_networkx()) == 0
+    assert model.to_dot().count("dir=both") == 1
+    refit = GaussianDMG(model.to_lavaan(), n_draws=50, random_state=0).fit(confounded())
+    assert structural_hamming_distance(TRUTH, refit) == 0
+
+
+def test_scores_samples_and_tools_allow_for_the_hidden_cause(model):
+    X = confounded()
+    assert model.score(X) > SLIM(n_draws=100, random_state=0).fit(X).score(X)
+    line = pd.DataFrame([X.iloc[0]] * 300).assign(a=np.linspace(-10, 15, 300))
+    summed = logsumexp(model.score_samples(line)) + np.log(25 / 299)
+    assert model.score(line[:1].assign(a=np.nan)) == pytest.approx(summed, abs=0.15)
+    np.testing.assert_allclose(model.sample(20_000, 0).corr(), X.corr(), atol=0.08)
+    np.testing.assert_array_equal(model.transform(X), model.residuals(X))
+    assert not check_assumptions(model, X).flagged["dependence"]
+    assert (model.edges().doubt == "").all()
+    assert pickle.loads(pickle.dumps(model)).summary().equals(model.summary())
+    result = bootstrap(model, X, n_resamples=2, random_state=0)
+    assert "bidirected" in set(result.edges().kind)
+
+
+def test_gaps_conditions_and_a_binary_effect():
+    X, rng = confounded(), np.random.default_rng(1)
+    site = rng.integers(3, size=len(X))
+    X = X.assign(a=X.a + site, c=X.b + rng.normal(size=len(X)) > 1, d=X.d.mask(site * X.index < 60))
+    model = fit(X.assign(site=site), condition="site")
+    assert structural_hamming_distance(TRUTH, model) == 0
+    assert np.isfinite(model.score(model.sample(20, 0)))
+    assert estimate_effect(model, "b", "c").estimate["total"] > 0.1
+
+
+def test_a_series():
+    rng = np.random.default_rng(0)
+    rows = rng.exponential(size=(800, 3)) + np.outer(rng.normal(size=800), [1, 1, 0])
+    for step in range(1, len(rows)):
+        rows[step] += 0.5 * rows[step - 1, [0, 1, 1]]
+    edges = fit(rows, lags=1).edges()
+    assert (
+        sorted(zip(edges.kind, edges.lag, strict=True))
+        == [("bidirected", 0)] + [("directed", 1)] * 3
+    )
+
+
+def test_options_that_cannot_serve_are_refused():
+    with pytest.raises(ValueError, match="latent_degrees_of_freedom"):
+        fit(confounded(), latent_degrees_of_freedom=2)
+    with pytest.raises(ValueError, match="SLIM can infer"):
+        SNIM(n_latents="auto").fit(confounded())
