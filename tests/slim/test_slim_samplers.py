@@ -133,15 +133,17 @@ def test_shape_intercept_and_scale_against_quadrature():
     assert np.log(draws[2]).mean() == pytest.approx((mass * log_scale).sum(), abs=0.008)
 
 
-def factor_z(kind, noise_shape=3.0, n_steps=12_000):
+def factor_z(kind, noise_shape=3.0, n_steps=12_000, idle_rate=0.0):
     rng, signals = np.random.default_rng(2), Signals(kind)
-    pattern = np.array([[-1, -1], [1, -1], [-1, 0]], dtype=np.int8)
+    pattern = np.array([[-1, -1], [1, -1], [-1, -1 if idle_rate else 0]], dtype=np.int8)
 
     def draw_prior():
         (density, rates), shapes = draw_rates(rng, 2), draw_shapes(signals, rng, 2)
         present = np.where(pattern < 0, rng.random((3, 2)) < 0.95 * rates, pattern)
+        is_idle = rng.random(2) < [0, idle_rate]
         return {
-            "loadings": draw_slab(rng, (3, 2)) * present,
+            "loadings": draw_slab(rng, (3, 2)) * present * ~is_idle,
+            "is_idle": is_idle,
             "intercept": rng.normal(size=3),
             "noise_variance": 2 / rng.gamma(3, size=3),
             "shape": shapes,
@@ -152,6 +154,7 @@ def factor_z(kind, noise_shape=3.0, n_steps=12_000):
 
     noise_prior = noise_shape, np.full(3, 2.0)
     chain = FactorChain(np.zeros((3, N_ROWS)), signals.kernel(), pattern, None, noise_prior, rng)
+    chain.allow_idle_factors()
     state = {**chain.state, "factors": chain.factors}
     for name, value in draw_prior().items():
         state[name][...] = value
@@ -168,6 +171,7 @@ def factor_z(kind, noise_shape=3.0, n_steps=12_000):
             np.tanh(abs(s["loadings"])).ravel(), (s["loadings"] != 0).sum(), s["intercept"] ** 2,
             np.log(s["noise_variance"]), abs(bounded).mean(axis=1), bounded.mean(axis=1) ** 2,
             (bounded[0] @ bounded[1]) ** 2, np.mean(s["shape"] == 0), s["edge_density"],
+            s["is_idle"],
         ])  # fmt: skip
 
     return geweke(draw_prior, step, statistics, n_steps // 3, n_steps)
@@ -176,6 +180,10 @@ def factor_z(kind, noise_shape=3.0, n_steps=12_000):
 @pytest.mark.parametrize("kind", SIGNALS)
 def test_factor_sampler_keeps_the_joint_distribution(kind):
     assert factor_z(kind) < LIMIT
+
+
+def test_factors_fall_idle_at_just_their_prior_rate():
+    assert factor_z("adaptive", idle_rate=0.5) < LIMIT < factor_z("adaptive", 3, 6000, 0.58)
 
 
 def test_factor_test_notices_a_wrong_prior():

@@ -4,11 +4,12 @@
 # paper draws them one at a time (eq. 14), which stalls when loadings overlap; here the Cholesky
 # factors of a tile of rows are computed side by side, and the sources are drawn together.
 
-from libc.math cimport exp, sqrt
+from libc.math cimport exp, log, sqrt
 from libc.string cimport memcpy
 
 from ..._kernels.slab cimport slab_log_density
 from ..._kernels.vectors cimport (
+    LOG_SQRT_2PI,
     TILE,
     vector_add_product,
     vector_add_scaled,
@@ -42,12 +43,18 @@ cdef class FactorChain(LoadingsChain):
         self.factor = np.zeros((k, k, TILE))
         self.normals = np.zeros(TILE)
 
+    def allow_idle_factors(self):
+        """Among those of which nothing is known."""
+        self.may_idle = (np.asarray(self.pattern) == UNKNOWN).all(axis=0).view(np.uint8)
+
     cdef void update_sources(self) noexcept nogil:
         cdef Py_ssize_t factor, shape, tile, n = self.n_samples
         cdef const double* source
         if self.library is not None:
             for factor in range(self.n_factors):
                 self.jump_shape(factor)
+                if self.may_idle[factor] and self.count_loadings(factor) + self.is_idle[factor] == 1:
+                    self.trade_with_noise(factor)
         for factor in range(self.n_factors):
             source, shape = &self.sources[factor, 0], <Py_ssize_t> self.shape[factor]
             self.shape[factor] = shape = self.law.update_shape(self.stream, n, source, shape)
@@ -82,6 +89,39 @@ cdef class FactorChain(LoadingsChain):
         else:
             self.shift_source(factor, shift)
         self.library.deblur(self.stream, n, source, <Py_ssize_t> self.shape[factor], variance)
+
+    cdef void trade_with_noise(self, Py_ssize_t factor) noexcept nogil:
+        """Give an idle factor a share of one column's noise, or take its only loading back."""
+        cdef Py_ssize_t i, n = self.n_samples, variable = self.stream.integer(self.n_variables)
+        cdef Py_ssize_t shape = <Py_ssize_t> self.shape[factor]
+        cdef double* rest = &self.residual[0]
+        cdef bint is_birth = self.is_idle[factor] != 0
+        for i in range(self.n_variables):
+            variable = i if self.loadings[i, factor] != 0 else variable
+        cdef double unit = self.library.deviations[shape], loading = self.loadings[variable, factor]
+        cdef double whole = self.noise_variance[variable] + (loading * unit) ** 2
+        self.compute_residual(variable)
+        vector_add_scaled(n, loading, &self.sources[factor, 0], rest)
+        if is_birth:
+            loading = (2 * self.stream.uniform() - 1) * sqrt(whole) / unit
+        cdef double part = whole - (loading * unit) ** 2, on = self.sparsity.on[factor]
+        cdef double log_ratio = (
+            self.library.blurred_log_likelihood(n, rest, shape, loading, part)
+            + 0.5 * vector_dot(n, rest, rest) / whole + n * (LOG_SQRT_2PI + 0.5 * log(whole))
+            + log(on) + (self.n_variables - 1) * log(1 - on) + slab_log_density(loading)
+            + (self.noise_shape + 1) * log(whole / part)
+            + self.noise_rate[variable] * (1 / whole - 1 / part)
+            + log(2 * self.n_variables * sqrt(whole) / unit)
+        )
+        if not self.stream.accept(log_ratio if is_birth else -log_ratio):
+            return
+        self.loadings[variable, factor], self.is_idle[factor] = loading * is_birth, not is_birth
+        self.noise_variance[variable] = part if is_birth else whole
+        vector_affine(n, is_birth / loading, rest, 0, &self.sources[factor, 0])
+        # Under so much noise, this draws from the law itself.
+        self.library.deblur(
+            self.stream, n, &self.sources[factor, 0], shape, part / loading**2 if is_birth else 1e8
+        )
 
     cdef void gather_likelihood(self) noexcept nogil:
         """Set `information` to C' inv(Psi) C, and each source to precision times mean."""

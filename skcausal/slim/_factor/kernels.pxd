@@ -15,7 +15,10 @@ cdef class LoadingsChain(Chain):
     cdef int[::1] terms, every_source
     cdef Sparsity sparsity
     cdef SlabRegression regression
+    cdef double[::1] is_idle
+    cdef unsigned char[::1] may_idle
 
+    cdef Py_ssize_t count_loadings(self, Py_ssize_t factor) noexcept nogil
     cdef void update_sources(self) noexcept nogil
     cdef void update_variable(self, Py_ssize_t variable) noexcept nogil
     cdef void compute_residual(self, Py_ssize_t variable) noexcept nogil

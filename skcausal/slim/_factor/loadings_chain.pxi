@@ -5,6 +5,8 @@
 # A subclass supplies the prior of the sources, in `update_sources`. When noise is small,
 # sources and loadings pin each other, so it should also move them together along the directions
 # that leave their product unchanged; the loadings' half of those moves is here.
+#
+# A factor that `may_idle` has no loadings at all with prior probability 1/2.
 
 from libc.math cimport INFINITY, log, sqrt
 
@@ -34,7 +36,7 @@ cdef class LoadingsChain(Chain):
         p, n = self.n_variables, self.n_samples = variables.shape
         k = self.n_factors = pattern.shape[1]
         layout = {"loadings": (p, k), "intercept": (p,), "noise_variance": (p,)}
-        layout |= {"loading_rate": (k,), "edge_density": ()}
+        layout |= {"loading_rate": (k,), "edge_density": (), "is_idle": (k,)}
         Chain.__init__(self, rng, layout | more_layout)
         self.loadings, self.intercept = self.state["loadings"], self.state["intercept"]
         self.noise_variance = self.state["noise_variance"]
@@ -46,6 +48,7 @@ cdef class LoadingsChain(Chain):
         self.terms, self.every_source = np.tile(np.arange(k + 1, dtype=np.intc), (2, 1))
         self.sparsity = Sparsity(self.state["edge_density"], self.state["loading_rate"], density)
         self.regression = SlabRegression(k + 1)
+        self.is_idle, self.may_idle = self.state["is_idle"], np.zeros(k, dtype=np.uint8)
         self.set_missing(np.zeros((p, n), dtype=bool))
 
     def set_missing(self, missing):
@@ -70,9 +73,14 @@ cdef class LoadingsChain(Chain):
         cdef Py_ssize_t variable, factor, n = self.n_samples, size = self.n_factors + 1
         cdef const double* sources = &self.sources[0, 0]
         self.update_sources()
+        for factor in range(self.n_factors):
+            if self.may_idle[factor] and not self.count_loadings(factor):
+                self.is_idle[factor] = self.stream.coin(
+                    -self.n_variables * log(1 - self.sparsity.on[factor])
+                )
         for variable in range(self.n_variables):
             for factor in range(self.n_factors):
-                if self.pattern[variable, factor] == UNKNOWN:
+                if self.pattern[variable, factor] == UNKNOWN and not self.is_idle[factor]:
                     self.sparsity.count(factor, self.loadings[variable, factor] != 0)
         self.sparsity.update(self.stream)
         for factor in range(size):
@@ -87,6 +95,12 @@ cdef class LoadingsChain(Chain):
             )
             self.update_variable(variable)
 
+    cdef Py_ssize_t count_loadings(self, Py_ssize_t factor) noexcept nogil:
+        cdef Py_ssize_t variable, count = 0
+        for variable in range(self.n_variables):
+            count += self.loadings[variable, factor] != 0
+        return count
+
     cdef double log_odds(self, Py_ssize_t variable, Py_ssize_t factor) noexcept nogil:
         """That the loading is not zero, under the prior."""
         if self.pattern[variable, factor] == UNKNOWN:
@@ -96,7 +110,7 @@ cdef class LoadingsChain(Chain):
     cdef void update_variable(self, Py_ssize_t variable) noexcept nogil:
         cdef Py_ssize_t factor, i, last = 0, n = self.n_samples
         for factor in range(self.n_factors):
-            if self.pattern[variable, factor] != ABSENT:
+            if self.pattern[variable, factor] != ABSENT and not self.is_idle[factor]:
                 self.terms[last] = factor
                 self.regression.set_slab(
                     self.stream, last, self.loadings[variable, factor],

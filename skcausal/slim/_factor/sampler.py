@@ -24,7 +24,7 @@ from .start import (
 
 # The prior mean of a noise variance is this share of what the other columns leave unexplained.
 _NOISE_SHARE = 0.1
-_NOISE_SHAPE = 2.0
+_NOISE_SHAPE, _FLAT_SHAPE = 2.0, 0.1
 
 # Takes the variables, the pattern, the edge density, the noise prior and a generator.
 Builder = Callable[[Floats, Any, float | None, tuple[float, Floats], np.random.Generator], Any]
@@ -46,7 +46,7 @@ def chain_makers(
     known, free = starting_sources(filled, unexplained, pattern, rng)
     if empty_idle:
         idle = free & idle_sources(filled, unexplained, known)
-        known[idle], free = rng.normal(size=known[idle].shape), free & ~idle
+        known[idle], free = 0, free & ~idle
     starts = [known.copy() for _ in range(problem.schedule.n_chains)]
     for start in starts if len(known[free]) > 1 else ():
         start[free] = turn(known[free])
@@ -68,14 +68,22 @@ def _make_chain(
         row[possible] = (
             linalg.solve(gram[possible][:, possible], cross[possible]) if possible.any() else 0
         )
-    chain.factors[:] = sources
+    chain.factors[:], is_empty = sources, ~sources.any(axis=1)
+    chain.factors[is_empty] = rng.normal(size=sources[is_empty].shape)
     chain.state["noise_variance"][:] = (filled - loadings @ sources).var(axis=1) + noise_prior[1]
     chain.set_missing(np.isnan(problem.variables))
     return chain
 
 
 def _build(chain_class: type, problem: Problem, variables: Floats, *rest: Any) -> FactorChain:
-    return chain_class(variables, problem.signals.kernel(), *rest)
+    if chain_class is not FactorChain:  # the search for an order needs a square model
+        return chain_class(variables, problem.signals.kernel(), *rest)
+    pattern, density, (_, rates), rng = rest
+    # A prior that prefers little noise would pay a spare factor to take some over.
+    noise_prior = _FLAT_SHAPE, rates / 4
+    chain = FactorChain(variables, problem.signals.kernel(), pattern, density, noise_prior, rng)
+    chain.allow_idle_factors()
+    return chain
 
 
 def factor_chain_makers(
