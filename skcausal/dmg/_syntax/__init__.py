@@ -3,6 +3,14 @@
 from .expressions import Definition
 from .formatting import format_covariance_graph
 from .reading import specify
-from .specification import Parameter, Specification
+from .specification import Linear, Options, Parameter, Specification
 
-__all__ = ["Definition", "Parameter", "Specification", "format_covariance_graph", "specify"]
+__all__ = [
+    "Definition",
+    "Linear",
+    "Options",
+    "Parameter",
+    "Specification",
+    "format_covariance_graph",
+    "specify",
+]

@@ -5,10 +5,10 @@ from typing import Any
 from .defaults import latent_names
 from .edge_lists import read_edge_list
 from .lavaan import read_text
-from .specification import Specification
+from .specification import Options, Specification
 
 
-def specify(model: Any, columns: list[str]) -> Specification:
+def specify(model: Any, columns: list[str], options: Options | None = None) -> Specification:
     """List every parameter of a model.
 
     Parameters

@@ -1,6 +1,8 @@
 """A model as a table of parameters."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from .expressions import Definition
 
@@ -10,20 +12,63 @@ class Parameter:
     """One row of lavaan's parameter table."""
 
     lhs: str
-    op: str  # "=~", "~", "~~" or "~1"
-    rhs: str  # "" for an intercept
+    op: str  # "=~", "~", "~~", "~1" or "|"
+    rhs: str  # "" for an intercept, and "t1", "t2", ... for thresholds
     value: float | None = None  # None if free
     label: str | None = None
     line: int | None = None  # from 1, or the number of the edge; None if added by default
     is_freed: bool = field(default=False, compare=False)  # by NA
     is_default_marker: bool = field(default=False, compare=False)
+    start: float | None = None
+
+
+@dataclass(frozen=True)
+class Linear:
+    """constant + sum(factor * parameter), over places in `Specification.table`."""
+
+    factors: Mapping[int, float]
+    constant: float = 0.0
+    line: int | None = None
+
+
+@dataclass(frozen=True)
+class Options:
+    """What lavaan's arguments add to the text."""
+
+    n_groups: int = 1
+    std_lv: bool = False
+    orthogonal: bool = False
+    defaults: str = "sem"
+    group_equal: Any = None
+    group_partial: Any = None
+    n_levels: Mapping[str, int] = field(default_factory=dict)  # of the discrete columns
 
 
 @dataclass(frozen=True)
 class Specification:
-    """Every parameter of a model once: the user's, then the defaults."""
+    """Every parameter of a model once: the user's, then the defaults.
+
+    Each group has the same `parameters` in the same order, and the groups follow each other. So do
+    their `thresholds`, column after column.
+    """
 
     observed: tuple[str, ...]  # in the order of the columns
     latents: tuple[str, ...]
     parameters: tuple[Parameter, ...]
     definitions: tuple[Definition, ...] = ()
+    n_groups: int = 1
+    thresholds: tuple[Parameter, ...] = ()
+    equalities: tuple[Linear, ...] = ()  # each is 0, shared labels included
+    inequalities: tuple[Linear, ...] = ()  # each is positive
+
+    @property
+    def table(self) -> tuple[Parameter, ...]:
+        return self.parameters + self.thresholds
+
+    def of_group(self, group: int) -> "Specification":
+        """Without definitions and constraints, which may span the groups."""
+        parameters, thresholds = (
+            own[group * len(own) // self.n_groups : (group + 1) * len(own) // self.n_groups]
+            for own in (self.parameters, self.thresholds)
+        )
+        return Specification(self.observed, self.latents, parameters, thresholds=thresholds)
