@@ -117,22 +117,35 @@ def test_any_fixed_weight_or_variance_scales_a_latent(scale):
 @pytest.mark.parametrize(
     ("statement", "message"),
     [
-        ("y ~ k*a + k*b", "label 'k' is on both 'y ~ a' and 'y ~ b'. Equality"),
-        ("y + z ~ k*a", "Equality"),
-        ("k == 1", "Equality"),
-        ("k > 0", "Inequality"),
-        ("k < 0", "Inequality"),
         ("y | t1", "Thresholds"),
         ("y ~*~ y", "Scaling"),
         ("f <~ a + b", "Formative"),
         ("y ~ c(1, 2)*a", "several groups"),
-        ("y ~ start(1)*a", r"start\(\)"),
-        ("y ~ 0.5?a", "Starting values"),
+        ('efa("e")*f + efa("e")*g =~ a + b', r"Exploratory blocks, efa\(\)"),
+        ('y ~ prior("normal(0, 1)")*a', r"Priors in the text, prior\(\)"),
+        ('y ~ rv("s")*a', r"Random slopes, rv\(\)"),
+        ("y ~ start(k)*a", "takes a number"),
+        ("y ~ label(1)*a", "takes a name"),
+        ("y ~ start(1)", "must stand before a name"),
+        ("y ~ (1/0)*a", "finite"),
+        ("y ~ (2*k)*a", "not a number, NA or a label"),
+        ('y ~ label("k)*a', "never closed"),
+        ('y ~ a + equal("y ~ aa")*b', "Did you mean 'y ~ a'"),
+        ("y ~ 1*k*a + 2*k*b", "held equal, but fixed at 1 and 2"),
+        ("k == 1", "neither a label"),
+        ("y ~ k*a + m*b; k*m == 1", r"Non-linear constraints .* 'k\*m'"),
+        ("y ~ k*a; t := exp(k); t > 1", "Non-linear constraints .* 't'"),
+        ("y ~ k*a; k/0 == 1", "finite"),
+        ("y ~ k*a; k == 1; 2*k == 1", "cannot hold"),
+        ("f =~ k*a + b; k == 2", "cannot hold"),
+        ("y ~ k*a; k == 1; k < 0", "cannot hold"),
+        ("y ~ k*a + m*b; k > m; m > 1; k < 1", "cannot hold"),
+        ("f =~ NA*k*a + k*b", "'f' has no scale"),
         ("y ~ log(a)", "transform columns"),
         ("y ~ a:b", "Interactions"),
         ("y ~ a + b + a*b", "Interactions"),
-        ("group: 1", "Groups and levels"),
-        ("level: within", "Groups and levels"),
+        ("group: 1", "Blocks by group"),
+        ("level: within", "Two-level models"),
         ("a -> b", "Arrows"),
         ("y = a", "not an operator"),
         ("w ~ 2*x", r"twice, with different values \(first on line 1\)"),
@@ -276,6 +289,7 @@ def test_spacing_and_comments_change_nothing(model, data):
 
 
 PIECES = [*"abfk1+*-^()`;#\n ~", "=~", "~~", ":=", "NA", "0.5", "exp", "y ~ k*a\n", "f =~ a", "t:="]
+PIECES += [*'|?<>,"', "==", "c(", "start(", "equal(", "lower(", "t1", "k == "]
 
 
 @settings(quick, max_examples=500)

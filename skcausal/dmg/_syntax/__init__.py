@@ -2,7 +2,7 @@
 
 from .expressions import Definition
 from .formatting import format_covariance_graph
-from .reading import specify
+from .reading import modelled_columns, specify
 from .specification import Linear, Options, Parameter, Specification
 
 __all__ = [
@@ -12,5 +12,6 @@ __all__ = [
     "Parameter",
     "Specification",
     "format_covariance_graph",
+    "modelled_columns",
     "specify",
 ]

@@ -6,15 +6,28 @@ from typing import Any
 import numpy as np
 
 from ..._table.validation import column_position
-from .defaults import with_defaults
-from .specification import Parameter
+from .assembly import assemble
+from .specification import Options, Parameter, Specification
+from .thresholds import free_underlying
+from .ties import apply_ties
 
 _ARROWS = {"directed": "->", "bidirected": "<->"}
 _FORMS = "(cause, effect), (cause, '->', effect) or (a, '<->', b)"
 
 
-def read_edge_list(model: Any, columns: list[str]) -> tuple[Parameter, ...]:
-    """Those edges and no others, with all variances and intercepts. Repeats count once."""
+def read_edge_list(model: Any, columns: list[str], options: Options) -> Specification:
+    """Those edges and no others, with all variances and intercepts."""
+    groups = [given_edges(model, columns)] * options.n_groups
+    if options.defaults != "sem":
+        raise ValueError(
+            f"defaults={options.defaults!r} is for a model in lavaan's syntax, and model lists "
+            "edges. Write it as text, or leave defaults at 'sem'."
+        )
+    return free_underlying(apply_ties(*assemble(groups, columns, options, covariances=False)))
+
+
+def given_edges(model: Any, columns: list[str]) -> list[Parameter]:
+    """Repeats count once."""
     given: dict[tuple[str, ...], Parameter] = {}
     for number, edge in enumerate(_edges(model), start=1):
         p = _read_edge(edge, number, columns)
@@ -22,7 +35,7 @@ def read_edge_list(model: Any, columns: list[str]) -> tuple[Parameter, ...]:
         given.setdefault((p.op, *ends), p)
     if not given:
         raise ValueError("model is empty. List an edge, such as [('x', 'y')], or pass None.")
-    return with_defaults(list(given.values()), covariances=False)
+    return list(given.values())
 
 
 def _is_list(value: Any) -> bool:

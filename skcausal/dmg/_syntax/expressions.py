@@ -8,9 +8,9 @@ import numpy as np
 from ..._core.typing import Floats
 from .tokens import LineError, Token, tokenize
 
-_BINARY = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+BINARY = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _FUNCTIONS = {"sqrt": np.sqrt, "exp": np.exp, "log": np.log, "abs": np.abs}
-_UNARY = {"-": np.negative, "+": np.positive, **_FUNCTIONS}
+UNARY = {"-": np.negative, "+": np.positive, **_FUNCTIONS}
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 4}
 _SIGN_PRECEDENCE, _CALL_PRECEDENCE = 3, 5
 _REMEDY = "Use labels, numbers, + - * / ^, parentheses, sqrt, exp, log and abs."
@@ -41,10 +41,10 @@ class Definition:
 
 def _apply(step: Token, stack: list[Floats], values: Mapping[str, Floats]) -> Floats:
     if step.kind == "unary":
-        return _UNARY[step.text](stack.pop())
+        return UNARY[step.text](stack.pop())
     if step.kind == "symbol":
         right = stack.pop()
-        return _BINARY[step.text](stack.pop(), right)
+        return BINARY[step.text](stack.pop(), right)
     value = values[step.name] if step.kind == "name" else float(step.text)
     return np.asarray(value, dtype=np.float64)
 
@@ -76,7 +76,7 @@ def _take_operand(token: Token, is_call: bool, output: list[Token], waiting: lis
         waiting.append(token._replace(kind="unary"))
     elif token.kind == "name" and is_call:
         raise LineError(token.line, f"The function {token.name!r} is not supported. {_REMEDY}")
-    elif token.kind == "symbol":
+    elif token.kind in ("symbol", "string"):
         raise _misplaced(token)
     else:
         output.append(token)
@@ -86,7 +86,7 @@ def _take_operand(token: Token, is_call: bool, output: list[Token], waiting: lis
 
 def _take_operator(token: Token, output: list[Token], waiting: list[Token]) -> bool:
     """Returns whether an operand is wanted next."""
-    if token.text in _BINARY:
+    if token.text in BINARY:
         if token.text != "^":  # powers group from the right
             _release(_PRECEDENCE[token.text], output, waiting)
         else:

@@ -1,24 +1,51 @@
 """A model written in lavaan's syntax."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
-from ...graph._lavaan import quote
-from .checks import check_names, check_parameters, check_scales
-from .defaults import with_defaults
-from .expressions import Definition, to_postfix
+from .assembly import assemble
+from .checks import check_lengths, check_names, check_parameters, check_variances
+from .constraints import constrain
+from .definitions import define
 from .merging import merge_mentions
-from .specification import Parameter
-from .statements import Mention, read_mentions, split_at_operator
-from .tokens import LineError, Token, split_lines, split_statements
+from .scales import check_scales
+from .specification import Options, Specification
+from .statements import COMPARISONS, RELATIONS, Mention, Statement, read_mentions, split_at_operator
+from .thresholds import check_order, free_underlying
+from .ties import apply_ties, written_ties
+from .tokens import LineError, split_lines, split_statements
 
 _LINE_SHOWN = 120
 
 
-def read_text(
-    text: str, columns: list[str]
-) -> tuple[tuple[Parameter, ...], tuple[Definition, ...]]:
+def read_text(text: str, columns: list[str], options: Options) -> Specification:
+    with _quoting_lines(text):
+        statements, mentions = _parse(text, columns)
+        specification = _tabulate(mentions, columns, options)
+        formulas = [own for own in statements if own.operator.text == ":="]
+        specification = replace(specification, definitions=define(formulas, specification.table))
+        comparisons = [own for own in statements if own.operator.text in COMPARISONS]
+        specification = free_underlying(constrain(specification, comparisons, mentions))
+        for group in map(specification.of_group, range(options.n_groups)):
+            check_parameters(group.parameters)
+            check_order(group.thresholds)
+            if options.defaults == "none":
+                check_variances(group)
+        check_scales(specification)
+        return specification
+
+
+def names_in_text(text: str, columns: list[str]) -> set[str]:
+    with _quoting_lines(text):
+        mentions = _parse(text, columns)[1]
+    return {own.lhs for own in mentions} | {m.rhs for m in mentions if m.op not in ("~1", "|")}
+
+
+@contextmanager
+def _quoting_lines(text: str) -> Iterator[None]:
     try:
-        return _read(text, columns)
+        yield
     except LineError as error:
         number = error.line or 1
         line = split_lines(text)[number - 1].strip()
@@ -26,40 +53,21 @@ def read_text(
         raise ValueError(f"model, line {number}, {shown!r}: {error}") from None
 
 
-def _read(text: str, columns: list[str]) -> tuple[tuple[Parameter, ...], tuple[Definition, ...]]:
-    mentions: list[Mention] = []
-    formulas = []
-    for statement in split_statements(text):
-        left, operator, right = split_at_operator(statement)
-        if operator.text == ":=":
-            formulas.append((left, right))
-        else:
-            mentions += read_mentions(left, operator, right)
+def _parse(text: str, columns: list[str]) -> tuple[list[Statement], list[Mention]]:
+    statements, mentions = [], list[Mention]()
+    for statement in map(split_at_operator, split_statements(text)):
+        statements.append(statement)
+        if statement.operator.text in RELATIONS:
+            mentions += read_mentions(*statement)
     if not mentions:
         raise LineError(1, "The model is empty. Write a statement such as 'y ~ x', or pass None.")
     check_names(mentions, columns)
-    given = merge_mentions(mentions)
-    check_parameters(given)
-    check_scales(given)
-    known = {parameter.label for parameter in given if parameter.label is not None}
-    definitions = []
-    for left, right in formulas:
-        definitions.append(_define(left, right, known))
-        known.add(definitions[-1].name)
-    return with_defaults(given, covariances=True), tuple(definitions)
+    return statements, mentions
 
 
-def _define(left: Sequence[Token], right: Sequence[Token], known: set[str]) -> Definition:
-    if len(left) > 1 or left[0].kind != "name":
-        raise LineError(left[0].line, "The left of := must be one name, as in 'indirect := a*b'.")
-    name = left[0].name
-    if name in known:
-        raise LineError(left[0].line, f"{name!r} is already a label or defined. Rename one.")
-    for step in to_postfix(right):
-        if step.kind == "name" and step.name not in known:
-            raise LineError(
-                step.line,
-                f"{step.name!r} is neither a label nor an earlier definition. Label a parameter, "
-                f"as in 'y ~ {quote(step.name)}*x', or move its definition up.",
-            )
-    return Definition(name, "".join(token.text for token in right))
+def _tabulate(mentions: list[Mention], columns: list[str], options: Options) -> Specification:
+    check_lengths(mentions, options.n_groups)
+    markers = options.defaults != "none" and not options.std_lv
+    groups = [merge_mentions(mentions, group, markers=markers) for group in range(options.n_groups)]
+    specification, ties = assemble(groups, columns, options, covariances=True)
+    return apply_ties(specification, [*written_ties(specification, mentions), *ties])

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from .defaults import latent_names
-from .edge_lists import read_edge_list
-from .lavaan import read_text
+from .edge_lists import given_edges, read_edge_list
+from .lavaan import names_in_text, read_text
+from .options import check_options
 from .specification import Options, Specification
 
 
@@ -20,11 +20,13 @@ def specify(model: Any, columns: list[str], options: Options | None = None) -> S
         columns ``cause``, ``effect`` and, optionally, ``kind``.
     columns : list of str
         The names of the data's columns.
+    options : Options, optional
+        The groups, the discrete columns, and other defaults.
 
     Returns
     -------
     specification : Specification
-        The variables, parameters and definitions.
+        The variables, parameters, definitions and constraints.
 
     Examples
     --------
@@ -34,11 +36,15 @@ def specify(model: Any, columns: list[str], options: Options | None = None) -> S
     >>> [p.lhs + p.op + p.rhs for p in specification.parameters if p.value is None]
     ['y~~y', 'x~~x', 'y~1', 'x~1']
     """
+    read = read_text if isinstance(model, str) else read_edge_list
+    return read(model, list(columns), check_options(options or Options()))
+
+
+def modelled_columns(model: Any, columns: list[str]) -> list[str]:
+    """Those that `specify` will call observed, found before groups and levels are known."""
     columns = list(columns)
     if isinstance(model, str):
-        parameters, definitions = read_text(model, columns)
+        names = names_in_text(model, columns)
     else:
-        parameters, definitions = read_edge_list(model, columns), ()
-    modelled = {parameter.lhs for parameter in parameters}  # each variable has a variance
-    observed = tuple(name for name in columns if name in modelled)
-    return Specification(observed, tuple(latent_names(parameters)), parameters, definitions)
+        names = {name for p in given_edges(model, columns) for name in (p.lhs, p.rhs)}
+    return [name for name in columns if name in names]

@@ -1,7 +1,7 @@
 """A model as a table of parameters."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .expressions import Definition
@@ -17,7 +17,7 @@ class Parameter:
     value: float | None = None  # None if free
     label: str | None = None
     line: int | None = None  # from 1, or the number of the edge; None if added by default
-    is_freed: bool = field(default=False, compare=False)  # by NA
+    is_freed: bool = field(default=False, compare=False)  # by NA, or in place of a default
     is_default_marker: bool = field(default=False, compare=False)
     start: float | None = None
 
@@ -64,6 +64,16 @@ class Specification:
     @property
     def table(self) -> tuple[Parameter, ...]:
         return self.parameters + self.thresholds
+
+    def with_table(self, table: Sequence[Parameter]) -> "Specification":
+        size = len(self.parameters)
+        return replace(self, parameters=tuple(table[:size]), thresholds=tuple(table[size:]))
+
+    def group_of(self, place: int) -> int:
+        """Of a place in the table."""
+        if place < len(self.parameters):
+            return place * self.n_groups // len(self.parameters)
+        return (place - len(self.parameters)) * self.n_groups // len(self.thresholds)
 
     def of_group(self, group: int) -> "Specification":
         """Without definitions and constraints, which may span the groups."""

@@ -11,20 +11,23 @@ _TOKEN = re.compile(
     rf"""
       (?P<blank>\s++|[\#!][^\r\n]*+)
     | (?P<name>`(?:[^`]|``)*+`|{BARE_NAME})
+    | (?P<string>"[^"\r\n]*+"|'[^'\r\n]*+')
     | (?P<number>(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?+(?![\w.]))
-    | (?P<symbol>~\*~|=[ \t]*+~|~~|<~|:=|==|<->|<-|->|[\w.]++|.)
+    | (?P<symbol>~\*~|=[ \t]*+~|~~|<~|:=|[=<>]=|<->|<-(?![0-9.])|->|[\w.]++|.)
     """,
     re.VERBOSE,
 )
 
 
 class Token(NamedTuple):
-    kind: str  # "name", "number" or "symbol"
+    kind: str  # "name", "number", "string" or "symbol"
     text: str  # as written, so a quoted name never equals a symbol or a keyword
     line: int
 
     @property
     def name(self) -> str:
+        if self.kind == "string":
+            return self.text[1:-1]
         return self.text[1:-1].replace("``", "`") if self.text[0] == "`" else self.text
 
 
@@ -65,10 +68,25 @@ def split_statements(text: str) -> list[list[Token]]:
     return [statement for statement in statements if statement]
 
 
+def split_at(tokens: list[Token], separator: str) -> list[list[Token]]:
+    """At each separator outside parentheses."""
+    parts: list[list[Token]] = [[]]
+    depth = 0
+    for token in tokens:
+        depth += (token.text == "(") - (token.text == ")")
+        if token.text != separator or depth > 0:
+            parts[-1].append(token)
+        elif parts[-1] and token is not tokens[-1]:
+            parts.append([])
+        else:
+            raise LineError(token.line, f"A {separator} lacks a term on one side. Remove it.")
+    return parts
+
+
 def _are_apart(last: Token, following: Token) -> bool:
     return (
         following.line > last.line
-        and following.kind != "symbol"
+        and (following.kind != "symbol" or following.text == "(")
         and (last.kind != "symbol" or last.text == ")")
         and following.line > last.line + len(_NEWLINE.findall(last.text))
     )
