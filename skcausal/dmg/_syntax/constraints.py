@@ -23,7 +23,7 @@ def constrain(
             known.setdefault(p.label, _as_linear(place, p))
     for definition in specification.definitions if comparisons else ():
         known[definition.name] = linearize(list(tokenize(definition.text)), known)
-    equalities, inequalities = list(specification.equalities), []
+    equalities, inequalities = list(specification.equalities), list[Linear]()
     for left, operator, right in comparisons:
         larger, smaller = (right, left) if operator.text[0] == "<" else (left, right)
         difference = combine(_read_side(larger, known), -1.0, _read_side(smaller, known))
