@@ -39,9 +39,13 @@ def _within_step(model: Any, whole: Any) -> Effects:
         return edges | (_loadings(model, whole) if comparable else {})
     table = _edges_within_step(model)
     kinds = table.get("kind", ["directed"] * len(table))
-    return dict(
-        zip(zip(table["cause"], table["effect"], kinds, strict=True), table["weight"], strict=True)
-    )
+    rows = zip(table["cause"], table["effect"], kinds, table["weight"], strict=True)
+    # Refits list the ends of a bi-directed pair in their own causal orders.
+    position = node_names(model).index
+    return {
+        (*(sorted(ends, key=position) if kind == "bidirected" else ends), kind): weight
+        for *ends, kind, weight in rows
+    }
 
 
 def _edges_within_step(model: Any) -> Any:

@@ -105,3 +105,10 @@ def test_options_that_cannot_serve_are_refused():
         fit(confounded(), latent_degrees_of_freedom=2)
     with pytest.raises(ValueError, match="SLIM can infer"):
         SNIM(n_latents="auto").fit(confounded())
+
+
+def test_a_bootstrap_counts_a_pair_once_whatever_the_order_of_its_ends():
+    X = confounded(n_rows=400).eval("a = a - 0.7 * d")[["a", "b"]]
+    model = SLIM(n_latents="auto", n_chains=1, n_draws=100, n_warmup=100, random_state=0)
+    pairs = bootstrap(model, X, n_resamples=8, random_state=0).edges().query("kind == 'bidirected'")
+    assert pairs[["cause", "effect"]].to_numpy().tolist() == [["a", "b"]]
