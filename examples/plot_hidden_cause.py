@@ -2,7 +2,10 @@
 A hidden common cause
 =====================
 
-An unmeasured, heavy-tailed cause drives three of four columns. Without it, SLIM adds false edges.
+The heat of the day is Gaussian and was not measured. It drives both ice cream sales and swimming.
+Without hidden causes, SLIM adds false edges, and warns of the fit. With ``n_latents="auto"`` it
+draws a bi-directed pair instead. The data can tell an edge from a hidden cause because the columns'
+own noise is far from Gaussian.
 """
 
 import matplotlib.pyplot as plt
@@ -10,15 +13,20 @@ import numpy as np
 import pandas as pd
 
 from skcausal import SLIM
+from skcausal.inspection import estimate_effect
 from skcausal.plotting import plot_graph
 
 rng = np.random.default_rng(0)
-hidden, (a, b, c, d) = rng.standard_t(1.5, 600), rng.laplace(size=(4, 600))
-a, b = a + 0.6 * hidden, b - 0.6 * hidden
-frame = pd.DataFrame({"a": a, "b": b, "c": c + 0.8 * a, "d": d + 0.6 * hidden + 0.7 * b})
+heat, noise = rng.normal(size=800), rng.exponential(size=(4, 800))
+frame = pd.DataFrame({"price": noise[0], "swimmers": heat + noise[1]})
+frame["ice cream"] = heat - 0.7 * frame["price"] + noise[2]
+frame["rescues"] = 0.6 * frame["swimmers"] + noise[3]
 
 _, axes = plt.subplots(1, 2, figsize=(9, 4.5), layout="constrained")
-for n_latents, ax in enumerate(axes):
+for n_latents, ax in zip([0, "auto"], axes, strict=True):
     model = SLIM(n_latents=n_latents, random_state=0).fit(frame)
-    plot_graph(model, ax=ax).set_title(f"n_latents={n_latents}")
+    plot_graph(model, ax=ax).set_title(f"{n_latents=}")
+    print(f"\n{n_latents=}\n{model.edges().round(2).to_string(index=False)}")
+    effect = estimate_effect(model, "swimmers", "ice cream").loc["total"]
+    print(f"Effect of swimmers on ice cream: {effect.lower:.2f} to {effect.upper:.2f} (truly 0)")
 plt.show()
