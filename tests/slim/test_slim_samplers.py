@@ -183,7 +183,7 @@ def test_factor_sampler_keeps_the_joint_distribution(kind):
 
 
 def test_factors_fall_idle_at_just_their_prior_rate():
-    assert factor_z("adaptive", idle_rate=0.5) < LIMIT < factor_z("adaptive", 3, 6000, 0.58)
+    assert factor_z("adaptive", idle_rate=0.5) < LIMIT < factor_z("adaptive", 3, 18_000, 0.58)
 
 
 def test_factor_test_notices_a_wrong_prior():

@@ -24,6 +24,8 @@ from ..._noise.laws cimport Law, MixtureLaw
 
 import numpy as np
 
+cdef Py_ssize_t N_JUMPS = 3  # in a sweep, for each source
+
 
 cdef class FactorChain(LoadingsChain):
     cdef Law law
@@ -48,12 +50,13 @@ cdef class FactorChain(LoadingsChain):
         self.may_idle = (np.asarray(self.pattern) == UNKNOWN).all(axis=0).view(np.uint8)
 
     cdef void update_sources(self) noexcept nogil:
-        cdef Py_ssize_t factor, shape, tile, n = self.n_samples
+        cdef Py_ssize_t factor, shape, tile, count, n = self.n_samples
         cdef const double* source
         if self.library is not None:
             for factor in range(self.n_factors):
                 self.jump_shape(factor)
-                if self.may_idle[factor] and self.count_loadings(factor) + self.is_idle[factor] == 1:
+                count = self.count_loadings(factor)
+                if self.may_idle[factor] and count + self.is_idle[factor] == 1:
                     self.trade_with_noise(factor)
         for factor in range(self.n_factors):
             source, shape = &self.sources[factor, 0], <Py_ssize_t> self.shape[factor]
@@ -72,23 +75,41 @@ cdef class FactorChain(LoadingsChain):
 
         Under much noise a source is mostly a draw from its shape, and so holds on to it.
         """
-        cdef Py_ssize_t proposal, shape = <Py_ssize_t> self.shape[factor], n = self.n_samples
+        cdef Py_ssize_t attempt, proposal, shape = <Py_ssize_t> self.shape[factor]
+        cdef Py_ssize_t n = self.n_samples
         cdef double* source = &self.sources[factor, 0]
-        cdef double variance = self.observe_source(factor)
+        cdef double log_ratio, fit, scale, shift, variance = self.observe_source(factor)
         if variance == 0:
             return
-        cdef double scale = exp(self.stream.normal() * 2.5 / sqrt(n))
-        # Stretching about a random pivot lets a skewed shape keep its steep side in place.
-        cdef double shift = self.stream.normal() * (1 - scale)
-        cdef double log_ratio = self.library.propose_similar(self.stream, shape, &proposal)
-        log_ratio -= self.library.blurred_log_likelihood(n, source, shape, 1, variance)
-        log_ratio += self.shift_source(factor, -shift)
-        log_ratio += self.library.blurred_log_likelihood(n, source, proposal, scale, variance)
-        if self.accept_rescaling(factor, 1 / scale, log_ratio):
-            self.shape[factor], variance = proposal, variance / (scale * scale)
-        else:
-            self.shift_source(factor, shift)
-        self.library.deblur(self.stream, n, source, <Py_ssize_t> self.shape[factor], variance)
+        cdef double current = self.library.blurred_log_likelihood(n, source, shape, 1, variance)
+        for attempt in range(N_JUMPS):
+            log_ratio = self.library.propose_similar(self.stream, shape, &proposal)
+            scale = self.propose_placement(shape, proposal, attempt > 0, &shift)
+            log_ratio += self.shift_source(factor, -shift)
+            fit = self.library.blurred_log_likelihood(n, source, proposal, scale, variance)
+            if self.accept_rescaling(factor, 1 / scale, log_ratio + fit - current):
+                shape, variance, current = proposal, variance / scale**2, fit + n * log(scale)
+            else:
+                self.shift_source(factor, shift)
+        self.shape[factor] = shape
+        self.library.deblur(self.stream, n, source, shape, variance)
+
+    cdef double propose_placement(
+        self, Py_ssize_t old, Py_ssize_t new, bint aligns, double* shift
+    ) noexcept nogil:
+        """The scale and `shift` of the new shape, in the units of the old.
+
+        Stretching about a random pivot lets a skewed shape keep its steep side in place. Shapes
+        that differ in a long tail have unlike units, and agree once their quartiles are aligned.
+        """
+        cdef double pivot = self.stream.normal(), step = self.stream.normal() / sqrt(self.n_samples)
+        cdef double scale = exp(2.5 * step)
+        shift[0] = pivot * (1 - scale)
+        if aligns and self.law.aligned is not None:
+            scale = exp(step) * self.law.widths[old] / self.law.widths[new]
+            shift[0] = self.law.medians[old] - scale * self.law.medians[new]
+            shift[0] += pivot * self.law.widths[old] * (1 - exp(step))
+        return scale
 
     cdef void trade_with_noise(self, Py_ssize_t factor) noexcept nogil:
         """Give an idle factor a share of one column's noise, or take its only loading back."""
