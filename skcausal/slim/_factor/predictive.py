@@ -26,6 +26,17 @@ def rows_by_draw(
     return ((rows, draw) for rows, draw in zip(groups, draws, strict=True) if len(rows))
 
 
+def _stratified(n_sources: int, rng: np.random.Generator) -> Floats:
+    """Uniforms by draw, particle and source, which are evenly spread within a draw and across all.
+
+    Posterior draws are much alike, so a rare component then gets its due share of the particles.
+    """
+    shape = N_SIMULATED_DRAWS, _N_PARTICLES, n_sources
+    draws, particles, _ = np.indices(shape)
+    within = (rng.permuted(draws, axis=0) + rng.random(shape)) / N_SIMULATED_DRAWS
+    return rng.permuted((particles + within) / _N_PARTICLES, axis=1)
+
+
 @dataclass(frozen=True, eq=False)
 class FactorPredictive:
     posterior: Mapping[str, Any]
@@ -43,11 +54,10 @@ class FactorPredictive:
         rng, count = np.random.default_rng(seed), 0
         total, sources, fitted = np.full(len(X), -np.inf), np.zeros(1), np.zeros(1)
         for mean, loadings, noise, laws in self._as_factors():
-            strata = rng.permuted(np.tile(np.arange(_N_PARTICLES)[:, None], len(laws)), axis=0)
+            if not count:
+                uniforms = _stratified(len(laws), rng)
             log_density, expected = FactorDensity(loadings, noise**2, laws).evaluate(
-                np.ascontiguousarray(X - mean),
-                (strata + rng.random(strata.shape)) / _N_PARTICLES,
-                checkpoint,
+                np.ascontiguousarray(X - mean), uniforms[count], checkpoint
             )
             total, count = np.logaddexp(total, log_density), count + 1
             sources, fitted = sources + expected, fitted + mean + expected @ loadings.T
