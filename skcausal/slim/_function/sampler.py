@@ -29,6 +29,7 @@ from .kernels import FunctionChain, SharedFunctionChain, features
 from .priors import LENGTHS, SMOOTH_KIND, FunctionPriors, additive_score, curved_terms
 
 _N_GUESSES, _N_ROUNDS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 6, 3, 100, 20
+_N_SCORED, _SWEEPS_BETWEEN = 10, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +77,9 @@ class FunctionSampler:
     ) -> tuple[float, Floats]:
         """A penalised log-likelihood, and the variables.
 
-        It has the hidden causes integrated out, if the table is plain.
+        It has any hidden causes integrated out, if the table is plain.
         """
-        rng, (size, n_samples) = task_generator(seed), filled.shape
+        rng, size = task_generator(seed), len(filled)
         leading = filled[rng.permutation(size)[: 1 + rng.integers(size)]]  # so that guesses differ
         variables = np.vstack([filled, guess_hidden_causes(leading, self.n_hidden, rng)])
         for step in range(_N_ROUNDS):
@@ -87,16 +88,26 @@ class FunctionSampler:
             for n_sweeps in progress.blocks(_PILOT_SWEEPS, count=False):
                 chain.advance(n_sweeps)
             variables = redrawn(variables, chain)
-        if self.problem.cells or self.problem.context:
+        if self.problem.cells or self.problem.context or not self.n_hidden:
             return start.score, variables
+        scores = []  # one draw's is too noisy to choose between guesses
+        for _ in range(_N_SCORED):
+            for n_sweeps in progress.blocks(_SWEEPS_BETWEEN, count=False):
+                chain.advance(n_sweeps)
+            variables = redrawn(variables, chain)
+            scores.append(self._penalised_likelihood(chain, variables[:size]))
+        return float(np.mean(scores)), variables
+
+    def _penalised_likelihood(self, chain: FunctionChain, columns: Floats) -> float:
+        size, n_samples = columns.shape
         state = {name: value[None, None].copy() for name, value in chain.state.items()}
         cost = edge_penalty(size, n_samples) * np.count_nonzero(state["weights"])
         state["weights"][..., :size] = 0
-        basis = features(variables[:size]) - self.priors.centres[:, :, None]
-        rest = variables[:size] - np.tensordot(chain.state["coefficients"], basis)
+        basis = features(columns) - self.priors.centres[:, :, None]
+        rest = columns - np.tensordot(chain.state["coefficients"], basis)
         posterior = dag_posterior(state, np.zeros(size), np.ones(size))
         predictive = DagPredictive(posterior, self.problem.signals, self.hidden_signals)
-        return predictive.log_density(rest.T).sum() - cost, variables
+        return predictive.log_density(rest.T).sum() - cost
 
     def _chain(
         self,
