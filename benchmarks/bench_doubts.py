@@ -20,7 +20,7 @@ CURES: dict[str, tuple[str, Any]] = {
     "log-normal": ("warp", HighDimLiNGAM(warp="auto")),
     "wild cells": ("outliers", HighDimLiNGAM(outliers="ignore")),
     "curves": ("SNIM", SNIM()),
-    "hidden cause": ("n_latents", SLIM(n_latents=1)),
+    "hidden cause": ("n_latents", SLIM(n_latents="auto")),
     "measurement error": ("measurement", None),
     "Gaussian noise": ("prior_knowledge", None),
 }

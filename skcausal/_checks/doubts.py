@@ -13,6 +13,8 @@ from .evidence import Finding
 
 Doubt = dict[str, Any]
 
+_FEW_COLUMNS = 3
+
 # For each flaw: its words in the table of edges, and its symptom.
 _WORDS = {
     "serial rows": ("serial rows", "The residuals of {} follow those of the rows before."),
@@ -36,11 +38,16 @@ _WORDS = {
 def describe(finding: Finding, names: list[str], parameters: Mapping[str, Any]) -> Doubt:
     """`parameters` are the estimator's, and `is_curved`."""
     symptom = _WORDS[finding.flaw][1].format(listing(names, finding.columns))
+    remedy = _remedy(finding.flaw, parameters)
+    # Beside skewed noise a hidden cause bends and widens an effect too, but only near its children.
+    is_local = finding.flaw in ("curve", "skew") and len(finding.columns) <= _FEW_COLUMNS
+    if is_local and not parameters.get("n_latents"):
+        remedy += " A hidden common cause can look the same: also try SLIM with n_latents='auto'."
     return {
         "flaw": finding.flaw,
         "columns": [names[column] for column in finding.columns],
         "pairs": [(names[i], names[j]) for i, j in finding.pairs],
-        "text": f"{symptom} {_remedy(finding.flaw, parameters)}",
+        "text": f"{symptom} {remedy}",
     }
 
 

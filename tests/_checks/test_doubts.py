@@ -63,6 +63,7 @@ def lingam(**options):
 
 def pairs(edges):
     edges = edges[edges.cause.isin(list("abcdef")) & (edges.get("lag", 0) == 0)]
+    edges = edges[edges.kind == "directed"] if "kind" in edges else edges
     return set(zip(edges.cause, edges.effect, strict=True))
 
 
@@ -97,7 +98,7 @@ def test_sound_tables_rarely_warn():
     ("skew", "skewed scale", "warp='auto'", lingam(warp="auto")),
     ("wild", "wild cells", "outliers='ignore'", lingam(outliers="ignore")),
     ("curve", "curved effect", "SNIM", SNIM(**SHORT)),
-    ("hidden", "hidden cause", "n_latents=1", SLIM(n_latents=1, **SHORT)),
+    ("hidden", "hidden cause", "n_latents='auto'", SLIM(n_latents="auto", random_state=0)),
 ])  # fmt: skip
 def test_following_the_advice_mends_the_fit(flaw, words, advice, cured):
     model, X = lingam(), table(flaw)
@@ -107,6 +108,18 @@ def test_following_the_advice_mends_the_fit(flaw, words, advice, cured):
     assert pairs(model.edges()) - EDGES <= doubted(model)
     assert listen(cured, X) == ""
     assert pairs(cured.edges().query("doubt == ''")) == EDGES
+
+
+def test_a_gaussian_hidden_cause_gets_its_advice_when_it_looks_like_a_curve_or_skew():
+    flaws = set()
+    for seed in range(12):
+        rng, model = np.random.default_rng(seed), lingam()
+        text = listen(model, rng.exponential(size=(1000, 2)) + rng.normal(size=(1000, 1)))
+        if found := {"curved effect", "skewed scale"} & set(model.edges().doubt):
+            assert "n_latents='auto'" in text
+            flaws |= found
+    assert flaws
+    assert "n_latents" not in listen(lingam(), table("skew"))
 
 
 def test_measurement_error_is_named():
