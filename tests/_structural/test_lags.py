@@ -278,6 +278,8 @@ def test_an_experiment_cuts_a_variable_from_the_past():
 def test_knowledge_names_lags(name):
     def edges(**knowledge):
         model = learner(name, lags=2, prior_knowledge=PriorKnowledge(**knowledge))
+        if name == "SLIM":  # one chance weight has a probability of 0.4, and must stay below 0.5
+            model.set_params(n_draws=2000)
         return set(weights_of(model.fit(economy())))
 
     assert edges(required=[("gdp", "oil", 2)]) == {*WEIGHTS, ("gdp", "oil", 2)}

@@ -90,7 +90,7 @@ def set_state(chain, state):
         chain.state[name][...] = value
 
 
-def joint_z(pair_odds=1.0, n_steps=12_000):
+def joint_z(pair_odds=1.0, n_steps=24_000):
     chain = make_chain(rng := np.random.default_rng(0))
     set_state(chain, draw_state(rng))
 
@@ -99,7 +99,7 @@ def joint_z(pair_odds=1.0, n_steps=12_000):
         chain.advance(3)
         return chain.state
 
-    return geweke(lambda: draw_state(rng, pair_odds), step, statistics, n_steps // 3, n_steps)
+    return geweke(lambda: draw_state(rng, pair_odds), step, statistics, n_steps, n_steps)
 
 
 def move_z(trades, reshapes, swaps, groups=None, **options):
