@@ -75,7 +75,7 @@ def _ratios(table: Standard, edges: np.ndarray, basis: Basis) -> Iterator[float]
         if is_kept.sum() < _FEWEST_ROWS:
             continue
         values, codes = table.variables[np.ix_([node, *parents], rows[is_kept])], codes[is_kept]
-        design = _centred(np.vstack([*map(basis, parents, values[1:])]), codes)
+        design = _centred(np.vstack([*map(basis, parents.tolist(), values[1:])]), codes)
         outcome, *causes = _centred(values, codes)
         residuals = outcome - linalg.lstsq(design.T, outcome, 1e-4)[0] @ design
         counts = np.maximum(np.bincount(codes), 1)

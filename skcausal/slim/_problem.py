@@ -78,7 +78,8 @@ class Problem:
         """The terms, which of the variables' values are unknown, the cells and the context."""
         table = self.table(variables).modelled()
         missing = self.missing(len(variables) - len(self.variables))[:, : len(table.variables.T)]
-        return table.variables, missing, table.cells, self.context and Given.of(self.context)
+        given = Given.of(self.context) if self.context else None
+        return table.variables, missing, table.cells, given
 
 
 def own_signals(signal: str, degrees_of_freedom: float) -> Signals:

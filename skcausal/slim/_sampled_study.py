@@ -132,7 +132,9 @@ class SampledStudyModel(StudyModel, SparseModel):
             draw[name] = pooled.get(f"underlying_{name}", pooled[name]).mean(axis=0)
         if "lag_weights" in pooled:
             chosen = self.lag_probabilities_ > 0.5
-            draw["lag_weights"] *= np.hstack(chosen / np.maximum(self.lag_probabilities_, 0.5))
+            draw["lag_weights"] *= np.hstack(
+                list(chosen / np.maximum(self.lag_probabilities_, 0.5))
+            )
         draw |= {name: stats.mode(pooled[name]).mode for name in pooled if name.endswith("_shape")}
         if self.latent_names_:
             loadings = pooled.get("underlying_loadings", pooled["loadings"])
@@ -154,7 +156,9 @@ class SampledStudyModel(StudyModel, SparseModel):
 
     def _store_given(self) -> None:
         effects = (
-            [self._lag_means() * np.hstack(self.lag_probabilities_ > 0.5)] if self.lags_ else []
+            [self._lag_means() * np.hstack(list(self.lag_probabilities_ > 0.5))]
+            if self.lags_
+            else []
         )
         if "covariate_weights" in self.posterior_:
             effects.append(self.posterior_["covariate_weights"].mean(axis=(0, 1)))
@@ -179,7 +183,7 @@ class SampledStudyModel(StudyModel, SparseModel):
             return found
         found = [replace(own, lags=np.zeros(len(own.causes), dtype=int)) for own in found]
         if lags:
-            probability = np.hstack(self.lag_probabilities_)
+            probability = np.hstack(list(self.lag_probabilities_))
             found.append(
                 _links.Links(
                     effects=names,

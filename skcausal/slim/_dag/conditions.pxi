@@ -322,12 +322,15 @@ cdef class Conditions:
                 pivot = intercept if self.pooling == ALIKE and not kind else sums.fit / sums.weight
                 slope = (stretch - 1) / self.spreads[node, group]
                 pull = sums.fit_residual - pivot * sums.residual
-                pull = (pull - offset * (sums.fit - pivot * sums.weight)) / self.spreads[node, group]
+                pull -= offset * (sums.fit - pivot * sums.weight)
+                pull /= self.spreads[node, group]
                 pull -= sums.fit_centre - pivot * sums.centre
                 squares = sums.fit_fit - pivot * (2 * sums.fit - pivot * sums.weight)
                 total += trust * slope * (pull - 0.5 * slope * squares)
                 offset -= (stretch - 1) * (pivot - intercept)
-            total += 0.5 * (self.offsets[node, group] ** 2 - offset**2) / self.prior_sd(node, kind)**2
+            total += (
+                0.5 * (self.offsets[node, group] ** 2 - offset**2) / self.prior_sd(node, kind) ** 2
+            )
             if adopts:
                 self.gains[node, group], self.offsets[node, group] = gain, offset
         return total

@@ -5,8 +5,9 @@
 #
 #     loadings r u and d u / r,    variances u**2 (1 - r**2) and v**2 - d**2 u**2 (1 - r**2) / r**2
 #
-# and b takes over d times each of a's causes. Half the time d is all of the weight. The three shapes
-# are proposed from the residuals, as if blurred by Gaussian noise. The reverse removes the cause.
+# and b takes over d times each of a's causes. Half the time d is all of the weight. The three
+# shapes are proposed from the residuals, as if blurred by Gaussian noise. The reverse removes the
+# cause.
 #
 # A swap. A hidden cause and the noise of one of its children change places. That gives the same
 # distribution with other weights, which only sparsity can tell apart.
@@ -118,7 +119,9 @@ cdef class ConfounderChain(SummingChain):
         trade.before[0] = hypot(trade.after[0], trade.loadings[0])
         trade.correlation = trade.loadings[0] / trade.before[0]
         trade.part = trade.correlation * trade.loadings[1] / trade.before[0]
-        trade.before[1] = hypot(trade.after[1], trade.loadings[1] * trade.after[0] / trade.before[0])
+        trade.before[1] = hypot(
+            trade.after[1], trade.loadings[1] * trade.after[0] / trade.before[0]
+        )
         self.open_move(hidden)
         cdef double first = self.fit_of_rows(0, n // 4), later = self.fit_of_rows(n // 4, n)
         cdef double log_ratio = self.weigh_shapes(trade, True, False) - self.log_trade_prior()

@@ -52,7 +52,8 @@ class ConfounderSampler(DagSampler):
         """From a start without hidden causes."""
         size, count = len(start.variables), self.n_hidden
         weights = np.insert(start.state["weights"], [size] * count, 0, axis=1)
-        state = start.state | {"weights": weights, "position": np.arange(weights.shape[1])}
+        position = np.arange(weights.shape[1], dtype=float)
+        state = start.state | {"weights": weights, "position": position}
         return replace(start, variables=np.pad(start.variables, [(0, count), (0, 0)]), state=state)
 
     def new_chain(self, variables: Floats, rng: np.random.Generator) -> OrderChain:
@@ -92,6 +93,6 @@ def _trade_rates(sampler: DagSampler, best: Start) -> Floats:
     residuals = terms[:size] - best.state["weights"][:size] @ terms
     is_suspect = dependence_p_values(residuals.T, np.ones((size, size), dtype=bool)) < _SUSPECT
     edges = best.state["weights"][:size, :size] != 0
-    shares = (1 - _SUSPECTS_SHARE) / max(edges.sum(), size)
-    shares += _SUSPECTS_SHARE * is_suspect / max((edges & is_suspect).sum(), size / 3)
+    even = (1 - _SUSPECTS_SHARE) / max(edges.sum(), size)
+    shares = even + _SUSPECTS_SHARE * is_suspect / max((edges & is_suspect).sum(), size / 3)
     return np.minimum(_TRADES_A_COLUMN * size * shares, 1) * (1 - np.eye(size))

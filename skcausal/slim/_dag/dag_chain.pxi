@@ -310,7 +310,8 @@ cdef class DagChain(Chain):
         self.update_slab()
         for effect in range(self.n_observed):
             for cause in range(first, first + self.n_lagged):
-                kind, is_on = self.lag_classes[effect, cause - first], self.weights[effect, cause] != 0
+                kind = self.lag_classes[effect, cause - first]
+                is_on = self.weights[effect, cause] != 0
                 self.lag_counts[kind, is_on] += self.graph.is_optional(effect, cause)
         for kind in range(self.lag_counts.shape[0] if self.n_lagged else 0):
             self.lag_rates[kind] = self.stream.beta(

@@ -85,7 +85,9 @@ cdef class OrderChain(DagChain):
 
     cdef double log_prior(self, Pair pair, Py_ssize_t cause) noexcept nogil:
         """Of the slope, the intercepts and the log scales. `cause` is a side."""
-        cdef double total = self.log_weight_prior(pair.node[1 - cause], pair.node[cause], pair.slope)
+        cdef double total = self.log_weight_prior(
+            pair.node[1 - cause], pair.node[cause], pair.slope
+        )
         cdef Py_ssize_t side
         for side in range(2):
             total += self.log_noise_prior(pair.node[side], pair.intercept[side], pair.scale[side])
