@@ -1,6 +1,7 @@
 """Real tables that come with the package, and simulators with a known graph."""
 
 from ._experiments import make_experiments
+from ._holzinger_swineford import load_holzinger_swineford
 from ._light_tunnel import load_light_tunnel
 from ._lingam import make_lingam
 from ._modular import load_fmri_regions, make_modular, stack_subjects
@@ -13,6 +14,7 @@ from ._twins import load_twins
 
 __all__ = [
     "load_fmri_regions",
+    "load_holzinger_swineford",
     "load_light_tunnel",
     "load_old_faithful",
     "load_political_democracy",

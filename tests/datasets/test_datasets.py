@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from skcausal.datasets import load_sachs, make_lingam
+from skcausal.datasets import load_holzinger_swineford, load_sachs, make_lingam
 
 
 def disturbances(simulation):
@@ -21,6 +21,15 @@ def test_sachs_has_its_network_and_credit():
     assert len(graph.edges) == 17
     assert graph.has_edge("raf", "mek")
     assert "Lauffenburger" in sachs.DESCR
+
+
+def test_holzinger_swineford_has_its_scores_model_and_credit():
+    pupils, scores = load_holzinger_swineford(), [f"x{number}" for number in range(1, 10)]
+    assert list(pupils.data) == [*scores, "school", "sex", "ageyr", "agemo"]
+    assert len(pupils.data.dropna()) == 301
+    assert_allclose(pupils.data[["x1", "x5", "x9"]].mean(), [4.936, 4.341, 5.374], atol=1e-3)
+    assert [word for word in pupils.model.split() if word in scores] == scores
+    assert "Holzinger and Swineford (1939)" in pupils.DESCR
 
 
 def test_the_three_views_of_the_graph_agree():
