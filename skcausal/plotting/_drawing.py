@@ -20,8 +20,9 @@ from ._styles import TARGET, Legend, Stroke
 FONT_SIZE = 10.0
 _LEGEND_FONT = 0.8  # relative to the labels'
 _NOTE_FONT, _NOTE_HEIGHT = 7.5, 8.0
-_LEGEND_COLUMN = 9.5  # in font sizes
+_LEGEND_COLUMN, _LEGEND_SAMPLE = 9.5, 4.5  # in font sizes
 _MARGIN = 6.0
+_TITLE_HEIGHT = 26.0
 _DOTS = (1.0, 0.8)
 _POINTS_PER_INCH = 72
 _INK, _NODE_FILL, _NODE_OUTLINE = "#1B1F27", "#F4F5F7", "#59616E"
@@ -62,18 +63,33 @@ def _text_width(line: str, size: float) -> float:
     return text_to_path.get_text_width_height_descent(line, FontProperties(size=size), False)[0]
 
 
-def new_axes(layout: Layout, legend: Legend, zoom: float) -> Axes:
-    """Axes in a figure that is just large enough."""
+def edge_label_sizes(labels: Sequence[str]) -> Floats:
+    """The width and height that each needs, with a margin."""
+    return np.array([(_text_width(label, _NOTE_FONT) + 6, _NOTE_HEIGHT + 4) for label in labels])
+
+
+def check_axes(ax: Any) -> None:
+    if ax is not None and not isinstance(ax, Axes):
+        raise ValueError(f"ax must be one matplotlib Axes or None; got {type(ax).__name__}.")
+
+
+def new_panels(
+    layouts: Sequence[Layout], legend: Legend, zoom: float, has_titles: bool = False
+) -> list[Axes]:
+    """Axes for each layout in a figure that is just large enough: wide ones in a column."""
     from matplotlib import pyplot  # only here, so that the caller's own axes need no backend
 
     columns = _legend_columns(legend)
     legend_font = _LEGEND_FONT * FONT_SIZE
-    width, height = layout.size + 2 * _MARGIN
-    width = max(width, len(columns) * _LEGEND_COLUMN * legend_font)
+    width, height = np.max([layout.size for layout in layouts], axis=0) + 2 * _MARGIN
+    n_rows, n_columns = (len(layouts), 1) if width > height else (1, len(layouts))
+    width = n_columns * max(width, _legend_width(columns))
+    height = n_rows * (height + _TITLE_HEIGHT * has_titles)
     height += legend_font * (1.5 * len(columns[0]) + 1.5) if columns else 0
     inches = (np.array([width, height]) * zoom + _MARGIN) / _POINTS_PER_INCH
-    full_width = {"left": 0, "right": 1}  # known before the layout engine has run
-    return pyplot.subplots(figsize=inches, layout="constrained", gridspec_kw=full_width)[1]
+    figure = pyplot.figure(figsize=inches, layout="constrained")
+    full_width = {"left": 0, "right": 1, "wspace": 0}  # known before the layout engine has run
+    return list(figure.subplots(n_rows, n_columns, squeeze=False, gridspec_kw=full_width).flat)
 
 
 def draw_graph(
@@ -83,16 +99,19 @@ def draw_graph(
     notes: Sequence[str],
     strokes: Sequence[Stroke],
     zoom: float,
+    notes_are_targets: bool = True,
 ) -> None:
     """Draw at this zoom, or smaller if the axes are too small for it."""
-    patches = [_outline(layout, node, bool(note)) for node, note in enumerate(notes)]
+    patches = [
+        _outline(layout, node, notes_are_targets and bool(note)) for node, note in enumerate(notes)
+    ]
     for route, stroke in zip(layout.routes, strokes, strict=True):
         patches += _arrow(route, stroke)
     for patch in patches:
         ax.add_artist(patch)
     nodes = zip(names, notes, layout.centres, strict=True)
     texts = [text for node in nodes for text in _labels(ax, *node)]
-    texts += _edge_labels(ax, layout.routes, strokes)
+    texts += _edge_labels(ax, layout, strokes)
     ax.add_artist(_Zoom(ax, texts, patches))
     _frame(ax, layout, zoom)
 
@@ -134,18 +153,27 @@ def _labels(ax: Axes, name: str, note: str, centre: Floats) -> list[Text]:
     ]
 
 
-def _edge_labels(ax: Axes, routes: Sequence[Floats], strokes: Sequence[Stroke]) -> list[Text]:
+def _edge_labels(ax: Axes, layout: Layout, strokes: Sequence[Stroke]) -> list[Text]:
+    places, pad = layout.label_places, 0.3  # so that no line passes for a minus sign
+    if places is None:
+        places, pad = _spread_labels(layout.routes, strokes), 0.1
+    labels = [stroke.label for stroke in strokes if stroke.label]
+    texts = [_label(ax, *own, _NOTE_FONT) for own in zip(labels, places, strict=True)]
+    for text in texts:
+        text.set_bbox({"facecolor": "white", "linewidth": 0, "boxstyle": f"round,pad={pad}"})
+    return texts
+
+
+def _spread_labels(routes: Sequence[Floats], strokes: Sequence[Stroke]) -> Floats:
     """Each near the middle of its edge, as far as it can be from those before it."""
-    texts, taken = [], np.full((1, 2), np.inf)
+    taken = np.full((1, 2), np.inf)
     for route, stroke in zip(routes, strokes, strict=True):
         if stroke.label:
             options = route[(len(route) * np.array([0.5, 0.4, 0.6, 0.3, 0.7])).astype(int)]
             size = _text_width(stroke.label, _NOTE_FONT), _NOTE_HEIGHT
             room = (abs(options[:, None] - taken) / size).max(axis=2).min(axis=1)
             taken = np.vstack([taken, options[np.minimum(room, 1.2).argmax()]])
-            texts.append(_label(ax, stroke.label, taken[-1], _NOTE_FONT))
-            texts[-1].set_bbox({"facecolor": "white", "linewidth": 0, "boxstyle": "round,pad=0.1"})
-    return texts
+    return taken[1:]
 
 
 def _label(ax: Axes, name: str, centre: Floats, size: float) -> Text:
@@ -212,12 +240,18 @@ def _legend_columns(legend: Legend) -> list[list[tuple[str, Stroke]]]:
     ]
 
 
+def _legend_width(columns: list[list[tuple[str, Stroke]]]) -> float:
+    font = _LEGEND_FONT * FONT_SIZE
+    texts = [max(_text_width(label, font) for label, _ in column if label) for column in columns]
+    return sum(max(_LEGEND_COLUMN * font, text + _LEGEND_SAMPLE * font) for text in texts)
+
+
 def draw_legend(ax: Axes, legend: Legend, zoom: float) -> None:
     """A frameless legend below the graph, no wider than the axes."""
     columns = _legend_columns(legend)
     labels, strokes = zip(*(entry for column in columns for entry in column), strict=True)
     natural = _LEGEND_FONT * FONT_SIZE
-    zoom = min(zoom, _room(ax)[0] / (len(columns) * _LEGEND_COLUMN * natural))
+    zoom = min(zoom, _room(ax)[0] / _legend_width(columns))
     ax.legend(
         [_sample(stroke, zoom) for stroke in strokes],
         labels,

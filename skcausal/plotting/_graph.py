@@ -10,7 +10,9 @@ from .._core.typing import Floats
 from .._table.validation import listing
 from ..graph._codings import node_labels
 from ..graph._reading import Link, NamedGraph, read_graph, read_matched
+from ._groups import refuse_groups
 from ._lags import folded, step_labels, unrolled_layout
+from ._layered import TIGHT, Spacing
 from ._layout import Layout, layered_layout
 from ._styles import TARGET, style_edges
 from ._targets import target_notes
@@ -84,8 +86,9 @@ def plot_graph(
 
     zoom = check_real("font_size", font_size, 1) / _drawing.FONT_SIZE
     check_flag("legend", legend)
-    if ax is not None and not isinstance(ax, _drawing.Axes):
-        raise ValueError(f"ax must be one matplotlib Axes or None; got {type(ax).__name__}.")
+    _drawing.check_axes(ax)
+    refuse_groups(graph, "graph")
+    refuse_groups(reference, "reference")
     if reference is None:
         true, found = None, read_graph(graph, "graph")
     else:
@@ -109,24 +112,28 @@ def plot_graph(
         strokes, memories = folded(strokes)
         labels = [label + memories.get(name, "") for name, label in zip(names, labels, strict=True)]
         links = sorted(strokes, key=lambda link: link.bidirected)
-        layout = _in_layers(_drawing.box_sizes(labels, notes), names, links, ellipses)
+        layout = in_layers(_drawing.box_sizes(labels, notes), names, links, ellipses)
     if ax is None:
-        ax = _drawing.new_axes(layout, samples, zoom)
+        (ax,) = _drawing.new_panels([layout], samples, zoom)
     _drawing.draw_graph(ax, layout, labels, notes, [strokes[link] for link in links], zoom)
     if samples:
         _drawing.draw_legend(ax, samples, zoom)
     return ax
 
 
-def _in_layers(
-    sizes: tuple[Floats, float], names: list[str], links: list[Link], latents: list[str]
+def in_layers(
+    sizes: tuple[Floats, float],
+    names: list[str],
+    links: list[Link],
+    latents: list[str],
+    spacing: Spacing = TIGHT,
 ) -> Layout:
     number = {name: node for node, name in enumerate(names)}
     arcs, bidirected = (
         [(number[link.cause], number[link.effect]) for link in links if link.bidirected == kind]
         for kind in (False, True)
     )
-    return layered_layout(*sizes, arcs, bidirected, [number[name] for name in latents])
+    return layered_layout(*sizes, arcs, bidirected, [number[name] for name in latents], spacing)
 
 
 def _natural_key(name: str) -> tuple[str, str]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
@@ -33,6 +34,16 @@ _PLACEMENT_SWEEPS = 80
 _PULL = (1.0, 1.5, 5.0)
 _LEVEL_PULL = 0.05  # only enough to hold a node that has no other edge
 _ABOVE, _BELOW = -1, 1
+
+
+class Spacing(NamedTuple):
+    """Least distances, which labels on the edges need larger."""
+
+    layers: float = 0.0
+    arcs: float = _PORT_GAP  # between the tops of level arcs that run beside each other
+
+
+TIGHT = Spacing()
 
 
 @dataclass(frozen=True)
@@ -141,9 +152,10 @@ def layer_gap(components: list[Component]) -> float:
     return max(gap, _LEVEL_LAYER_GAP) if crowded else gap
 
 
-def place(component: Component, gap: float) -> tuple[Floats, list[Floats]]:
+def place(component: Component, spacing: Spacing) -> tuple[Floats, list[Floats]]:
     """The centres of the nodes, and each arc's route from its first end to its second."""
-    height = component.shapes.heights.max()
+    height, gap = component.shapes.heights.max(), spacing.layers
+    outer_room = _OUTER_ROOM * spacing.arcs / _PORT_GAP
     y = np.empty(len(component.x))
     for depth, row in enumerate(component.layers.rows):
         y[row] = depth * (height + gap)
@@ -155,16 +167,16 @@ def place(component: Component, gap: float) -> tuple[Floats, list[Floats]]:
         routes[arc] = route if top == component.arcs[arc][0] else route[::-1]
     for arc, bow in _bows(component, routes).items():
         routes[arc] = _bow_if_clear(component, centres, arc, routes[arc], bow)
-    for arc, rise in _rises(component).items():
+    for arc, rise in _rises(component, spacing.arcs).items():
         (first, second), side = component.arcs[arc], component.sides[arc]
-        room = _OUTER_ROOM if component.is_outer(arc) else gap - 2 * _CLEARANCE
+        room = outer_room if component.is_outer(arc) else gap - 2 * _CLEARANCE
         swing = side * room * np.tanh(rise / room)
         edge = y[first] + side * height / 2
         routes[arc] = level_route(ports[arc, first], ports[arc, second], edge, swing)
     return centres, [routes[arc] for arc in range(len(routes))]
 
 
-def _rises(component: Component) -> dict[int, float]:
+def _rises(component: Component, step: float) -> dict[int, float]:
     """How far each level arc would swing: more than any shorter one that it runs beside."""
     spans = {arc: sorted(component.x[list(component.arcs[arc])]) for arc in component.sides}
     placed: dict[tuple[int, int], list[int]] = defaultdict(list)
@@ -172,9 +184,7 @@ def _rises(component: Component) -> dict[int, float]:
     for arc in sorted(spans, key=lambda arc: (round(spans[arc][1] - spans[arc][0]), spans[arc])):
         left, right = spans[arc]
         others = placed[component.depths[component.arcs[arc][0]], component.sides[arc]]
-        beside = [
-            rises[o] + _PORT_GAP for o in others if spans[o][0] < right and left < spans[o][1]
-        ]
+        beside = [rises[o] + step for o in others if spans[o][0] < right and left < spans[o][1]]
         rises[arc] = max([11 + 0.14 * (right - left), *beside])
         others.append(arc)
     return rises

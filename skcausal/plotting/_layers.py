@@ -48,8 +48,11 @@ def arrange_in_layers(
     rng = np.random.default_rng(0)
     n_segments = sum(map(len, layers.below))
     lowest, best = (np.inf, np.inf, np.inf), layers.rows
-    for _ in range(np.clip(_RESTART_BUDGET // n_segments, 1, _MAX_RESTARTS)):
-        rows = [rng.permutation(row).tolist() for row in layers.rows]
+    n_restarts = np.clip(_RESTART_BUDGET // n_segments, 1, _MAX_RESTARTS)
+    starts = [[rng.permutation(row).tolist() for row in layers.rows] for _ in range(n_restarts)]
+    if fellows:  # factors stay in the order given, unless another is better
+        starts.insert(0, [sorted(row) for row in layers.rows])
+    for rows in starts:
         for sweep in range(_SWEEPS):
             _sweep(rows, layers, downwards=sweep % 2 == 0)
             slot = _slots(rows)

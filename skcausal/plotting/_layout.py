@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._core.typing import Booleans, Floats
-from ._layered import NODE_GAP, arrange, layer_gap, place
+from ._layered import NODE_GAP, TIGHT, Spacing, arrange, layer_gap, place
 from ._layers import Arc
 from ._ring import ring_layout
 from ._shapes import Shapes
@@ -29,6 +29,29 @@ class Layout:
     is_ellipse: Booleans
     routes: list[Floats]  # (points, 2) for each arc, from cause to effect; bi-directed ones last
     size: Floats
+    label_places: Floats | None = None  # (arcs, 2), where they have been chosen
+
+    def scaled(self, factor: float) -> "Layout":
+        return Layout(
+            factor * self.centres,
+            factor * self.widths,
+            factor * self.heights,
+            self.is_ellipse,
+            [factor * route for route in self.routes],
+            factor * self.size,
+        )
+
+    def transposed(self) -> "Layout":
+        """With what ran downwards running to the right."""
+        routes = [route[:, ::-1] for route in self.routes]
+        return Layout(
+            self.centres[:, ::-1],
+            self.heights,
+            self.widths,
+            self.is_ellipse,
+            routes,
+            self.size[::-1],
+        )
 
 
 class _Part(NamedTuple):
@@ -50,11 +73,12 @@ def layered_layout(
     arcs: Sequence[Arc],
     bidirected: Sequence[Arc] = (),
     latents: Sequence[int] = (),
+    spacing: Spacing = TIGHT,
 ) -> Layout:
     """Place nodes that hold these labels, causes above effects, and route arcs around them."""
     shapes = Shapes.around(label_widths, height, np.isin(range(len(label_widths)), latents))
     parts = _split(len(label_widths), arcs, bidirected)
-    pieces = _lay_out_parts(shapes, parts)
+    pieces = _lay_out_parts(shapes, parts, spacing)
     sizes = np.array([piece.size for piece in pieces])
     corners = _pack(sizes, [not part.arcs for part in parts])
     centres, widths = np.empty((len(label_widths), 2)), shapes.widths.copy()
@@ -81,18 +105,18 @@ def _split(n_nodes: int, directed: Sequence[Arc], bidirected: Sequence[Arc]) -> 
     return parts
 
 
-def _lay_out_parts(shapes: Shapes, parts: list[_Part]) -> list[Layout]:
+def _lay_out_parts(shapes: Shapes, parts: list[_Part], spacing: Spacing) -> list[Layout]:
     """Layered parts share one gap between layers, so that neighbours line up."""
     layered = {
         number: arrange(shapes[part.nodes], part.directed, part.bidirected)
         for number, part in enumerate(parts)
         if not part.is_ring
     }
-    gap = layer_gap(list(layered.values()))
+    spacing = spacing._replace(layers=max(layer_gap(list(layered.values())), spacing.layers))
     return [
         _at_origin(shapes[part.nodes], *ring_layout(shapes[part.nodes], part.bidirected))
         if part.is_ring
-        else _at_origin(layered[number].shapes, *place(layered[number], gap))
+        else _at_origin(layered[number].shapes, *place(layered[number], spacing))
         for number, part in enumerate(parts)
     ]
 

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
 
 from .._mcmc.diagnostics import summarize
 from .._table.validation import listing
+from ._confounding import confounding, draw_confounding
+from ._groups import fitted
 from ._heatmap import draw_matrix, resolve_axes
 
 _MAX_ANNOTATED = 12  # variables; beyond, the numbers no longer fit their cells
@@ -22,6 +21,9 @@ def plot_edge_probabilities(estimator: Any, *, ax: Any = None) -> Any:
 
     Variables stand in causal order, so colour above the diagonal is doubt about a direction.
     In a model of factors or modules, those are the causes.
+
+    Where two variables may share a hidden cause, an orange strip at the foot of both their cells
+    shows how probable that is, from ``confounding_probabilities_``.
 
     Parameters
     ----------
@@ -47,10 +49,11 @@ def plot_edge_probabilities(estimator: Any, *, ax: Any = None) -> Any:
     """
     if hasattr(estimator, "edge_frequencies"):
         table, label = estimator.edge_frequencies, "share of resamples"
-        estimator = _fitted(estimator.estimator)
+        estimator, shared = fitted(estimator.estimator), None
     else:
-        estimator = _fitted(estimator)
+        estimator = fitted(estimator)
         table, label = _probabilities(estimator), "posterior probability"
+        shared = confounding(estimator)
     if is_square := table.index.equals(table.columns):
         order = getattr(estimator, "causal_order_", slice(None))
         table = table.iloc[order, order]
@@ -58,7 +61,7 @@ def plot_edge_probabilities(estimator: Any, *, ax: Any = None) -> Any:
     if ax is None and annotated:
         margin = 0.07 * max(map(len, [*table.index, *table.columns]))
         height, width = np.maximum(0.36 * np.array(table.shape), 2.0) + margin
-        ax = resolve_axes(None, (width + 1.6, height + 0.6))
+        ax = resolve_axes(None, (width + 1.6 + 0.8 * (shared is not None), height + 0.6))
     ax = draw_matrix(table, label, ax, cmap="Blues", vmin=0, vmax=1)
     if is_square:
         ax.axline((0, 0), slope=1, color="0.75", linewidth=0.6)
@@ -69,6 +72,8 @@ def plot_edge_probabilities(estimator: Any, *, ax: Any = None) -> Any:
         for i, j in np.argwhere((shares := table.to_numpy()) >= 0.05):
             ink = "white" if shares[i, j] > 0.6 else "black"
             ax.text(j, i, f"{shares[i, j]:.2f}", ha="center", va="center", color=ink, fontsize=7)
+    if shared is not None:
+        draw_confounding(ax, shared.loc[table.index, table.columns].to_numpy(), annotated)
     return ax
 
 
@@ -112,7 +117,7 @@ def plot_trace(estimator: Any, quantity: str | None = None, *, ax: Any = None) -
     >>> len(plot_trace(model, "edge_density").lines)
     4
     """
-    if not hasattr(estimator := _fitted(estimator), "draws"):
+    if not hasattr(estimator := fitted(estimator), "draws"):
         raise ValueError(
             "estimator must be a sampler, such as SLIM or GaussianDMG; "
             f"{type(estimator).__name__} has no chains to draw."
@@ -139,11 +144,3 @@ def plot_trace(estimator: Any, quantity: str | None = None, *, ax: Any = None) -
     if 1 < draws.shape[1] <= _MAX_CHAINS_IN_LEGEND:
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8, frameon=False)
     return ax
-
-
-def _fitted(estimator: Any) -> Any:
-    while isinstance(estimator, Pipeline):
-        estimator = estimator[-1]
-    if isinstance(estimator, BaseEstimator):
-        check_is_fitted(estimator)
-    return estimator

@@ -22,6 +22,7 @@ def curve(model):
 PLOTS = {
     "plot_graph": ("SLIM", plotting.plot_graph),
     "plot_edge_probabilities": ("SLIM", plotting.plot_edge_probabilities),
+    "plot_paths": ("GaussianDMG", plotting.plot_paths),
     "plot_trace": ("SLIM", lambda model: plotting.plot_trace(model, "intercept[$a_$]")),
     "plot_heatmap": ("SLIM", heatmap),
     "plot_effect_curve": ("SNIM", curve),

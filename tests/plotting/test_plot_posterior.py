@@ -87,3 +87,17 @@ def test_matrix_of_a_factor_model_has_a_column_for_each_factor(name, table):
     ax = plot_edge_probabilities(source, ax=Figure().subplots())
     assert_array_equal(ax.images[0].get_array(), expected)
     assert ax.get_xticklabels()[0].get_text() in ("factor0", "module0")
+
+
+def test_a_confounded_pair_is_marked_in_both_its_cells(table):
+    rng = np.random.default_rng(0)
+    hidden, (a, b, c) = rng.normal(size=700), rng.exponential(size=(3, 700))
+    X = pd.DataFrame({"c": c + b - hidden, "a": a + hidden, "b": b - hidden})
+    model = SLIM(n_latents="auto", n_chains=2, n_draws=200, random_state=0).fit(X)
+    ax = plot_edge_probabilities(model, ax=Figure().subplots())
+    names, strips = [label.get_text() for label in ax.get_xticklabels()], ax.collections[-1]
+    cells = [np.rint(path.vertices.mean(axis=0)).astype(int) for path in strips.get_paths()]
+    shown = {(names[x], names[y]): p for (x, y), p in zip(cells, strips.get_array(), strict=True)}
+    assert shown["a", "b"] == shown["b", "a"] == model.confounding_probabilities_[1, 2] > 0.5
+    assert "hidden common cause" in ax.figure.axes[-1].get_ylabel()
+    assert len(plot_edge_probabilities(fit("SLIM", table), ax=Figure().subplots()).figure.axes) == 2
