@@ -61,6 +61,23 @@ class HasConditions(Protocol):
 
 
 @runtime_checkable
+class HasGroups(Protocol):
+    """One model with its own parameters in each of `groups_`, if there are any."""
+
+    groups_: list[Any]
+
+    def for_group(self, label: Any) -> Any:
+        """A fit without groups."""
+
+    def _group_rows(self, X: Table) -> list[tuple[Any, Integers]]:
+        """Those fits in their order, each with its rows of X."""
+
+
+def groups_of(model: Any) -> list[Any]:
+    return model.groups_ if isinstance(model, HasGroups) else []
+
+
+@runtime_checkable
 class PinsRefits(Protocol):
     def _refit_parameters(self, *, same_input: bool) -> dict[str, Any]:
         """What a refit must be told to mean the same. An earlier step may change the input."""
@@ -89,6 +106,12 @@ class HasClassEffects(MatchesLatents, Protocol):
 class DrawsWeights(Protocol):
     def _weight_draws(self) -> Iterator[Floats]:
         """Posterior draws of the direct effects among the columns and then the latents."""
+
+
+@runtime_checkable
+class NamesDraws(Protocol):
+    def _source_of_draws(self) -> str:
+        """The posterior, or what else they come from."""
 
 
 @runtime_checkable

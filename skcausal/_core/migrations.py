@@ -32,4 +32,24 @@ def _describe_columns(cls: type, state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
-MIGRATIONS: list[Callable[[type, dict[str, Any]], dict[str, Any]]] = [_describe_columns]
+def _describe_groups(cls: type, state: dict[str, Any]) -> dict[str, Any]:
+    """In format 1, a structural equation model had one group, and kept no moments of its rows."""
+    if not hasattr(cls, "for_group"):
+        return state
+    state = dict.fromkeys(["group", "group_equal", "group_partial"]) | state
+    state = {"std_lv": False, "orthogonal": False, "defaults": "sem", **state}
+    if "inference" in state:
+        state.setdefault("robust", False)
+    if "_layout_" in state:
+        state["_layouts_"] = [state.pop("_layout_")]
+        state |= {"groups_": [], "_group_column_": None, "_group_sizes_": [], "_options_": {}}
+        state |= {"_estimate_": None, "_statistics_": None, "_has_means_": True}
+        state |= {"_is_plain_": True, "_scaling_": None}
+    return state
+
+
+def _to_format_2(cls: type, state: dict[str, Any]) -> dict[str, Any]:
+    return _describe_groups(cls, _describe_columns(cls, state))
+
+
+MIGRATIONS: list[Callable[[type, dict[str, Any]], dict[str, Any]]] = [_to_format_2]

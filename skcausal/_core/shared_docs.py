@@ -71,6 +71,21 @@ n_components : int
 loading_pattern : array-like or DataFrame of shape (n_components, n_modelled)
     0 where a loading is absent, NaN where it is unknown, and any other number where it is
     present. A DataFrame is matched by column name, and its index names the factors.
+group : str or int
+    A column of labels. Each group has its own parameters. They are in the order of their first
+    rows, or in that of an ordered categorical. See :doc:`/lavaan`.
+group_equal : str or list of str
+    What is the same in all groups: "loadings", "intercepts", "means", "thresholds", "regressions",
+    "residuals", "residual.covariances", "lv.variances" or "lv.covariances".
+group_partial : str or list of str
+    Exceptions to `group_equal`, such as ``"x3 ~ 1"``.
+std_lv : bool
+    Scale each latent variable by a variance of 1, and not by its first loading.
+orthogonal : bool
+    Fix the covariances of latent variables at 0.
+defaults : {"sem", "growth", "none"}
+    Which parameters are added to the text: those of lavaan's ``sem()``, ``growth()`` or
+    ``lavaan()``.
 criterion : {"auto", "marginal_likelihood", "bic"}
     Score of a learned graph. "auto" is the marginal likelihood up to 20 columns, then BIC.
 weight_scale : float
@@ -88,6 +103,8 @@ causal_order_ : ndarray of shape (n_features,)
 underlying_matrix_ : ndarray of shape (n_features, n_features)
     `adjacency_matrix_`, but with the effects on a discrete or censored column given for the
     variable that underlies it: probit and Tobit coefficients.
+groups_ : list
+    The labels in `group`. If there are any, the other results gain a first axis for them.
 conditions_ : list
     The labels in `condition`.
 targets_ : dict

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.parallel import Workers
 from .._core.parameters import check_choice
+from .._core.seeds import as_generator
 from .._core.typing import Column, Floats, Seed, Table
 from .._mcmc import spread_draws
 from .._mcmc.diagnostics import interval_levels
@@ -18,16 +19,19 @@ from .._table.levels import as_recorded, decode, encode, find_levels, level_code
 from .._table.validation import column_position, listing, refuse_non_finite, row_labels
 from ..graph._contrasts import ContrastMixin
 from ..graph._effects import by_name, resolve_interventions
-from ._base import MixedGraphModel
+from ._estimator.fitting import MixedGraphModel
+from ._estimator.groups import by_group
+from ._joint.statistics import Statistics
 from ._model.districts import nodes_in_loops
+from ._model.layout import threshold_nodes
 from ._ordinal.predictive import ProbitPredictive
-from ._ordinal.sampling import sample_discrete, threshold_nodes
+from ._ordinal.replicates import compare_with_replicates
+from ._ordinal.sampling import sample_discrete
 from ._sampling.continuous import sample_continuous
 from ._sampling.predictive import Predictive
-from ._syntax import specify
 
 _N_DRAWS, _N_POINTS = 256, 8
-_N_QUARTILE_DRAWS = 32
+_N_QUARTILE_DRAWS, _N_REPLICATES = 32, 200
 
 
 class ProbitDMG(ContrastMixin, MixedGraphModel):
@@ -48,6 +52,12 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         What the children of a discrete column depend on: its level (the paper's Type II), or its
         underlying variable (Type I). Numeric levels keep their values, and others count as 0, 1,
         ... A numeric predictor with no cause and no declared type is always seen as it is.
+    {group}
+    {group_equal}
+    {group_partial}
+    {std_lv}
+    {orthogonal}
+    {defaults}
     {criterion}
     {weight_scale}
     {weight_priors}
@@ -79,6 +89,7 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         Positions among the modelled columns, causes first.
     posterior_ : dict of ndarray
         ``parameters``, and ``defined`` and ``thresholds`` if there are any.
+    {groups_}
     latent_names_ : list of str
         The latent variables.
     {variable_names_}
@@ -103,6 +114,12 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         *,
         column_types: dict[Column, Any] | None = None,
         parents: str = "observed",
+        group: Column | None = None,
+        group_equal: str | list[str] | None = None,
+        group_partial: str | list[str] | None = None,
+        std_lv: bool = False,
+        orthogonal: bool = False,
+        defaults: str = "sem",
         criterion: str = "auto",
         weight_scale: float = 2.5,
         weight_priors: dict[str, tuple[float, float]] | None = None,
@@ -119,6 +136,12 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         self.model = model
         self.column_types = column_types
         self.parents = parents
+        self.group = group
+        self.group_equal = group_equal
+        self.group_partial = group_partial
+        self.std_lv = std_lv
+        self.orthogonal = orthogonal
+        self.defaults = defaults
         self.criterion = criterion
         self.weight_scale = weight_scale
         self.weight_priors = weight_priors
@@ -134,42 +157,39 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
         check_choice("parents", self.parents, ("observed", "underlying"))
-        frame = self._select_training(X)
+        frame, codes = self._select_training(X)
         self.levels_ = find_levels(frame, self.column_types, self._table_names_)
         n_levels = np.array([len(self.levels_.get(name, ())) for name in frame])
         kinds = np.select([n_levels == 0, n_levels == 2], ["continuous", "binary"], "ordinal")
         self.column_types_ = dict(zip(frame, kinds.tolist(), strict=True))
         values = encode(frame, self.levels_)
         recorded = as_recorded(frame, values, self.column_types, self._table_names_)
-        values = values[~np.isnan(values).all(axis=1)]
-        problem = self._pose(
-            _varied(values, n_levels), recorded, n_levels, self._seen_levels(frame), rng, workers
-        )
-        del recorded  # a copy of the table, which the chains do not need
-        layout, working, rows = problem.layout, problem.working, self._standard_rows(values)
-        if len(loop := nodes_in_loops(layout.graphs()[0])):
-            raise ValueError(
-                f"The model has a directed cycle through {listing(layout.names, loop)}. With "
-                "discrete columns a cycle defines no single distribution: remove an edge, or use "
-                "GaussianDMG."
-            )
-        self.thresholds_: dict[str, Floats] = {}
-        if self.levels_:
-            parameters, thresholds = sample_discrete(working, rows, self._schedule(), rng, workers)
-            self._store_thresholds(thresholds, self._store(problem, parameters))
+        self._options_["n_levels"] = {name: len(own) for name, own in self.levels_.items()}
+        seen_levels = self._seen_levels(frame)
+        problem = self._pose(values, recorded, codes, n_levels, seen_levels, rng, workers)
+        del values, recorded  # copies of the table, which the chains do not need
+        for layout in problem.layouts:
+            if len(loop := nodes_in_loops(layout.graphs()[0])):
+                raise ValueError(
+                    f"The model has a directed cycle through {listing(layout.names, loop)}. With "
+                    "discrete columns a cycle defines no single distribution: remove an edge, or "
+                    "use GaussianDMG."
+                )
+        if problem.specification.is_plain:
+            working = self._pose_plain(problem, rng)
+            arguments = working, problem.rows[0], self._schedule(), rng, workers
+            draws = sample_discrete(*arguments) if self.levels_ else [sample_continuous(*arguments)]
+            self._store_working(working, *draws)
         else:
-            self._store(problem, sample_continuous(working, rows, self._schedule(), rng, workers))
+            self._sample_constrained(problem, rng, workers)
         self._check_convergence()
-        self._store_graph()
 
     def _seen_levels(self, frame: pd.DataFrame) -> dict[int, Floats]:
         """Numbers keep their values. A predictor that is only a few numbers by chance has no
         underlying variable for its children to see, as in lavaan."""
         chosen = list(self.levels_)
         if self.parents == "underlying":
-            parameters = (
-                specify(self.model, self._table_names_).parameters if self.model is not None else ()
-            )
+            parameters = self._specify(self.model).parameters if self.model is not None else ()
             effects = {p.rhs if p.op == "=~" else p.lhs for p in parameters if p.op in ("=~", "~")}
             declared = {
                 column_position(key, self._table_names_, "column_types")
@@ -184,13 +204,13 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
             ]
         return {self.variable_names_.index(name): _values_of(self.levels_[name]) for name in chosen}
 
-    def _store_thresholds(self, thresholds: Floats, shifts: Floats) -> None:
-        owners = threshold_nodes(self._layout)
-        self.posterior_["thresholds"] = thresholds = thresholds - shifts[..., owners]
-        for node in np.unique(owners):
-            name = self.variable_names_[node]
-            self.thresholds_[name] = means = thresholds[..., owners == node].mean(axis=(0, 1))
-            self._labels_ += [(name, "|", f"t{k + 1}", "") for k in range(len(means))]
+    def _graph_results(self) -> dict[str, Any]:
+        owners, cuts = threshold_nodes(self._layout), self.posterior_.get("thresholds")
+        thresholds = {
+            self.variable_names_[node]: np.mean(cuts, axis=(0, 1))[owners == node]
+            for node in np.unique(owners)
+        }
+        return super()._graph_results() | {"thresholds_": thresholds}
 
     def _encode(self, X: Table) -> Floats:
         values = encode(self._select(X), self.levels_)
@@ -204,10 +224,10 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         thresholds = [draw.get("thresholds", []) for draw in spread_draws(self.posterior_, n_draws)]
         return ProbitPredictive(self._layout, self._draws(n_draws), np.array(thresholds), n_points)
 
-    def _node_covariances(self) -> Any:
+    def _node_covariances(self, limit: int | None = None) -> Any:
         if not len(self._layout.coded):
-            return super()._node_covariances()
-        return self._discrete(len(self._draws()), 1).covariances()
+            return super()._node_covariances(limit)
+        return self._discrete(len(self._draws(limit)), 1).covariances()
 
     def _quartiles(self, node: int) -> Floats:
         standard = self._discrete(_N_QUARTILE_DRAWS, 1).quartiles(node)
@@ -227,9 +247,48 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         levels = self.levels_ if same_input else self.column_types or {}
         types = self.column_types_ | levels
         if self.parents == "underlying":  # a declared predictor would be seen otherwise
-            for node in self._layout.coded:
+            for node in self._layouts_[0]["coded"]:
                 del types[self.variable_names_[node]]
         return {"column_types": types}
+
+    def fit_measures(self) -> pd.Series:
+        """How well the model gives back the means and correlations of the training rows.
+
+        Levels count as 0, 1, ..., in the data and in rows that are drawn from the model alike.
+
+        Returns
+        -------
+        measures : Series
+            `ppp`, as `posterior_predictive_p`; `srmr.codes` and `largest.residual.codes`, the root
+            mean square and the largest size of the differences between observed and implied
+            correlations; and `ntotal`.
+        """
+        return self._replicate(self._training_moments(), self._views(), np.random.default_rng(0))
+
+    def posterior_predictive_p(self, X: Table, random_state: Seed = None) -> float:
+        """How often replicated data fit the model worse than X does. Near 0 means misfit.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The rows that were fitted. Replicates have the same gaps.
+        random_state : int, RandomState or Generator, default=None
+            Seed of the replicates.
+
+        Returns
+        -------
+        p : float
+            On the means and covariances of the level codes. A true model gives about 0.5.
+        """
+        views, tables = zip(*self._parts(X), strict=True)
+        moments = [Statistics.of(view._rows(own)) for view, own in zip(views, tables, strict=True)]
+        return float(self._replicate(moments, views, as_generator(random_state))["ppp"])
+
+    def _replicate(
+        self, moments: list[Statistics], views: Sequence["ProbitDMG"], rng: np.random.Generator
+    ) -> pd.Series:
+        models = [view._discrete(_N_REPLICATES, 1) for view in views]
+        return compare_with_replicates(models, moments, rng)
 
     def _discrete_column(self, key: Column, argument: str) -> int:
         check_is_fitted(self)
@@ -284,6 +343,7 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
             summary, pd.MultiIndex.from_frame(labels) if len(nodes) > 1 else labels.iloc[:, 0]
         )
 
+    @by_group
     def level_probabilities(self, X: Table, column: Column) -> pd.DataFrame:
         """The probability of each level of one column, given the row's other values.
 
@@ -348,13 +408,3 @@ def _values_of(levels: list[Any]) -> Floats:
         if (np.diff(values) > 0).all():
             return values
     return np.arange(len(levels), dtype=float)
-
-
-def _varied(values: Floats, n_levels: np.ndarray) -> Floats:
-    """For summaries only: a declared column that shows one level is given another in one row."""
-    varied = values.copy()
-    for column in np.flatnonzero(n_levels):
-        seen = np.flatnonzero(~np.isnan(values[:, column]))
-        if len(seen) > 1 and np.ptp(values[seen, column]) == 0:
-            varied[seen[0], column] = values[seen[0], column] == 0
-    return varied

@@ -29,10 +29,10 @@ def edge_table(
 def to_networkx(edges: pd.DataFrame, names: Sequence[str], latents: Sequence[str] = ()) -> Any:
     """A graph of all the variables, whose edges carry the further columns of the table.
 
-    A table with ``kind`` or ``lag`` gives a MultiDiGraph keyed by it, as a pair may have several.
+    A table with ``kind``, ``lag`` or ``group`` gives a MultiDiGraph keyed by those.
     """
     networkx = import_optional("networkx", "to_networkx")
-    keys = [column for column in ("kind", "lag") if column in edges]
+    keys = [column for column in ("kind", "lag", "group") if column in edges]
     graph = networkx.MultiDiGraph() if keys else networkx.DiGraph()
     graph.add_nodes_from(names, latent=False)
     graph.add_nodes_from(latents, latent=True)
@@ -64,7 +64,8 @@ def _dot_edge(row: dict[str, Any]) -> str:
     # DOT's own weight attribute steers the layout and may not be negative.
     parts = [f"{row['weight']:.3g}"] if "weight" in row else []
     parts += [f"lag {row['lag']}"] if row.get("lag") else []
-    attributes = [f'label="{", ".join(parts)}"'] if parts else []
+    parts += [str(row["group"])] if "group" in row else []
+    attributes = [f"label={_quoted(', '.join(parts))}"] if parts else []
     if row.get("lag"):
         attributes += ["style=dashed", "constraint=false"]
     if row.get("doubt"):

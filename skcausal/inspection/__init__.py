@@ -6,6 +6,7 @@ from ._bootstrap_result import BootstrapResult
 from ._effect import estimate_effect
 from ._groups import compare_connectivity
 from ._heavy_tails import bootstrap_alpha, differential_dispersion
+from ._nested import compare_fits
 
 __all__ = [
     "BootstrapResult",
@@ -13,6 +14,7 @@ __all__ = [
     "bootstrap_alpha",
     "check_assumptions",
     "compare_connectivity",
+    "compare_fits",
     "differential_dispersion",
     "estimate_effect",
 ]

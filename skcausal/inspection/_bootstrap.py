@@ -12,6 +12,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import _safe_indexing, check_consistent_length
 
 from .._core.alerts import silenced
+from .._core.capabilities import groups_of
 from .._core.parallel import Progress, Workers
 from .._core.seeds import as_generator, spawn_seeds, task_generator
 from .._core.typing import Effects, Seed, Table
@@ -114,7 +115,7 @@ def bootstrap_fit(
     read = partial(_read_effects, model, contrasts)
     fits = read_refits(read, whole, X, y, scheme, rng, workers)
     edges, totals = zip(*fits, strict=True)
-    classes = ["class"] if hasattr(model, "classes_") else []
+    classes = ["class"] if hasattr(model, "classes_") else ["group"] * bool(groups_of(model))
     lag = ["lag"] if has_lags(model) else []
     weights, edge_draws = _align(edges, "weight", ["cause", "effect", "kind", *classes, *lag])
     effects, total_draws = _align(totals, "total_effect", ["cause", "effect", *classes])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph, csr_array
 
-from .._core.capabilities import DrawsWeights, HasClassEffects, HasConditions
+from .._core.capabilities import DrawsWeights, HasClassEffects, HasConditions, NamesDraws, groups_of
 from .._core.parallel import Workers
 from .._core.parameters import check_integer
 from .._core.seeds import as_generator
@@ -67,7 +67,8 @@ def estimate_effect(
         columns, that is an average in the units of X: between the quartiles of the cause, or from
         its lowest level to its highest.
     label : object, default=None
-        The class in which the effect is wanted, if `LatentConnectivity` has several.
+        The class in which the effect is wanted, if `LatentConnectivity` has several, or the group
+        of a structural equation model.
     condition : object, default=None
         The condition in which the effect is wanted, with any equations that it changes. None
         means the usual equations.
@@ -95,7 +96,8 @@ def estimate_effect(
         Rows "total" and "direct" or, with `lags`, each of those at each `step`. `estimate`
         is the posterior mean or, for the bootstrap, the
         value in the fit to all rows; `lower` and `upper` are the limits; `nonzero` is the share
-        of draws or resamples with such an effect; `method` is "posterior" or "bootstrap". Where
+        of draws or resamples with such an effect; `method` is "posterior", "bootstrap" or, for
+        draws from the normal law of a maximum-likelihood estimate, "monte_carlo". Where
         the result depends on two values of the cause, `start` and `end` hold them. Levels that
         are labels count as 0, 1, ..., so an effect on a binary one is on the
         probability of its higher level, and `effect_levels` gives their order.
@@ -121,6 +123,10 @@ def estimate_effect(
     if not is_fitted(estimator):
         estimator = seeded_clone(estimator, int(rng.integers(2**32)), keep_own=True).fit(X, y)
     model = final_step(estimator)
+    if groups_of(model):
+        if label is None:
+            raise ValueError(f"label must be one of the groups {model.groups_}; got None.")
+        model, label = model.for_group(label), None
     ends, classes = _ends(model, cause, effect), _class_key(model, label)
 
     if condition is not None:
@@ -162,10 +168,16 @@ def estimate_effect(
     lower, upper = np.quantile(factor * draws, limits, axis=1)
     columns = {"estimate": factor * estimates, "lower": lower, "upper": upper}
     table = pd.DataFrame(columns, index).assign(
-        nonzero=(draws != 0).mean(axis=1), method="posterior" if is_sampler else "bootstrap"
+        nonzero=(draws != 0).mean(axis=1), method=_method(model)
     )
     table = with_codings(table.assign(effect=ends[1]), model, ("effect",)).drop(columns="effect")
     return table if contrast is None else table.assign(start=contrast[0], end=contrast[1])
+
+
+def _method(model: Any) -> str:
+    if isinstance(model, NamesDraws):
+        return model._source_of_draws()
+    return "posterior" if isinstance(model, DrawsWeights) else "bootstrap"
 
 
 def _impulse(model: Any, cause: str, contrast: Any) -> tuple[Floats | None, float, Any]:

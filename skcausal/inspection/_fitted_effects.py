@@ -1,11 +1,12 @@
 """The edges and total effects of a refit, in the terms of the fit to all rows."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csgraph
 
-from .._core.capabilities import HasClassEffects, MatchesLatents, SimulatesContrasts
+from .._core.capabilities import HasClassEffects, MatchesLatents, SimulatesContrasts, groups_of
 from .._core.typing import Effects
 from .._mcmc.alignment import match_components
 from ..graph._contrasts import simulate_contrast
@@ -17,7 +18,9 @@ _N_CONTRAST_DRAWS = 32
 
 
 def edge_weights(model: Any, whole: Any) -> Effects:
-    """By (cause, effect, kind), followed by the class or the lag if the model has those."""
+    """By (cause, effect, kind), followed by the class, group or lag if the model has those."""
+    if groups_of(model):
+        return _by_group(model, lambda view: _within_step(view, whole))
     edges = _within_step(model, whole)
     if not has_lags(model):
         return edges
@@ -25,6 +28,14 @@ def edge_weights(model: Any, whole: Any) -> Effects:
     for lag, matrix in enumerate(model.lag_matrices_, 1):
         edges |= named_effects(matrix, names, names, "directed", lag)
     return edges
+
+
+def _by_group(model: Any, read: Callable[[Any], Effects]) -> Effects:
+    return {
+        (*key, label): value
+        for label in model.groups_
+        for key, value in read(model.for_group(label)).items()
+    }
 
 
 def _within_step(model: Any, whole: Any) -> Effects:
@@ -63,6 +74,7 @@ def needs_contrasts(model: Any) -> bool:
 
 def default_contrasts(model: Any) -> dict[str, tuple[Any, Any]]:
     """For each column of a model without `total_effects_`, the two values that refits compare."""
+    model = model.for_group(model.groups_[0]) if groups_of(model) else model
     names = (
         model.variable_names_
         if needs_contrasts(model) and not hasattr(model, "total_effects_")
@@ -72,7 +84,9 @@ def default_contrasts(model: Any) -> dict[str, tuple[Any, Any]]:
 
 
 def fitted_total_effects(model: Any, whole: Any, contrasts: dict[str, tuple[Any, Any]]) -> Effects:
-    """For one unit of the cause, by (cause, effect) and any class."""
+    """For one unit of the cause, by (cause, effect) and any class or group."""
+    if groups_of(model):
+        return _by_group(model, lambda view: fitted_total_effects(view, whole, contrasts))
     if contrasts:
         return _simulated_effects(model, contrasts)
     if hasattr(model, "total_effects_"):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._core.capabilities import HasConditions, HasOrderedRows, PinsRefits
+from .._core.capabilities import HasConditions, HasOrderedRows, PinsRefits, groups_of
 from .._core.parameters import check_choice, check_integer
 from .._core.typing import Floats, Integers, Table
 from .._table.labels import class_codes
@@ -45,6 +45,7 @@ class Resampler:
     """Draws within each stratum: its rows with replacement, or half of its blocks."""
 
     strata: Strata
+    keeps_strata_in_order: bool = False  # and not the rows
 
     def draw(self, rng: np.random.Generator) -> Integers:
         chosen: list[Integers] = []
@@ -56,7 +57,8 @@ class Resampler:
             # Unlike drawing with replacement, this repeats no time and joins no distant rows.
             order = rng.permutation(len(blocks))
             chosen += [blocks[i] for i in order[: (len(blocks) + rng.integers(2)) // 2 or 1]]
-        return np.sort(np.concatenate(chosen))
+        rows = np.concatenate(chosen)
+        return rows if self.keeps_strata_in_order else np.sort(rows)
 
 
 def make_resampler(fitted: Any, X: Table, y: Any, scheme: Scheme) -> Resampler:
@@ -69,14 +71,18 @@ def make_resampler(fitted: Any, X: Table, y: Any, scheme: Scheme) -> Resampler:
             raise ValueError("resample='conditions' needs an estimator that was given condition.")
         codes = class_codes(model, y, len(X))
         strata = [(np.flatnonzero(codes == code), None) for code in np.unique(codes)]
+    if has_groups := bool(groups_of(model)):  # the first one is the reference
+        strata = [(rows, None) for _, rows in model._group_rows(final_input(fitted, X))]
     points, shortest = None, 1
     if isinstance(model, HasOrderedRows):
         points, shortest = model._row_coordinates(final_input(fitted, X)), model._shortest_block()
     if points is None and scheme.n_blocks is not None:
         points = np.arange(len(X), dtype=float)[:, None]
     if points is None:
-        return Resampler(strata)
-    return Resampler(_in_blocks(strata, points, scheme.n_blocks or _SERIES_BLOCKS, shortest))
+        return Resampler(strata, has_groups)
+    return Resampler(
+        _in_blocks(strata, points, scheme.n_blocks or _SERIES_BLOCKS, shortest), has_groups
+    )
 
 
 def _in_blocks(strata: Strata, points: Floats, count: int, shortest: int) -> Strata:

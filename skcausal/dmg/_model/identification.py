@@ -19,14 +19,19 @@ def warn_if_unidentified(layout: Layout, labels: list[str]) -> None:
         return
     free = np.flatnonzero(np.isnan(layout.fixed))
     jacobian = _jacobian(layout, free)
-    jacobian /= np.linalg.norm(jacobian, axis=1, keepdims=True) + 1e-300
-    spectrum, vectors = linalg.eigh(jacobian @ jacobian.T)
-    blind = vectors[: len(free), spectrum < 1e-12]
-    involved = free[np.linalg.norm(blind, axis=1) > 1e-4]
+    warn_of_blind_directions(jacobian @ jacobian.T, [labels[index] for index in free])
+
+
+def warn_of_blind_directions(information: Floats, labels: list[str]) -> None:
+    """Parameters past the labelled ones are conventions."""
+    scale = np.sqrt(abs(information.diagonal())) + 1e-12 * abs(information).max(initial=1) ** 0.5
+    spectrum, vectors = linalg.eigh(information / np.outer(scale, scale))
+    blind = vectors[: len(labels), spectrum < 1e-12]
+    involved = np.flatnonzero(np.linalg.norm(blind, axis=1) > 1e-4)
     if len(involved):
         warn(
             f"The model is not identified: {listing(labels, involved)} can change together "
-            "without changing the distribution of the data, so their estimates reflect the prior. "
+            "without changing the distribution of the data, so their estimates are arbitrary. "
             f"Fix or drop at least {blind.shape[1]} of them, or add indicators or instruments.",
             IdentifiabilityWarning,
         )

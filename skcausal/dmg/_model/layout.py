@@ -4,7 +4,7 @@ Nodes are the observed variables, then the latent ones. Terms are the nodes, the
 that children depend on, then the constant. All computing is on standardised terms.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -44,6 +44,10 @@ class Layout:
         return ~self.is_covariance & ~self.is_intercept
 
     @property
+    def is_variance(self) -> Booleans:
+        return self.is_covariance & (self.rows == self.columns)
+
+    @property
     def is_present(self) -> Booleans:
         return self.fixed != 0
 
@@ -62,6 +66,9 @@ class Layout:
         """What one standardised unit of each parameter is worth."""
         power = np.where(self.is_covariance, 1.0, -1.0)
         return self.scale[self.rows] * self.scale[self.columns] ** power
+
+    def standard_rows(self, values: Floats) -> Floats:
+        return (values - self.centre[: self.n_observed]) / self.scale[: self.n_observed]
 
     def code_values(self, node: int) -> Floats:
         """What the children of a coded node see at each of its levels, standardised."""
@@ -116,6 +123,10 @@ class Layout:
         return directed, self.matrices(self.is_present * 1.0)[1] != 0
 
 
+def threshold_nodes(layout: Layout) -> Integers:
+    return np.repeat(np.arange(layout.n_nodes), np.maximum(layout.n_levels - 1, 0))
+
+
 def reduced_form(coefficients: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     """The nodes' regression on the terms that are not nodes, and the covariance around it."""
     size = covariance.shape[-1]
@@ -129,10 +140,12 @@ def lay_out(
     deviation: Floats,
     n_levels: Integers,
     seen_levels: Mapping[int, Floats],
+    anchored: Collection[str] = (),
 ) -> Layout:
     """`seen_levels` has the values of the levels of those nodes whose children see them.
 
     `mean` and `deviation` are of the observed columns, with those values in the place of codes.
+    The `anchored` columns have fixed or tied thresholds.
     """
     names = [*specification.observed, *specification.latents]
     node: Mapping[str, int] = {name: index for index, name in enumerate(names)}
@@ -148,8 +161,10 @@ def lay_out(
     n_levels = np.pad(n_levels, (0, len(names) - len(mean)))
     discrete = n_levels > 0
     # The scale and the location of an underlying variable are conventions.
-    fixed[is_covariance & (rows == columns) & discrete[rows] & np.isnan(fixed)] = 1
-    fixed[is_intercept & discrete[rows] & np.isnan(fixed)] = 0
+    is_freed = np.array([p.is_freed and p.lhs in anchored for p in specification.parameters])
+    by_convention = discrete[rows] & np.isnan(fixed) & ~is_freed
+    fixed[is_covariance & (rows == columns) & by_convention] = 1
+    fixed[is_intercept & by_convention] = 0
 
     sees_code = is_weight & np.isin(columns, list(seen_levels))
     coded = np.unique(columns[sees_code])

@@ -14,6 +14,7 @@ from .._syntax import Specification
 from .districts import districts, is_positive_definite
 from .layout import Layout
 
+INTERCEPT_SD, THRESHOLD_SD = 10.0, 5.0
 _DEGREES_OF_FREEDOM = 2  # which makes correlations uniform
 _MOST_SCALE = 3  # so that the prior never adds more than three rows' worth to a variance
 
@@ -44,28 +45,27 @@ class CovariancePrior:
 
 
 def coefficient_priors(
-    layout: Layout, specification: Specification, weight_scale: float, priors: Any
+    units: Floats, specification: Specification, weight_scale: float, priors: Any
 ) -> tuple[Floats, Floats]:
-    """Means and standard deviations of the weights, in arrays over all parameters."""
+    """Means and standard deviations of the weights, in arrays over the parameters of all groups."""
     check_real("weight_scale", weight_scale, 0, closed="neither")
-    mean, sd = np.zeros(len(layout.rows)), np.full(len(layout.rows), float(weight_scale))
+    mean, sd = np.zeros(len(units)), np.full(len(units), float(weight_scale))
     if priors is None:
         return mean, sd
     if not isinstance(priors, Mapping):
         raise ValueError("weight_priors must be a dict such as {'y ~ x': (0.5, 0.1)}.")
-    free = {}
-    for index in np.flatnonzero(layout.is_weight & np.isnan(layout.fixed)):
-        parameter = specification.parameters[index]
-        free[f"{parameter.lhs} {parameter.op} {parameter.rhs}"] = index
-        if parameter.label:
-            free[parameter.label] = index
+    free: dict[str, list[int]] = {}
+    for index, p in enumerate(specification.parameters):
+        if p.op in ("=~", "~") and p.value is None:
+            for name in filter(None, (f"{p.lhs} {p.op} {p.rhs}", p.label)):
+                free.setdefault(name, []).append(index)
     for key, value in priors.items():
         if key not in free or np.shape(value) != (2,):
             raise ValueError(
                 f"weight_priors maps free weights to (mean, sd); got {key!r}: {value!r}. "
                 f"The free weights are {list(free)}."
             )
-        unit, name = layout.units[free[key]], f"weight_priors[{key!r}]"
+        unit, name = units[free[key]], f"weight_priors[{key!r}]"
         mean[free[key]] = check_real(f"The mean of {name}", value[0]) / unit
         sd[free[key]] = check_real(f"The sd of {name}", value[1], 0, closed="neither") / unit
     return mean, sd

@@ -23,7 +23,7 @@ def orient_latents(layout: Layout, standard: Floats) -> None:
 
 def _signed_by_latents(layout: Layout) -> Iterator[tuple[Booleans, Booleans]]:
     """The parameters that turn with each latent, and its weights on others. Effects come first."""
-    is_variance = layout.is_covariance & (layout.rows == layout.columns)
+    is_variance = layout.is_variance
     n_reached = np.isfinite(shortest_path(layout.graphs()[0].astype(float))).sum(axis=0)
     for latent in sorted(range(layout.n_observed, layout.n_nodes), key=n_reached.__getitem__):
         touches = ((layout.rows == latent) | (layout.columns == latent)) & ~is_variance
@@ -85,8 +85,8 @@ def standardized(layout: Layout, standard: Floats, deviations: Floats) -> Floats
     Each draw has its row of `deviations`. This is lavaan's ``std.all``, apart from intercepts.
     """
     errors = np.ones((len(standard), len(layout.scale)))
-    is_variance = layout.is_covariance & (layout.rows == layout.columns)
-    errors[:, layout.rows[is_variance]] = np.sqrt(np.maximum(standard[:, is_variance], 1e-300))
+    is_variance = layout.is_variance
+    errors[:, layout.rows[is_variance]] = np.sqrt(abs(standard[:, is_variance]) + 1e-300)
     own, other = deviations[:, layout.rows], deviations[:, layout.columns]
     divisor = np.select(
         [is_variance, layout.is_covariance],

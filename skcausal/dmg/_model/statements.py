@@ -1,5 +1,7 @@
 """Statements that are well formed, but cannot mean what their author wanted."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._core.alerts import warn
@@ -14,20 +16,21 @@ from .reporting import CLEAR
 from .working import Working
 
 
-def check_statements(specification: Specification, layout: Layout) -> None:
-    _check_underlying(specification, layout)
-    _refuse_certain_levels(layout)
-    _warn_of_mixed_scales(specification, layout)
-    _warn_of_double_scales(specification)
-    if not layout.n_levels.any():
-        _warn_of_missing_means(specification)
+def check_statements(specification: Specification, layouts: Sequence[Layout]) -> None:
+    for group, layout in enumerate(layouts):
+        _check_underlying(specification.of_group(group), layout, warns=group == 0)
+        _refuse_certain_levels(layout)
+    _warn_of_mixed_scales(specification, layouts[0])
+    _warn_of_double_scales(first := specification.of_group(0))
+    if not layouts[0].n_levels.any():
+        _warn_of_missing_means(first)
 
 
 def _is_variance(parameter: Parameter) -> bool:
     return parameter.op == "~~" and parameter.lhs == parameter.rhs
 
 
-def _check_underlying(specification: Specification, layout: Layout) -> None:
+def _check_underlying(specification: Specification, layout: Layout, *, warns: bool) -> None:
     """Free thresholds leave an underlying variable no intercept or variance of its own."""
     written = [own for own in specification.parameters if own.line is not None]
     joined = {name for p in written if p.rhs not in (p.lhs, "") for name in (p.lhs, p.rhs)}
@@ -44,7 +47,7 @@ def _check_underlying(specification: Specification, layout: Layout) -> None:
         # A lone `a ~~ a` is the way to name a column that has no edge.
         if parameter.lhs in joined or not _is_variance(parameter):
             overruled.append(describe(parameter))
-    if overruled:
+    if overruled and warns:
         warn(
             f"{', '.join(overruled)} cannot be estimated beside a discrete column's thresholds, "
             "so intercepts stay at 0 and variances at 1. Remove those terms, or fix their values.",
@@ -53,7 +56,7 @@ def _check_underlying(specification: Specification, layout: Layout) -> None:
 
 
 def _refuse_certain_levels(layout: Layout) -> None:
-    is_zero = layout.is_covariance & (layout.rows == layout.columns) & ~layout.is_present
+    is_zero = layout.is_variance & ~layout.is_present
     for node in layout.rows[is_zero]:
         if layout.n_levels[node] and not layout.graphs()[0][node, layout.n_observed :].any():
             raise ValueError(
@@ -63,8 +66,10 @@ def _refuse_certain_levels(layout: Layout) -> None:
 
 
 def _warn_of_mixed_scales(specification: Specification, layout: Layout) -> None:
-    place = {p.label: i for i, p in enumerate(specification.parameters) if p.label}
-    uses: dict[str, set[int]] = {label: {index} for label, index in place.items()}
+    uses: dict[str, set[int]] = {p.label: set() for p in specification.table if p.label}
+    for index, parameter in enumerate(specification.parameters):
+        if parameter.label:
+            uses[parameter.label].add(index % len(layout.rows))
     for definition in specification.definitions:
         uses[definition.name] = set().union(*(uses[name] for name in definition.names))
         weights = [index for index in uses[definition.name] if layout.is_weight[index]]
@@ -87,8 +92,8 @@ def _warn_of_double_scales(specification: Specification) -> None:
         if marker.is_default_marker and marker.lhs in fixed:
             warn(
                 f"The scale of {marker.lhs!r} is fixed twice: by its variance, and by its first "
-                f"loading, which is 1 by default. Write NA*{quote(marker.rhs)} to free that, or "
-                f"1*{quote(marker.rhs)} if both are meant.",
+                f"loading, which is 1 by default. Pass std_lv=True or write "
+                f"NA*{quote(marker.rhs)} to free that, or 1*{quote(marker.rhs)} if both are meant.",
                 ModelWarning,
             )
             return
@@ -106,11 +111,12 @@ def _warn_of_missing_means(specification: Specification) -> None:
         for own in loadings
         for level in levels
     )
-    if has_slope and not any(p.op == "~1" and p.line is not None for p in parameters):
+    means = [p for p in parameters if p.op == "~1"]
+    has_means = any(p.line or (p.lhs in specification.latents and p.value is None) for p in means)
+    if has_slope and not has_means:
         warn(
             "This looks like a growth model, but its latent means are fixed at 0, as in lavaan's "
-            "sem(). To estimate them as growth() does, give the latents free intercepts, as in "
-            "'i + s ~ 1', and the columns none, as in 't1 + t2 + t3 ~ 0*1'.",
+            "sem(). To estimate them as growth() does, pass defaults='growth'.",
             ModelWarning,
         )
 

@@ -110,15 +110,15 @@ def proxies(layout: Layout) -> tuple[Integers, Floats]:
     return np.where(proxy < layout.n_observed, proxy, 0), sign
 
 
-def starting_values(layout: Layout, correlation: Floats, rng: np.random.Generator) -> Floats:
-    """Loadings of the right sign, positive variances and small everything else, jittered."""
+def starting_values(layout: Layout, correlation: Floats, rng: np.random.Generator | None) -> Floats:
+    """Loadings of the right sign, positive variances and small everything else. `rng` jitters."""
     (proxy, sign), causes = proxies(layout), layout.causes
-    jitter = rng.uniform(0.6, 1.4, len(layout.rows))
+    jitter = np.ones(len(layout.rows)) if rng is None else rng.uniform(0.6, 1.4, len(layout.rows))
     agreement = correlation[proxy[layout.rows], proxy[causes]] * sign[layout.rows] * sign[causes]
     loading = layout.is_weight & (causes >= layout.n_observed)
     size = np.where(layout.rows < layout.n_observed, 0.8, 0.3)
     values = np.where(loading, np.sign(agreement) * size * jitter, 0.1 * (jitter - 1))
-    is_variance = layout.is_covariance & (layout.rows == layout.columns)
+    is_variance = layout.is_variance
     values[layout.is_covariance] = (0.5 * jitter * is_variance)[layout.is_covariance]
     is_free = np.isnan(layout.fixed)
     values[~is_free] = np.where(layout.is_drawn, 0, layout.fixed / layout.units)[~is_free]

@@ -18,11 +18,10 @@ from .conventions import (
     stretch_latent,
 )
 from .layout import Layout
-from .priors import CovariancePrior, weak_prior
+from .priors import INTERCEPT_SD, CovariancePrior, weak_prior
 from .system import Priors, System, starting_values
 
 _CELLS_AT_ONCE = 200_000
-_INTERCEPT_SD = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +84,7 @@ def make_working(
     mean, sd = (np.resize(own, len(layout.rows)) for own in weights)
     gaps = np.append(means - origin, layout.fixed[layout.is_intercept])
     reach = np.nan_to_num(abs(gaps)).max()
-    sd[layout.is_intercept] = _INTERCEPT_SD * (1 + reach)
+    sd[layout.is_intercept] = INTERCEPT_SD * (1 + reach)
     anchors = scale_anchors(layout, is_held) if opens_scales else {}
     priors = Priors(mean, sd, published or weak_prior(layout.graphs()[1]))
     return Working(stated, layout, basis, anchors, priors, correlation)

@@ -17,10 +17,9 @@ from ..._table.missing import Belief, group_rows
 from ...graph._contrasts import N_CONTRAST_ROWS
 from ...graph._ordering import topological_order
 from .._model.districts import districts
-from .._model.layout import Layout, reduced_form
+from .._model.layout import Layout, reduced_form, threshold_nodes
 from .._sampling.predictive import Expectations, Predictive
 from .rectangles import rectangle
-from .sampling import threshold_nodes
 
 MOST_CELLS = 20_000
 _POINTS_AT_ONCE = 100_000

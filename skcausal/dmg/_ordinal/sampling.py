@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..._core.parallel import Workers
-from ..._core.typing import Floats, Integers
+from ..._core.typing import Floats
 from ..._mcmc import Schedule, run_chains
 from .._model.layout import Layout
+from .._model.priors import THRESHOLD_SD
 from .._model.system import System
 from .._model.working import Working
 from .probit_chain import ProbitChain
 
-THRESHOLD_SD = 5.0
 _STARTING_SPREAD = 1.3  # of an underlying variable, whose error has variance 1
 
 
@@ -49,10 +49,6 @@ class DiscreteData:
         self.threshold_order = np.argsort(
             np.repeat(nodes, np.maximum(self.n_levels - 1, 0)), kind="stable"
         )
-
-
-def threshold_nodes(layout: Layout) -> Integers:
-    return np.repeat(np.arange(layout.n_nodes), np.maximum(layout.n_levels - 1, 0))
 
 
 def sample_discrete(

@@ -100,11 +100,17 @@ class Predictive:
         nodes = np.empty((n_samples, size + self.layout.n_observed))
         for draw in np.unique(dealt):
             members = np.flatnonzero(dealt == draw)
-            coefficients, covariance = self.layout.standard_matrices(self.draws[draw])
-            inputs = rng.standard_normal((len(members), size)) @ np.linalg.cholesky(covariance).T
-            inputs += coefficients[:, -1]
-            nodes[members] = self._solve(draw, coefficients, inputs, held)
+            nodes[members] = self.sample_at(draw, len(members), held, rng)
         return nodes
+
+    def sample_at(
+        self, draw: int, n_samples: int, held: Mapping[int, float], rng: np.random.Generator
+    ) -> Floats:
+        coefficients, covariance = self.layout.standard_matrices(self.draws[draw])
+        inputs = (
+            rng.standard_normal((n_samples, len(covariance))) @ np.linalg.cholesky(covariance).T
+        )
+        return self._solve(draw, coefficients, inputs + coefficients[:, -1], held)
 
     def _solve(
         self, draw: int, coefficients: Floats, inputs: Floats, held: Mapping[int, float]
@@ -114,11 +120,13 @@ class Predictive:
         nodes = np.linalg.solve(np.eye(size) - coefficients[:, :size], inputs.T).T
         return np.hstack([nodes, nodes[:, : self.layout.n_observed]])
 
-    def p_value(self, rows: Floats, rng: np.random.Generator) -> float:
-        """How often the likelihood-ratio discrepancy of replicated rows exceeds the data's."""
+    def discrepancies(self, rows: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The likelihood ratios of the rows, one for each draw, and those of replicated rows."""
         n, size = rows.shape
+        if n <= size + 1:
+            raise ValueError(f"The p-value needs over {size + 1} rows; X has {n}.")
         groups = [group for group in group_rows(~np.isnan(rows)) if not group[0].all()]
-        exceeded = 0.0
+        observed = []
         # Under any parameters, replicated rows have the discrepancy of standard normal ones.
         scatters = stats.wishart.rvs(n - 1, np.eye(size), 500, rng).reshape(-1, size, size)
         replicated = _discrepancy(scatters / n, rng.chisquare(size, 500) / n)
@@ -131,8 +139,8 @@ class Predictive:
                 filled[members] = noise + (filled[members] - noise)[:, seen] @ gain
             white = np.linalg.solve(root, filled.T)
             sample, offset = np.atleast_2d(np.cov(white, ddof=0)), white.mean(axis=1)
-            exceeded += np.mean(replicated > _discrepancy(sample, offset @ offset))
-        return exceeded / len(self.draws)
+            observed.append(_discrepancy(sample, offset @ offset))
+        return n * np.array(observed), n * replicated
 
 
 def _discrepancy(sample: Floats, squared_offset: Floats) -> Floats:

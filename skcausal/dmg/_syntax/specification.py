@@ -4,6 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from ..._core.typing import Floats
 from .expressions import Definition
 
 
@@ -74,6 +77,36 @@ class Specification:
         if place < len(self.parameters):
             return place * self.n_groups // len(self.parameters)
         return (place - len(self.parameters)) * self.n_groups // len(self.thresholds)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each free parameter is on its own, as the Gibbs samplers need."""
+        has_fixed_cut = any(own.value is not None for own in self.thresholds)
+        return not (self.n_groups > 1 or self.equalities or self.inequalities or has_fixed_cut)
+
+    @property
+    def starts(self) -> Floats:
+        """Of the table; NaN where the text has no start()."""
+        return np.array([own.start for own in self.table], dtype=float)
+
+    @property
+    def models_means(self) -> bool:
+        """Whether the intercepts are anything but one free parameter for each column."""
+        tied = {place for own in self.equalities + self.inequalities for place in own.factors}
+        return any(
+            place in tied or (p.value is None) != (p.lhs in self.observed)
+            for place, p in enumerate(self.parameters)
+            if p.op == "~1"
+        )
+
+    def anchored(self, group: int) -> set[str]:
+        """The columns that have a fixed or tied threshold."""
+        tied = {place for equality in self.equalities for place in equality.factors}
+        return {
+            p.lhs
+            for place, p in enumerate(self.thresholds, start=len(self.parameters))
+            if self.group_of(place) == group and (p.value is not None or place in tied)
+        }
 
     def of_group(self, group: int) -> "Specification":
         """Without definitions and constraints, which may span the groups."""

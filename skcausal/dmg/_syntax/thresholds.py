@@ -51,19 +51,13 @@ def check_order(thresholds: Sequence[Parameter]) -> None:
 
 def free_underlying(specification: Specification) -> Specification:
     """Beside a fixed or tied threshold, a written intercept or variance is a free one."""
-    size = len(specification.parameters)
-    tied = {place for equality in specification.equalities for place in equality.factors}
     discrete = {p.lhs for p in specification.thresholds}
-    anchored = {
-        (specification.group_of(place), p.lhs)
-        for place, p in enumerate(specification.thresholds, start=size)
-        if p.value is not None or place in tied
-    }
+    anchored = [specification.anchored(group) for group in range(specification.n_groups)]
     rows, idle = list(specification.table), set()
     for place, p in enumerate(specification.parameters):
         is_moment = p.op == "~1" or (p.op == "~~" and p.lhs == p.rhs)
         if p.lhs in discrete and is_moment and p.value is None and not p.is_freed:
-            if (specification.group_of(place), p.lhs) in anchored:
+            if p.lhs in anchored[specification.group_of(place)]:
                 rows[place] = replace(p, is_freed=True)
             else:
                 idle.add(place)

@@ -1,0 +1,114 @@
+"""A model's parameters, in all groups, as a linear function of its free ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._core.typing import Booleans, Floats
+from .._model.layout import Layout
+from .._syntax import Linear, Specification
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """Values are the parameters of each group in turn, and then the thresholds.
+
+    In the units of X they are ``origin + links @ free``. Free parameters are in standardised units,
+    and those that set thresholds come last. Each row of `bounds` has factors and then a constant.
+    """
+
+    layouts: Sequence[Layout]
+    origin: Floats
+    links: Floats
+    bounds: Floats
+
+    @property
+    def n_parameters(self) -> int:
+        return len(self.layouts) * len(self.layouts[0].rows)
+
+    def split(self, values: Floats) -> list[Floats]:
+        """The groups' parameters, along the last axis."""
+        return np.split(values[..., : self.n_parameters], len(self.layouts), axis=-1)
+
+    def gather(self, field: str) -> np.ndarray:
+        """A field of the layouts, with zeros for the thresholds."""
+        joined = np.concatenate([getattr(layout, field) for layout in self.layouts])
+        return np.pad(joined, (0, len(self.origin) - len(joined)))
+
+    def to_standard(self, values: Floats) -> Floats:
+        parts = map(Layout.to_standard, self.layouts, self.split(values))
+        return np.concatenate([*parts, values[..., self.n_parameters :]], axis=-1)
+
+    @cached_property
+    def offset(self) -> Floats:
+        return self.to_standard(self.origin)
+
+    @cached_property
+    def basis(self) -> Floats:
+        """With `offset`, the same map to standardised values."""
+        basis = self.to_standard(self.links.T) - self.to_standard(0 * self.origin)
+        return np.where(abs(basis) > 1e-11, basis, 0).T
+
+    def standard(self, free: Floats) -> Floats:
+        return self.offset + self.basis @ free
+
+    def in_units(self, free: Floats) -> Floats:
+        return self.origin + free @ self.links.T
+
+    def only_set(self, is_chosen: Booleans) -> Booleans:
+        """The free parameters that set no other values than these."""
+        return ~self.links[~is_chosen].any(axis=0)
+
+    @cached_property
+    def free_bounds(self) -> tuple[Floats, Floats]:
+        """Rows of length 1 and constants, which give positive numbers for valid free parameters."""
+        rows, constants = self.bounds[:, :-1] @ self.links, self.bounds @ np.append(self.origin, 1)
+        lengths = np.linalg.norm(rows, axis=1)
+        if (constants[lengths == 0] < 0).any():
+            raise ValueError("A fixed value of model breaks one of its bounds. Remove one of them.")
+        moves = lengths > 0
+        return rows[moves] / lengths[moves, None], constants[moves] / lengths[moves]
+
+
+def join(specification: Specification, layouts: Sequence[Layout]) -> Joint:
+    fixed = [np.nan if own.value is None else own.value for own in specification.thresholds]
+    origin = np.concatenate([*(layout.fixed for layout in layouts), fixed])
+    units = np.concatenate([*(layout.units for layout in layouts), np.ones(len(fixed))])
+    links, origin = np.diag(units)[:, np.isnan(origin)], np.nan_to_num(origin)
+    for equality in specification.equalities:
+        origin, links = _eliminate(origin, links, _as_row(equality, len(origin)), equality.line)
+    bounds = [_as_row(own, len(origin)) for own in specification.inequalities]
+    joint = Joint(layouts, origin, links, np.reshape(bounds, (len(bounds), len(origin) + 1)))
+    is_cut = np.arange(len(origin)) >= joint.n_parameters
+    if not (joint.only_set(is_cut) | joint.only_set(~is_cut)).all():
+        raise ValueError(
+            "model ties a threshold to another kind of parameter. Give it its own label."
+        )
+    return joint
+
+
+def _as_row(linear: Linear, size: int) -> Floats:
+    row = np.zeros(size + 1)
+    row[[*linear.factors, -1]] = *linear.factors.values(), linear.constant
+    return row
+
+
+def _eliminate(
+    origin: Floats, links: Floats, row: Floats, line: int | None
+) -> tuple[Floats, Floats]:
+    """Solve for the last free parameter that the equality holds."""
+    factors, constant = row[:-1] @ links, row[:-1] @ origin + row[-1]
+    factors[abs(factors) <= 1e-10 * (abs(row[:-1]) @ abs(links))] = 0
+    if not factors.any():
+        if abs(constant) > 1e-9 * (abs(row[:-1]) @ abs(origin) + abs(row[-1])):
+            where = f"Line {line} of model" if line else "group_equal"
+            raise ValueError(
+                f"{where} contradicts the fixed values or other constraints. Drop one."
+            )
+        return origin, links
+    last = np.flatnonzero(factors)[-1]
+    solved = links[:, last] / factors[last]
+    links = links - np.outer(solved, factors)
+    return origin - solved * constant, np.delete(links, last, axis=1)
