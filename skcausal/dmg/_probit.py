@@ -205,7 +205,7 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         return {self.variable_names_.index(name): _values_of(self.levels_[name]) for name in chosen}
 
     def _graph_results(self) -> dict[str, Any]:
-        owners, cuts = threshold_nodes(self._layout), self.posterior_.get("thresholds")
+        owners, cuts = threshold_nodes(self._layout), self.posterior_.get("thresholds", [])
         thresholds = {
             self.variable_names_[node]: np.mean(cuts, axis=(0, 1))[owners == node]
             for node in np.unique(owners)

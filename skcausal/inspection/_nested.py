@@ -23,7 +23,7 @@ def compare_fits(fits: Mapping[Any, Any] | Sequence[Any]) -> pd.DataFrame:
     ----------
     fits : dict or list of GaussianDMG
         Two or more fits to the same rows and columns, by name. Each must be a special case of those
-        with fewer degrees of freedom. If all are `robust`, the test is Satorra and Bentler's (2001).
+        with fewer degrees of freedom. If all are `robust`, the test is Satorra and Bentler's.
 
     Returns
     -------
@@ -78,8 +78,8 @@ def _measures(fits: Any) -> pd.DataFrame:
         rows.append(getattr(final_step(fit), "fit_measures", pd.Series)())
         if "chisq" not in rows[-1]:
             raise ValueError(
-                f"fits[{name!r}] has no chi-squared statistic. Pass fits of GaussianDMG, or compare "
-                "models by cross-validation."
+                f"fits[{name!r}] has no chi-squared statistic. Pass fits of GaussianDMG, or "
+                "compare models by cross-validation."
             )
     measures = pd.DataFrame(rows, list(named))
     if np.ptp(measures[["ntotal", "unrestricted.logl"]].to_numpy(), axis=0).max() > _ROUNDING:

@@ -80,7 +80,8 @@ class MixedGraphModel(RowMethods, TableMethods):
         self._columns_ = frame.columns.get_indexer(self.variable_names_)
         self._options_ = {name: getattr(self, name) for name in _OPTIONS}
         for name in ("group", *_OPTIONS) if self.model is None else ():
-            if not np.array_equal(getattr(self, name), getattr(Options, name, None)):
+            given, usual = getattr(self, name), getattr(Options, name, None)
+            if np.ndim(given) or given != usual:
                 raise ValueError(f"{name} describes a written model. Pass model, or leave it out.")
         codes = self._read_groups(frame)
         self._options_["n_groups"] = len(self.groups_) or 1
@@ -275,7 +276,7 @@ class MixedGraphModel(RowMethods, TableMethods):
         weights[layout.rows[edges], layout.causes[edges]] = means[edges]
         implied = sum(matrix[:size, :size] for matrix in self._node_covariances())
         covariance = implied / len(self._draws()) * np.outer(*[layout.scale[:size]] * 2)
-        results = {"adjacency_matrix_": weights, "covariance_": covariance}
+        results: dict[str, Any] = {"adjacency_matrix_": weights, "covariance_": covariance}
         if not has_loop(directed := layout.graphs()[0]):
             results["causal_order_"] = (order := topological_order(directed))[order < size]
         return results

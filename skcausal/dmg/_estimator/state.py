@@ -59,7 +59,8 @@ class FittedModel(SamplerMixin, GraphMixin, BaseModel):
         }
         if self._estimate_ is not None:
             view._estimate_ = {name: array[own] for name, array in self._estimate_.items()}
-        vars(view).update({name: vars(self)[name][group] for name in vars(self).keys() & _BY_GROUP})
+        for name in vars(self).keys() & _BY_GROUP:
+            setattr(view, name, getattr(self, name)[group])
         return view
 
     def _training_moments(self) -> list[Statistics]:

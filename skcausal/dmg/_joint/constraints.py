@@ -28,7 +28,7 @@ class Joint:
     def n_parameters(self) -> int:
         return len(self.layouts) * len(self.layouts[0].rows)
 
-    def split(self, values: Floats) -> list[Floats]:
+    def split(self, values: np.ndarray) -> list[np.ndarray]:
         """The groups' parameters, along the last axis."""
         return np.split(values[..., : self.n_parameters], len(self.layouts), axis=-1)
 
@@ -59,7 +59,7 @@ class Joint:
 
     def only_set(self, is_chosen: Booleans) -> Booleans:
         """The free parameters that set no other values than these."""
-        return ~self.links[~is_chosen].any(axis=0)
+        return abs(self.links[~is_chosen]).sum(axis=0) == 0
 
     @cached_property
     def free_bounds(self) -> tuple[Floats, Floats]:

@@ -62,7 +62,9 @@ class Estimate:
         scores = np.vstack(
             [own.row_scores(values) @ (basis @ root) for own, values, basis in parts]
         )
-        return root @ np.linalg.qr(scores, mode="r").T, float(np.square(scores).sum())
+        return root @ linalg.qr(scores, mode="r")[0][: scores.shape[1]].T, float(
+            np.square(scores).sum()
+        )
 
     def warn_if_improper(self) -> None:
         joint = self.likelihood.joint

@@ -16,7 +16,7 @@ cdef Py_ssize_t MOST_STEPS = 40
 
 
 cdef class HamiltonianChain(Chain):
-    """`target` is a `Target`. There is one likelihood for each group and, if any column is discrete,
+    """`target` is a `Target`. There is one likelihood for each group and, with discrete columns,
     one `Underlying`. The last free parameters are thresholds, which move one at a time."""
 
     cdef list owned

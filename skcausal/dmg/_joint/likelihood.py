@@ -113,15 +113,17 @@ class Likelihood:
         """By Fisher's scoring, with a barrier at any bounds. Also whether it converged."""
         rows, constants = self.joint.free_bounds
         for height in (_BARRIERS[:1] if penalty else _BARRIERS) if len(rows) else (0,):
-            terms = [partial(_barrier, height, rows, constants), *([penalty] if penalty else [])]
+            terms: list[Penalty] = [partial(_barrier, height, rows, constants)]
+            terms += [penalty] if penalty else []
             free, has_converged = self._climb(free, terms)
         return free, has_converged
 
     def _climb(self, free: Floats, terms: Sequence[Penalty]) -> tuple[Floats, bool]:
         def objective(at: Floats) -> tuple[float, Floats, Floats]:
-            parts = [(*self(at), 0), *(term(at) for term in terms)]
-            value, gradient, curvature = map(sum, zip(*parts, strict=True))
-            return value, gradient, curvature
+            values, gradients, curvatures = zip(
+                (*self(at), 0), *(term(at) for term in terms), strict=True
+            )
+            return sum(values), np.sum(gradients, axis=0), sum(curvatures, np.zeros(1))
 
         (value, gradient, curvature), slowly = objective(free), False
         for count in range(_MOST_STEPS):
@@ -131,7 +133,7 @@ class Likelihood:
             if slowly and np.linalg.eigvalsh(observed := self.observed(free)).min(initial=1) > 0:
                 information = observed
             step = solve(information + curvature, gradient)
-            if (gain := step @ gradient) < _TOLERANCE:
+            if (gain := float(step @ gradient)) < _TOLERANCE:
                 return free, True
             slowly = count % 30 > 24 and gain < 1
             step /= max(np.sqrt(gain / sum(own.counts.sum() for own in self.statistics)), 1)

@@ -1,6 +1,7 @@
 """How well a model fits at its maximum."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -89,7 +90,7 @@ def fit_measures(
     logl, npar = value - jacobian, len(estimate.free) - size * len(sizes) * (not has_means)
     chisq, baseline_chisq = max(2 * (full - value), 0), 2 * (full - base)
     degrees = n_full - len(estimate.free), n_full - n_base
-    measures = {"npar": npar, **_indices(chisq, baseline_chisq, *degrees, sizes)}
+    measures: dict[str, Any] = {"npar": npar, **_indices(chisq, baseline_chisq, *degrees, sizes)}
     errors = [
         _srmr(*own, has_means)
         for own in zip(likelihood.derivatives(estimate.free), saturated, strict=True)
@@ -142,5 +143,5 @@ def _srmr(fitted: Derivatives, saturated: Estimate, has_means: bool) -> float:
     errors = ((sample.covariance - fitted.covariance) / np.outer(scale, scale))[
         np.tril_indices(len(scale))
     ]
-    of_means = (sample.slopes - fitted.slopes)[:, -1] / scale if has_means else []
+    of_means = ((sample.slopes - fitted.slopes)[:, -1] / scale)[: len(scale) * has_means]
     return float(np.sqrt(np.mean(np.append(errors, of_means) ** 2)))

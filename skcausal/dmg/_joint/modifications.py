@@ -29,7 +29,9 @@ def modification_indices(estimate: Estimate, specification: Specification) -> pd
         # A candidate that is listed already keeps its fixed value.
         values = layout.parameters(*joint.layouts[group].matrices(values))
         gradient = MomentLikelihood(layout, statistics)(values)[1][count:]
-        every, own, rest = Derivatives.at(layout, values), [np.zeros(0)], [np.zeros(0)]
+        every = Derivatives.at(layout, values)
+        own: list[Floats] = [np.zeros(0)]
+        rest = own.copy()
         for start in range(count, len(values), _CANDIDATES_AT_ONCE):
             some = every.take(slice(start, start + _CANDIDATES_AT_ONCE))
             across = (

@@ -76,15 +76,13 @@ class JointPrior:
         determinant of the errors' covariance."""
         values = joint.standard(free)
         gradient, curvature = self.precisions * (self.means - values), self.precisions.copy()
-        total = -0.5 * gradient @ (self.means - values)
+        total = -0.5 * float(gradient @ (self.means - values))
         for layout, own in zip(joint.layouts, joint.split(np.arange(len(values))), strict=True):
             errors, cells = layout.standard_matrices(values[own])[1], own[layout.is_covariance]
             if not is_positive_definite(errors):
                 return -np.inf, 0 * free, np.zeros(1)
-            inverse, (i, j) = (
-                np.linalg.inv(errors),
-                np.array([layout.rows, layout.columns])[:, layout.is_covariance],
-            )
+            i, j = layout.rows[layout.is_covariance], layout.columns[layout.is_covariance]
+            inverse = np.linalg.inv(errors)
             total += 0.5 * np.linalg.slogdet(errors)[1]
             gradient[cells] += np.where(i == j, 0.5, 1) * inverse[i, j]
             curvature[cells] += np.where(i == j, 0.5, 2) * inverse[i, i] * inverse[j, j]

@@ -103,7 +103,7 @@ def make_target(likelihood: Likelihood, prior: JointPrior, free: Floats, n_warmu
     curvature = (
         likelihood.expected(free) + prior.toward_the_bulk(joint, free)[2] + pushes.T @ pushes
     )
-    moving = np.count_nonzero(joint.only_set(np.arange(len(joint.origin)) < joint.n_parameters))
+    moving = int(joint.only_set(np.arange(len(joint.origin)) < joint.n_parameters).sum())
     slopes = np.where(is_root, 2 * start, 1)
     curvature = (curvature * np.outer(slopes, slopes))[:moving, :moving]
     curvature += 1e-12 * np.diag(curvature.diagonal())

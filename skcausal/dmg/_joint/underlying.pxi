@@ -16,7 +16,7 @@ import numpy as np
 @cython.final
 cdef class Underlying:
     """`data` has the `terms` (the columns, then the others) with starting values, the columns'
-    `levels`, `missing` and `n_levels`, and the thresholds' `prior_sd`. Among all values, this group's
+    `levels`, `missing` and `n_levels`, and the thresholds' `prior_sd`. Among all values, these
     thresholds begin at `first_cut`. The likelihood must have one pattern, without gaps."""
 
     cdef MomentLikelihood likelihood

@@ -86,9 +86,9 @@ def change_basis(coefficients: Floats, covariance: Floats, basis: Floats) -> tup
 def natural_origin(layout: Layout, means: Floats) -> Floats:
     """A value for each term, near the `means` of those that have one, and as the fixed intercepts
     imply. A term stays at 0 if a free weight would carry its shift into a fixed intercept."""
-    drawn = layout.matrices(layout.is_drawn)[0] > 0
+    drawn = layout.matrices(layout.is_drawn * 1.0)[0] > 0
     is_tied, size = ~drawn[:, -1], len(layout.scale)
-    can_move = ~drawn[is_tied].any(axis=0)
+    can_move = drawn[is_tied].sum(axis=0) == 0
     can_move[np.flatnonzero(layout.n_levels)] = can_move[-1] = False
     equations = np.eye(layout.n_nodes, size) - layout.matrices(np.nan_to_num(layout.fixed))[0]
     has_mean = np.isfinite(means)

@@ -76,7 +76,7 @@ def make_working(
     """`rows` are standardised, and `weights` has the means and spreads of the weights' priors. A
     node is held as stated if the user's prior speaks of it."""
     basis, means = natural_basis(stated, correlation, is_held), _term_means(stated, rows)
-    origin = np.zeros(len(basis))
+    origin: Floats = np.zeros(len(basis))
     if not stated.centre.any():
         origin = natural_origin(in_basis(stated, basis), means)
         basis[:, -1] += basis @ origin
