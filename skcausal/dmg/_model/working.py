@@ -18,11 +18,10 @@ from .conventions import (
     stretch_latent,
 )
 from .layout import Layout
-from .priors import CovariancePrior, weak_prior
+from .priors import INTERCEPT_SD, CovariancePrior, weak_prior
 from .system import Priors, System, starting_values
 
 _CELLS_AT_ONCE = 200_000
-_INTERCEPT_SD = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,7 @@ def make_working(
     """`rows` are standardised, and `weights` has the means and spreads of the weights' priors. A
     node is held as stated if the user's prior speaks of it."""
     basis, means = natural_basis(stated, correlation, is_held), _term_means(stated, rows)
-    origin = np.zeros(len(basis))
+    origin: Floats = np.zeros(len(basis))
     if not stated.centre.any():
         origin = natural_origin(in_basis(stated, basis), means)
         basis[:, -1] += basis @ origin
@@ -85,7 +84,7 @@ def make_working(
     mean, sd = (np.resize(own, len(layout.rows)) for own in weights)
     gaps = np.append(means - origin, layout.fixed[layout.is_intercept])
     reach = np.nan_to_num(abs(gaps)).max()
-    sd[layout.is_intercept] = _INTERCEPT_SD * (1 + reach)
+    sd[layout.is_intercept] = INTERCEPT_SD * (1 + reach)
     anchors = scale_anchors(layout, is_held) if opens_scales else {}
     priors = Priors(mean, sd, published or weak_prior(layout.graphs()[1]))
     return Working(stated, layout, basis, anchors, priors, correlation)
