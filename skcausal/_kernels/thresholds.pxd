@@ -24,10 +24,11 @@ cdef class Thresholds:
     cdef Py_ssize_t n_samples
     cdef double prior_sd
     cdef double[::1] lower, upper, at_lower, at_upper, bounds, proposal, normals
-    cdef double[:, ::1] steps
+    cdef double[:, ::1] steps, sums
     cdef double[:, :, ::1] curvatures
 
     cdef double log_prior(self, Py_ssize_t n_cuts, const double* cuts) noexcept nogil
+    cdef void set_bounds(self, Column column) noexcept nogil
     cdef void bracket(self, Column column) noexcept nogil
     cdef double expand(self, Column column, Py_ssize_t slot) noexcept nogil
     cdef void update_collapsed(self, Stream stream, Column column) noexcept nogil
@@ -35,3 +36,6 @@ cdef class Thresholds:
     cdef void update_between_values(
         self, Stream stream, Column column, const double* values
     ) noexcept nogil
+    cdef double carried(self, Column column, Py_ssize_t level) noexcept nogil
+    cdef double around(self, Column column, Py_ssize_t cut, double value) noexcept nogil
+    cdef void update_carrying(self, Stream stream, Column column, double* values) noexcept nogil

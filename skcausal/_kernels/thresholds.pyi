@@ -1,10 +1,13 @@
 from numpy.typing import ArrayLike
 
-from .._core.typing import Floats
+from .._core.typing import Floats, Integers
 
 def truncated_normal(
     lower: ArrayLike, upper: ArrayLike, uniform: ArrayLike
 ) -> tuple[Floats, Floats]: ...
+def between_thresholds(
+    levels: Integers, cuts: ArrayLike, mean: Floats, spread: float, uniform: Floats
+) -> Floats: ...
 
 class Thresholds:
     def __init__(self, n_samples: int, max_cuts: int, prior_sd: float) -> None: ...

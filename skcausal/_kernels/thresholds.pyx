@@ -2,14 +2,15 @@
 
 Given the underlying values, a threshold is trapped between two neighbouring ones, and barely
 moves when rows are many. So they are integrated out. The log-likelihood is then concave, and a
-Newton step gives a Gaussian proposal that is close to the conditional law.
+Newton step gives a Gaussian proposal that is close to the conditional law. Or, at a fraction of
+the cost, the values move along with the thresholds.
 
 The prior is N(0, prior_sd**2) on each threshold, times each gap between neighbours. That counts
 like one row in each inner level, and keeps open a level that nobody chose.
 """
 
 cimport cython
-from libc.math cimport INFINITY, log
+from libc.math cimport INFINITY, log, sqrt
 
 from .small_matrices cimport cholesky, short_dot, solve_lower, solve_upper
 
@@ -19,6 +20,16 @@ import numpy as np
 cdef extern from "normal_intervals.h" nogil:
     double interval_hazards(
         Py_ssize_t n, const double* lower, const double* upper, double* at_lower, double* at_upper
+    )
+
+
+cdef extern from "underlying_values.h" nogil:
+    void underlying_quantiles(
+        Py_ssize_t n, const int* levels, const double* bounds, const double* mean, double spread,
+        const double* uniform, double* out,
+    )
+    void add_level_sums(
+        Py_ssize_t n, const int* levels, const double* values, const double* mean, double* sums
     )
 
 
@@ -37,6 +48,15 @@ def truncated_normal(lower, upper, uniform):
     return tuple(out.base.reshape((2, *shape)))
 
 
+def between_thresholds(
+    const int[::1] levels, cuts, const double[::1] mean, double spread, const double[::1] uniform
+):
+    """The quantiles that the samplers draw."""
+    cdef double[::1] bounds = np.concatenate([[-FAR], cuts, [FAR]]), out = np.empty(len(mean))
+    underlying_quantiles(len(out), &levels[0], &bounds[0], &mean[0], spread, &uniform[0], &out[0])
+    return out.base
+
+
 @cython.final
 cdef class Thresholds:
     """Workspace for columns of up to `max_cuts` thresholds."""
@@ -45,7 +65,7 @@ cdef class Thresholds:
         self.n_samples, self.prior_sd = n_samples, prior_sd
         self.lower, self.upper, self.at_lower, self.at_upper = np.zeros((4, n_samples))
         self.bounds, self.proposal, self.normals = np.zeros((3, max_cuts + 2))
-        self.steps = np.zeros((2, max_cuts + 2))
+        self.steps, self.sums = np.zeros((2, max_cuts + 2)), np.zeros((max_cuts + 1, 8))
         self.curvatures = np.zeros((2, max_cuts + 2, max_cuts + 2))
 
     cdef double log_prior(self, Py_ssize_t n_cuts, const double* cuts) noexcept nogil:
@@ -55,6 +75,12 @@ cdef class Thresholds:
             total += log(cuts[k] - cuts[k - 1]) if cuts[k] > cuts[k - 1] else -INFINITY
         return total
 
+    cdef void set_bounds(self, Column column) noexcept nogil:
+        cdef Py_ssize_t i
+        self.bounds[0], self.bounds[column.n_cuts + 1] = -FAR, FAR
+        for i in range(column.n_cuts):
+            self.bounds[i + 1] = column.cuts[i]
+
     cdef void bracket(self, Column column) noexcept nogil:
         """Each row's interval, standardised."""
         cdef Py_ssize_t i
@@ -62,9 +88,7 @@ cdef class Thresholds:
         cdef double* lower = &self.lower[0]
         cdef double* upper = &self.upper[0]
         cdef double inverse = 1 / column.spread
-        bounds[0], bounds[column.n_cuts + 1] = -FAR, FAR
-        for i in range(column.n_cuts):
-            bounds[i + 1] = column.cuts[i]
+        self.set_bounds(column)
         for i in range(self.n_samples):
             lower[i] = (bounds[column.levels[i]] - column.mean[i]) * inverse
             upper[i] = (bounds[column.levels[i] + 1] - column.mean[i]) * inverse
@@ -131,15 +155,12 @@ cdef class Thresholds:
                 column.cuts[k] = proposed.cuts[k]
 
     cdef void draw_underlying(self, Stream stream, Column column, double* out) noexcept nogil:
-        cdef Py_ssize_t i
-        self.bracket(column)
+        self.set_bounds(column)
         stream.fill_coarse_uniform(self.n_samples, &self.at_lower[0])
-        truncated_quantiles(
-            self.n_samples, &self.lower[0], &self.upper[0], &self.at_lower[0], out,
-            &self.at_upper[0],
+        underlying_quantiles(
+            self.n_samples, column.levels, &self.bounds[0], column.mean, column.spread,
+            &self.at_lower[0], out,
         )
-        for i in range(self.n_samples):
-            out[i] = column.mean[i] + column.spread * out[i]
 
     cdef void update_between_values(
         self, Stream stream, Column column, const double* values
@@ -165,3 +186,56 @@ cdef class Thresholds:
             column.cuts[k] = draw * self.prior_sd
             if not stream.accept(log_ratio + self.log_prior(size, column.cuts)):
                 column.cuts[k] = old
+
+    cdef double carried(self, Column column, Py_ssize_t level) noexcept nogil:
+        """The log ratio, Jacobian included, of carrying a level's values from `bounds` to the
+        column's thresholds. Leaves the shift and the stretch in `sums`. End levels only shift."""
+        cdef double* own = &self.sums[level, 0]
+        cdef Py_ssize_t end = min(level, column.n_cuts - 1)
+        cdef double stretch = 1, total = 0
+        if 0 < level < column.n_cuts:
+            stretch = column.cuts[level] - column.cuts[level - 1]
+            stretch /= self.bounds[level + 1] - self.bounds[level]
+            if not stretch > 0:
+                return -INFINITY
+            total = (own[0] + 1) * log(stretch)  # the prior adds one row
+        cdef double shift = column.cuts[end] - stretch * self.bounds[end + 1], more = stretch - 1
+        own[5], own[6] = shift, stretch
+        return total - (
+            shift * (own[3] + 0.5 * shift * own[0] + more * own[1])
+            + more * (own[4] + 0.5 * more * own[2])
+        ) / column.spread**2
+
+    cdef double around(self, Column column, Py_ssize_t cut, double value) noexcept nogil:
+        """Set one threshold. Returns the terms of the log density that depend on it."""
+        column.cuts[cut] = value
+        cdef double prior = -0.5 * (value / self.prior_sd) ** 2
+        return prior + self.carried(column, cut) + self.carried(column, cut + 1)
+
+    cdef void update_carrying(self, Stream stream, Column column, double* values) noexcept nogil:
+        """Slice sampling, with each value at its relative place between its thresholds."""
+        cdef Py_ssize_t i, k
+        cdef double* sums = &self.sums[0, 0]
+        cdef double old, height, width, low, high, trial
+        self.set_bounds(column)
+        self.sums[:, :] = 0
+        add_level_sums(self.n_samples, column.levels, values, column.mean, sums)
+        for i in range(2 * column.n_cuts):
+            k = min(i, 2 * column.n_cuts - 1 - i)
+            old = column.cuts[k]
+            height = self.around(column, k, old) + log(1 - stream.uniform())
+            width = 8 * column.spread / sqrt(self.sums[k, 0] + self.sums[k + 1, 0] + 1)
+            low = old - width * stream.uniform()
+            high = low + width
+            for _ in range(100):
+                trial = low + (high - low) * stream.uniform()
+                if self.around(column, k, trial) >= height:
+                    break
+                low, high = (trial, high) if trial < old else (low, trial)
+            else:
+                column.cuts[k] = old
+        for k in range(column.n_cuts + 1):
+            self.carried(column, k)
+        for i in range(self.n_samples):
+            k = 8 * column.levels[i]
+            values[i] = sums[k + 5] + sums[k + 6] * values[i]

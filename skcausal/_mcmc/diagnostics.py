@@ -1,15 +1,15 @@
 """Summaries of draws shaped (quantity, chain, draw), and the convergence warning."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
 from sklearn.exceptions import ConvergenceWarning
 
 from .._core.alerts import warn
 from .._core.parameters import check_real
 from .._core.typing import Floats
+from .convergence import rank_diagnostics, split_r_hat
 
 R_HAT_LIMIT = 1.1
 
@@ -28,35 +28,20 @@ def summarize(draws: Floats, level: float) -> pd.DataFrame:
         "sd": np.where(fixed, 0, draws.std(axis=(1, 2), ddof=1)),
         "lower": lower,
         "upper": upper,
-        "ess": _diagnose(array_stats.ess, draws, "bulk", draws.shape[1] * draws.shape[2]),
-        "r_hat": _diagnose(array_stats.rhat, draws, "rank", 1),
+        **dict(zip(("ess", "r_hat"), rank_diagnostics(draws), strict=True)),
     }
     return pd.DataFrame(columns)
 
 
 def chains_disagree(draws: Floats) -> bool:
-    return bool((_diagnose(array_stats.rhat, draws, "split", 1) > R_HAT_LIMIT).any())
+    return bool((split_r_hat(draws) > R_HAT_LIMIT).any())
 
 
 def warn_if_chains_disagree(draws: Floats, labels: Sequence[str], remedy: str) -> None:
-    r_hat = _diagnose(array_stats.rhat, draws, "split", 1)
+    r_hat = split_r_hat(draws)
     if (r_hat > R_HAT_LIMIT).any():
         warn(
             f"The chains disagree on {np.sum(r_hat > R_HAT_LIMIT)} of {len(r_hat)} quantities, "
             f"most on {labels[int(r_hat.argmax())]} (R-hat {r_hat.max():.3g}). {remedy}",
             ConvergenceWarning,
         )
-
-
-def _diagnose(
-    statistic: Callable[..., Floats], draws: Floats, method: str, if_constant: float
-) -> Floats:
-    if draws.shape[1] == 1:  # a lone chain is compared with itself
-        half = draws.shape[2] // 2
-        draws = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
-    values = np.full(len(draws), float(if_constant))
-    varies = np.ptp(draws, axis=(1, 2)) > 0
-    if varies.any():
-        with np.errstate(divide="ignore", invalid="ignore"):
-            values[varies] = statistic(draws[varies], chain_axis=1, draw_axis=2, method=method)
-    return values

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.optional import import_optional
-from .._core.typing import Floats
+from .._core.typing import Floats, Integers
 from .diagnostics import summarize
 from .driver import Schedule
 
@@ -84,10 +84,15 @@ class SamplerMixin:
 
 def spread_draws(posterior: Mapping[str, Any], limit: int) -> Iterator[dict[str, Any]]:
     """At most `limit` draws, evenly spaced through all chains, and the same on every call."""
-    n_chains, n_draws = next(iter(posterior.values())).shape[:2]
-    count = min(limit, n_chains * n_draws)
-    for index in (np.arange(count) + 0.5) * (n_chains * n_draws / count):
-        yield {name: draws[divmod(int(index), n_draws)] for name, draws in posterior.items()}
+    places = spread_places(next(iter(posterior.values())), limit)
+    for place in zip(*(own.tolist() for own in places), strict=True):
+        yield {name: draws[place] for name, draws in posterior.items()}
+
+
+def spread_places(draws: Floats, limit: int) -> tuple[Integers, Integers]:
+    """The chains and positions of those draws."""
+    count = min(limit, total := draws.shape[0] * draws.shape[1])
+    return np.divmod(((np.arange(count) + 0.5) * (total / count)).astype(int), draws.shape[1])
 
 
 def pooled_draws(draws: Floats) -> Floats:

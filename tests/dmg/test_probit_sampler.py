@@ -7,7 +7,7 @@ from mixed_graphs import small_system, statistics
 from scipy import stats
 
 from skcausal._core.lattice import lattice
-from skcausal._kernels.thresholds import truncated_normal
+from skcausal._kernels.thresholds import between_thresholds, truncated_normal
 from skcausal.dmg._ordinal.predictive import ProbitPredictive
 from skcausal.dmg._ordinal.probit_chain import ProbitChain
 from skcausal.dmg._ordinal.rectangles import rectangle
@@ -24,6 +24,15 @@ def test_truncated_normal_is_exact_in_the_tails(lower, upper):
     np.testing.assert_allclose(law.cdf(quantiles), levels, atol=1e-7)
     middle = quantiles[100]
     np.testing.assert_allclose(log_mass, stats.norm.logpdf(middle) - law.logpdf(middle), atol=1e-8)
+
+
+def test_drawn_underlying_values_are_the_quantiles_of_their_cells():
+    rng, cuts = np.random.default_rng(0), np.array([-3, -1, 0, 1e-4, 0.05, 2])
+    levels, uniform = rng.integers(7, size=20_001).astype(np.intc), rng.beta(0.3, 0.3, 20_001)
+    mean, uniform = rng.standard_t(2, len(levels)).clip(-40, 40), uniform.clip(1e-9, 1 - 1e-9)
+    lower, upper = (np.r_[-np.inf, cuts, np.inf][[levels, levels + 1]] - mean) / 0.7
+    exact = stats.truncnorm.ppf(uniform, lower, upper, mean, 0.7)
+    np.testing.assert_allclose(between_thresholds(levels, cuts, mean, 0.7, uniform), exact, 0, 1e-5)
 
 
 def test_rectangles_match_scipy():

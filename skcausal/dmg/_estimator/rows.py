@@ -127,7 +127,7 @@ class RowMethods(FittedModel):
         """
         rows = self._rows(X)
         jacobian = ~np.isnan(rows) @ np.log(self._layout.scale[: rows.shape[1]])
-        return self._predictive().expect(rows).log_density - jacobian
+        return self._predictive().log_density(rows) - jacobian
 
     @by_group
     def residuals(self, X: Table) -> Floats:

@@ -9,7 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._core.base import BaseModel
 from ..._core.typing import Floats, Integers
-from ..._mcmc import SamplerMixin, pooled_draws, spread_draws
+from ..._mcmc import SamplerMixin, pooled_draws
+from ..._mcmc.mixin import spread_places
 from ...graph._mixin import GraphMixin
 from .._joint.statistics import Statistics
 from .._model.layout import Layout
@@ -104,8 +105,8 @@ class FittedModel(SamplerMixin, GraphMixin, BaseModel):
         if self._estimate_ is not None:
             return layout.to_standard(self._estimate_["values"][None, : len(layout.rows)])
         limit = limit or int(np.clip(200_000 / layout.n_nodes**2, 50, 500))
-        values = [draw["parameters"] for draw in spread_draws(self.posterior_, limit)]
-        return layout.to_standard(np.array(values))
+        draws = self.posterior_["parameters"]
+        return layout.to_standard(draws[spread_places(draws, limit)])
 
     def _predictive(self) -> Predictive:
         return Predictive(self._layout, self._draws())

@@ -102,6 +102,9 @@ class ProbitPredictive(Predictive):
             )
         return Expectations(log_density, *averages)
 
+    def log_density(self, rows: Floats) -> Floats:
+        return self.expect(rows).log_density
+
     def _ranges(self, rows: Floats) -> Floats:
         ranges, draws = super()._ranges(rows), np.arange(len(rows))[:, None]
         for node, bounds in self.bounds.items():

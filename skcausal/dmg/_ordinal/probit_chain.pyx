@@ -96,9 +96,8 @@ cdef class ProbitChain(StructuralChain):
         for row in range(self.mean.shape[0] if self.n_missing[node] else 0):
             if self.missing[node, row]:
                 self.draw_level(node, row, column)
-        self.thresholds.update_collapsed(self.stream, column)
         self.thresholds.draw_underlying(self.stream, column, &self.terms[node, 0])
-        self.thresholds.update_between_values(self.stream, column, &self.terms[node, 0])
+        self.thresholds.update_carrying(self.stream, column, &self.terms[node, 0])
 
     cdef void draw_level(self, Py_ssize_t node, Py_ssize_t row, Column column) noexcept nogil:
         """With the underlying value integrated out, and heeding the children that see the level."""

@@ -11,7 +11,8 @@ from ..._table.missing import Belief, group_rows
 from .._model.layout import Layout, reduced_form
 from .._ordinal.rectangles import draw_in_rectangles
 
-_CELLS_AT_ONCE = 2_000_000
+_CELLS_AT_ONCE, _CELLS_IN_CACHE = 2_000_000, 200_000
+_MOST_MULTIPLIED_COLUMNS = 100  # beyond, few draws are held at once to share the products
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,21 @@ class Predictive:
         count = len(self.draws)
         variances = np.maximum(second / count - (first / count) ** 2, 0)
         return Expectations(log_density - np.log(count), first / count, variances, errors / count)
+
+    def log_density(self, rows: Floats) -> Floats:
+        """Each draw's is linear in the products of a row's values: one matrix product for all."""
+        if rows.shape[1] > _MOST_MULTIPLIED_COLUMNS:
+            return self.expect(rows).log_density
+        seen_nodes, out = slice(rows.shape[1]), np.full(len(rows), -np.inf)
+        groups = list(group_rows(~np.isnan(rows)))
+        for _, coefficients, errors in self._chunks(1):
+            slopes, covariance = reduced_form(coefficients, errors)
+            for seen, members in groups:
+                own = covariance[:, seen_nodes, seen_nodes][:, seen][:, :, seen]
+                mean = slopes[:, seen_nodes, -1][:, seen]
+                total = _log_sum_of_normals(rows[np.ix_(members, seen)], mean, own)
+                out[members] = np.logaddexp(out[members], total)
+        return out - np.log(len(self.draws))
 
     def _ranges(self, rows: Floats) -> Floats:
         """What rows (draw, row, column) say of the observed nodes: a lower and an upper bound."""
@@ -141,6 +157,23 @@ class Predictive:
             sample, offset = np.atleast_2d(np.cov(white, ddof=0)), white.mean(axis=1)
             observed.append(_discrepancy(sample, offset @ offset))
         return n * np.array(observed), n * replicated
+
+
+def _log_sum_of_normals(rows: Floats, means: Floats, covariances: Floats) -> Floats:
+    centre, size = means.mean(axis=0), rows.shape[1]
+    whiteners = np.linalg.inv(np.linalg.cholesky(covariances))
+    constants = np.log(np.linalg.diagonal(whiteners) / np.sqrt(2 * np.pi)).sum(axis=1)
+    maps = np.concatenate([whiteners, whiteners @ (centre - means)[..., None]], axis=2)
+    i, j = np.triu_indices(size + 1)
+    factors = (maps.mT @ maps)[:, i, j] * np.where(i == j, -0.5, -1)
+    factors[:, -1] += constants
+    out, step = np.empty(len(rows)), 1 + _CELLS_IN_CACHE // max(factors.shape)
+    for start in range(0, len(rows), step):
+        terms = np.pad(rows[start : start + step] - centre, [(0, 0), (0, 1)], constant_values=1)
+        logs = (terms[:, i] * terms[:, j]) @ factors.T
+        logs -= (largest := logs.max(axis=1))[:, None]
+        out[start : start + step] = largest + np.log(np.exp(logs, out=logs).sum(axis=1))
+    return out
 
 
 def _discrepancy(sample: Floats, squared_offset: Floats) -> Floats:
