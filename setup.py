@@ -52,6 +52,15 @@ def spare_the_glue(source: Path) -> None:
     source.write_text(first_line + GLUE + rest, encoding="utf-8")
 
 
+def forget_if_stale(source: Path, generated: Path) -> None:
+    """Cython overlooks the relative cimports of included files."""
+    text = "".join(part.read_text(encoding="utf-8") for part in source.parent.glob("*.pxi"))
+    stems = set(re.findall(r"(\w+) cimport", text))
+    used = [path for path in SHARED.parent.rglob("*.pxd") if path.stem in stems]
+    if generated.exists() and any(p.stat().st_mtime > generated.stat().st_mtime for p in used):
+        generated.unlink()
+
+
 class BuildKernels(build_ext):
     """Cython runs here, and not each time that pip asks this file for metadata."""
 
@@ -62,11 +71,14 @@ class BuildKernels(build_ext):
 
         self.parallel = self.parallel or os.cpu_count()
         runtime = [f"{SHARED.as_posix()}/runtime.c"]
+        folder = f"build/cython{'-plain' * PLAIN}{'-checked' * CHECKED}"
+        for source in SHARED.parent.rglob("*.pyx"):
+            forget_if_stale(source, folder / source.with_suffix(".c"))
         generated = cythonize(
             [Extension(kernel.name, kernel.sources or runtime) for kernel in self.extensions],
             nthreads=self.parallel,
             shared_utility_qualified_name=RUNTIME,
-            build_dir=f"build/cython{'-plain' * PLAIN}{'-checked' * CHECKED}",
+            build_dir=folder,
             compiler_directives={
                 "language_level": 3,
                 "boundscheck": CHECKED,
