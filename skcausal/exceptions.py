@@ -6,6 +6,7 @@ Chains that disagree raise scikit-learn's :class:`~sklearn.exceptions.Convergenc
 __all__ = [
     "AssumptionWarning",
     "CollinearityWarning",
+    "DurationWarning",
     "IdentifiabilityWarning",
     "ModelWarning",
     "TableWarning",
@@ -34,6 +35,19 @@ class CollinearityWarning(UserWarning):
     >>> import warnings
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", CollinearityWarning)
+    """
+
+
+class DurationWarning(UserWarning):
+    """By its pace so far, a fit or a bootstrap will take over a minute.
+
+    It is raised at most once, and says what would shorten the work.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", DurationWarning)
     """
 
 

@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
 from .alerts import is_silenced, silenced
+from .forecast import Forecast
 
 Result = TypeVar("Result")
 _BLOCK_SECONDS = 0.05
@@ -40,8 +41,8 @@ class Progress:
     One that is made inside a task, as by a bootstrap's refit, is cancelled with that task.
     """
 
-    def __init__(self, bar: tqdm | None = None) -> None:
-        self._bar, self._outer = bar, _TASK.get()
+    def __init__(self, bar: tqdm | None = None, forecast: Forecast | None = None) -> None:
+        self._bar, self._forecast, self._outer = bar, forecast, _TASK.get()
         self._changed = threading.Condition()
         self._n_running = 0
         self._cancelled = False
@@ -58,6 +59,8 @@ class Progress:
                 raise _CancelledError
             if self._bar is not None:
                 self._bar.update(n_steps)
+            if self._forecast is not None:
+                self._forecast.advance(n_steps)
 
     def blocks(self, n_steps: int, *, count: bool = True) -> Iterator[int]:
         """Split a long run into blocks short enough for the bar and for Ctrl-C."""
@@ -140,6 +143,7 @@ class Workers:
 
     n_jobs: int | None = None
     verbose: int = 0
+    forecast: Forecast = field(default_factory=Forecast, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
@@ -163,7 +167,9 @@ class Workers:
         """Call `function(task, progress)` for each task; both must be picklable."""
         total = len(tasks) * steps_per_task
         bar = tqdm(total=total, desc=label) if self.verbose else None
-        progress, settings = Progress(bar), _Settings()
+        self.forecast.begin(label, total)
+        is_part = _TASK.get() is not None  # the outer task speaks for it
+        progress, settings = Progress(bar, None if is_part else self.forecast), _Settings()
         try:
             calls = (delayed(_run)(function, task, progress, settings) for task in tasks)
             with _one_blas_thread():

@@ -48,6 +48,7 @@ cdef class WeightedSlabRegression(SlabRegression):
     cdef RowPrecision precision
     cdef double[::1] weighted
     cdef int[::1] rows
+    cdef bint has_gram  # the caller has filled it, in the place of `observe`
 
     cdef void observe(self, const double* weights, const double* target) noexcept nogil
 

@@ -254,6 +254,7 @@ cdef class WeightedSlabRegression(SlabRegression):
 
     cdef void observe(self, const double* weights, const double* target) noexcept nogil:
         cdef Py_ssize_t term, n = self.design.shape[1]
+        self.has_gram = False
         self.precision.use(weights)
         self.precision.apply(target, &self.weighted[0])
         vector_dot_rows(
@@ -265,6 +266,8 @@ cdef class WeightedSlabRegression(SlabRegression):
 
     cdef void load_row(self, Py_ssize_t term) noexcept nogil:
         cdef Py_ssize_t n = self.design.shape[1]
+        if self.has_gram:
+            return
         self.precision.apply(&self.design[self.rows[term], 0], &self.weighted[0])
         vector_dot_rows(
             n, &self.weighted[0], &self.design[0, 0], &self.rows[0], self.n_terms,

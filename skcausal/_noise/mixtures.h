@@ -1,5 +1,5 @@
 /* Finite mixtures of Gaussians, a tile of samples at a time. */
-#include "simd.h"
+#include "single.h"
 
 #define MAX_COMPONENTS 8
 
@@ -37,18 +37,36 @@ DISPATCHED void mixture_log_density(ptrdiff_t n, const double *z, const double *
 DISPATCHED void mixture_components(ptrdiff_t n, const double *z, const double *mixture,
                                    int n_components, const double *uniform, double *centre,
                                    double *precision) {
-    double sums[MAX_COMPONENTS + 1][TILE], log_largest[TILE];
-    cumulate(n, z, mixture, n_components, sums, log_largest);
+    float sums[MAX_COMPONENTS + 1][TILE], log_largest[TILE], values[TILE], level[TILE];
+    const double *means = mixture + MAX_COMPONENTS, *precisions = means + MAX_COMPONENTS;
+    int chosen[TILE];
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++) {
+        values[i] = (float) smaller(larger(z[i], -1e12), 1e12), level[i] = (float) uniform[i];
+        log_largest[i] = -3e38f, sums[0][i] = 0, chosen[i] = 0;
+    }
     for (int c = 0; c < n_components; c++) {
-        double own_mean = mixture[MAX_COMPONENTS + c];
-        double own_precision = mixture[2 * MAX_COMPONENTS + c];
+        float log_peak = (float) mixture[c], mean = (float) means[c];
+        float bend = (float) (0.5 * precisions[c]);
 #pragma omp simd
         for (ptrdiff_t i = 0; i < n; i++) {
-            int reached = uniform[i] * sums[n_components][i] >= sums[c][i];
-            centre[i] = reached ? own_mean : centre[i];
-            precision[i] = reached ? own_precision : precision[i];
+            float own = log_peak - bend * (values[i] - mean) * (values[i] - mean);
+            sums[c + 1][i] = own, log_largest[i] = own > log_largest[i] ? own : log_largest[i];
         }
     }
+    for (int c = 0; c < n_components; c++) {
+#pragma omp simd
+        for (ptrdiff_t i = 0; i < n; i++) {
+            float own = sums[c + 1][i] - log_largest[i];
+            sums[c + 1][i] = sums[c][i] + single_exp(own > -80 ? own : -80);
+        }
+    }
+    for (int c = 1; c < n_components; c++) {
+#pragma omp simd
+        for (ptrdiff_t i = 0; i < n; i++) chosen[i] += level[i] * sums[n_components][i] > sums[c][i];
+    }
+    for (ptrdiff_t i = 0; i < n; i++)
+        centre[i] = means[chosen[i]], precision[i] = precisions[chosen[i]];
 }
 
 /* Tables cover the whole line by nodes evenly spaced in z / (|z| + GRID_KNEE). */

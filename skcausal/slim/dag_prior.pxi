@@ -69,16 +69,20 @@ cdef class DagPrior:
 
     cdef void mark_descendants(self, Py_ssize_t node, Py_ssize_t skipped) noexcept nogil:
         """In `is_below`, without the node's own edge to `skipped`."""
-        cdef Py_ssize_t child, parent, count = 1
+        cdef Py_ssize_t child, parent, count = 1, size = self.n_observed
+        cdef Py_ssize_t width = self.weights.shape[1], height = self.after.strides[0]
+        cdef const double* weights
+        cdef const unsigned char* after
         self.is_below[:] = 0
         self.waiting[0], self.is_below[node] = node, True
         while count:
             count -= 1
             parent = self.waiting[count]
-            for child in range(self.n_observed):
-                if self.is_below[child] or (parent == node and child == skipped):
+            weights, after = &self.weights[0, parent], &self.after[0, parent]
+            for child in range(size):
+                if weights[child * width] == 0 and not after[child * height]:
                     continue
-                if self.precedes(parent, child):
+                if not (self.is_below[child] or (parent == node and child == skipped)):
                     self.waiting[count], self.is_below[child] = child, True
                     count += 1
 

@@ -57,7 +57,7 @@ def draw_signals(signals, shapes, rng):
     return signals.sample(np.repeat(shapes.astype(int)[:, None], N_ROWS, axis=1), rng)
 
 
-def dag_z(kind, knowledge=None, scale_prior=SCALE_PRIOR, n_steps=20_000):
+def dag_z(kind, knowledge=None, scale_prior=SCALE_PRIOR, n_steps=20_000, least_rate=1):
     rng, signals, size = np.random.default_rng(1), Signals(kind), 3
     constraints = resolve_knowledge(knowledge, ["a", "b", "c"])
 
@@ -71,6 +71,7 @@ def dag_z(kind, knowledge=None, scale_prior=SCALE_PRIOR, n_steps=20_000):
     chain = OrderChain(
         np.zeros((size, N_ROWS)), signals.kernel(), constraints, None, scale_prior, rng
     )
+    chain.ration(least_rate, 2)
     state = chain.state
     for name, value in draw_prior().items():
         state[name][...] = value
@@ -102,6 +103,10 @@ def test_dag_sampler_keeps_the_joint_distribution(kind):
 def test_dag_sampler_keeps_the_joint_distribution_under_prior_knowledge():
     knowledge = PriorKnowledge(required=[("a", "b")], forbidden=[("b", "c")])
     assert dag_z("adaptive", knowledge) < LIMIT
+
+
+def test_dag_sampler_keeps_the_joint_distribution_when_it_visits_pairs_rarely():
+    assert dag_z("laplace", least_rate=0.2) < LIMIT
 
 
 def test_dag_test_notices_a_wrong_prior():

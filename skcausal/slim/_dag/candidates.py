@@ -15,7 +15,7 @@ from ..._noise import default_shapes
 from ..._noise.laws import MixtureLaw
 from ..._search import Candidate, Stage, score_orders, search_orders
 from ..._search.linear import REFINEMENTS
-from ..._search.orders import rank_candidates
+from ..._search.orders import continue_search, rank_candidates
 from ..._structural.fitting import fit_equation
 from ..._structural.learner import Standard
 from ..._table.validation import standardize
@@ -25,6 +25,7 @@ from .._factor.kernels import TriangularChain
 from .._factor.sampler import factor_chain_makers
 from .._problem import Problem
 from .states import LOCAL_FIELDS, start_equation
+from .summaries import MANY_ROWS
 
 ORDER_SEARCHES = ("likelihood", "factor", "both")
 
@@ -54,16 +55,22 @@ def find_starts(
     """From restarts of the search and from given orders, best first. The variables are complete."""
     table = problem.table(variables).modelled()
     (standard, mean, scale), size = standardize(table.variables.T), len(variables)
-    scores = (
-        table._replace(variables=standard)
-        .uncensored()
-        .linear_scores(constraints, problem.temperature * edge_penalty(size, standard.shape[1]))
-    )
+
+    def scores_of(rows: Floats) -> Any:
+        penalty = problem.temperature * edge_penalty(size, rows.shape[1])
+        return table._replace(variables=rows).uncensored().linear_scores(constraints, penalty)
+
+    scores = explored = scores_of(standard)
     make_score = scores.adaptive(REFINEMENTS)
     if constraints.after.sum() == len(mean) * (len(mean) - 1) // 2:
         n_restarts, orders = 0, [np.arange(len(mean))]
-    stages = [Stage(scores.gaussian(), 2 * size), Stage(make_score, size)]
+    if standard.shape[1] > 2 * MANY_ROWS and not (table.cells or table.groups):
+        some = standard[:, np.sort(rng.choice(standard.shape[1], MANY_ROWS, replace=False))]
+        explored = scores_of(standardize(some.T)[0]) if np.ptp(some, axis=1).all() else scores
+    stages = [Stage(explored.gaussian(), 2 * size), Stage(explored.adaptive(REFINEMENTS), size)]
     found = search_orders(stages, constraints, n_restarts, rng, workers) if n_restarts else []
+    if found and explored is not scores:  # each restart's best is then improved on all rows
+        found = continue_search([Stage(make_score)], constraints, found, rng, workers)
     found += score_orders(make_score, constraints, orders, rng, workers) if orders else []
     score = scores.continuous(REFINEMENTS)()
     states = ((own, _state(score, own, size, mean, scale)) for own in rank_candidates(found))

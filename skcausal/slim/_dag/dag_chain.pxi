@@ -53,6 +53,7 @@ cdef class DagChain(Chain):
         self.scale[:] = 1
         self.law, self.n_observed, self.trust = law, p - n_hidden, 1
         self.graph = DagPrior(self.state, constraints, self.n_observed, density, n)
+        self.ration(1, 0)
         self.design = np.vstack([variables, np.ones(n)])
         self.outcome = np.arange(p, dtype=np.intc)  # the row of `design` that an equation explains
         self.regression = WeightedSlabRegression(self.design, self.starts)
@@ -64,6 +65,11 @@ cdef class DagChain(Chain):
         """The chain's own copy of the data."""
         return self.design.base[:self.n_nodes]
 
+    @property
+    def design_rows(self):
+        """The variables, and then a row of ones."""
+        return self.design.base
+
     def temper(self, double temperature):
         """Let the weights and the edges' directions heed only 1 / temperature of the evidence.
 
@@ -72,6 +78,10 @@ cdef class DagChain(Chain):
         self.trust = 1 / temperature
         if temperature > 1:
             self.graph.distrust_small_weights()
+
+    def ration(self, double least_rate, Py_ssize_t n_learning):
+        """Look at unlikely pairs only so often, once so many sweeps have shown which they are."""
+        self.visits = Visits((self.n_equations, self.n_nodes), least_rate, n_learning)
 
     def log_likelihood(self):
         """Of the present state, given its unknown values. Levels count by their probabilities."""
@@ -87,15 +97,19 @@ cdef class DagChain(Chain):
 
     cdef void sweep(self) noexcept nogil:
         cdef Py_ssize_t node
+        self.visits.begin_sweep(self.weights)
         self.update_sparsity()
         for node in range(self.n_observed):
-            self.update_signal(node, self.law)
             self.graph.mark_descendants(node, -1)
-            self.update_weights(node)
-            self.update_scale(node)
+            self.update_equation(node)
         self.update_unknown()
         self.update_directions()
         self.graph.draw_order(self.stream)
+
+    cdef void update_equation(self, Py_ssize_t node) noexcept nogil:
+        self.update_signal(node, self.law)
+        self.update_weights(node)
+        self.update_scale(node)
 
     cdef void update_unknown(self) noexcept nogil:
         pass
@@ -165,20 +179,23 @@ cdef class DagChain(Chain):
 
     cdef void update_signal(self, Py_ssize_t node, Law law) noexcept nogil:
         cdef const double* z = &self.standardized[node, 0]
-        cdef const double* held
         cdef double* centre = &self.centre[node, 0]
         cdef double* precision = &self.precision[node, 0]
-        cdef Py_ssize_t shape = <Py_ssize_t> self.shape[node]
         self.compute_residual(node)
-        if self.conditions is None and law.aligned is not None and self.stream.uniform() < 0.5:
-            self.update_aligned_shape(node, law)
-        else:
-            held = self.held_rows(node, z)
-            self.shape[node] = law.update_shape(self.stream, self.n_held, held, shape)
-        shape = <Py_ssize_t> self.shape[node]
+        self.update_shape(node, law)
+        cdef Py_ssize_t shape = <Py_ssize_t> self.shape[node]
         law.draw_mixing(self.stream, self.n_samples, z, shape, centre, precision)
         if has_conditions(self, node):
             self.conditions.draw_aside_mixing(node, z, centre, precision)
+
+    cdef void update_shape(self, Py_ssize_t node, Law law) noexcept nogil:
+        cdef const double* held
+        cdef Py_ssize_t shape = <Py_ssize_t> self.shape[node]
+        if self.conditions is None and law.aligned is not None and self.stream.uniform() < 0.5:
+            self.update_aligned_shape(node, law)
+        else:
+            held = self.held_rows(node, &self.standardized[node, 0])
+            self.shape[node] = law.update_shape(self.stream, self.n_held, held, shape)
 
     cdef void update_aligned_shape(self, Py_ssize_t node, Law law) noexcept nogil:
         """Keep the noise's median and quartile range. With its mean kept, a peak cannot skew."""
@@ -205,12 +222,25 @@ cdef class DagChain(Chain):
         cdef double rate = self.scale_rates[node]
         return -0.5 * intercept**2 - rate / scale**2 - 2 * self.scale_shape * log(scale)
 
-    cdef void update_weights(self, Py_ssize_t node) noexcept nogil:
+    cdef Py_ssize_t list_terms(self, Py_ssize_t node) noexcept nogil:
+        """Set up the node's parents and its candidates. Returns their number."""
         cdef Py_ssize_t cause, term = 0
+        cdef double rate
         for cause in range(self.n_nodes):
-            if self.graph.is_open(node, cause) and self.may_cause(node, cause):
+            if self.graph.is_below[cause] or not self.graph.allowed[node, cause]:
+                continue
+            rate = self.visits.rate(node, cause) if cause < self.n_observed else 1
+            rate = 1 if self.graph.required[node, cause] else rate
+            if rate < 1 and self.weights[node, cause] == 0 and self.stream.uniform() >= rate:
+                continue
+            if self.may_cause(node, cause):
                 self.set_term(term, node, cause, self.weights[node, cause])
+                self.regression.log_odds[term] -= log(rate) if rate < 1 else 0
                 term += 1
+        return term
+
+    cdef void update_weights(self, Py_ssize_t node) noexcept nogil:
+        cdef Py_ssize_t term = self.list_terms(node)
         self.observe_rows(node, False)
         self.draw_regression(node, term, &self.weights[node, 0])
         self.compute_residual(node)
@@ -240,10 +270,13 @@ cdef class DagChain(Chain):
         self, Py_ssize_t node, Py_ssize_t n_slopes, double* slopes
     ) noexcept nogil:
         """Regress `target` on the terms set so far and an intercept."""
-        cdef Py_ssize_t term
         self.regression.rows[n_slopes] = self.n_nodes
         self.regression.set_intercept(n_slopes, self.intercept[node])
         self.regression.observe(&self.sample_weight[0], &self.target[0])
+        self.draw_terms(node, n_slopes, slopes)
+
+    cdef void draw_terms(self, Py_ssize_t node, Py_ssize_t n_slopes, double* slopes) noexcept nogil:
+        cdef Py_ssize_t term
         self.regression.update(self.stream)
         self.intercept[node] = self.regression.coefficients[n_slopes]
         for term in range(n_slopes):

@@ -88,6 +88,20 @@ cdef class Conditions:
     cdef double propose_reversal(self, Pair old, Pair new) noexcept nogil
 
 
+@cython.final
+cdef class Visits:
+    cdef double least_rate
+    cdef Py_ssize_t n_learning, n_sweeps
+    cdef bint is_learning, is_thorough
+    cdef int[:, ::1] counts
+    cdef unsigned char[:, ::1] may_turn
+
+    cdef void begin_sweep(self, const double[:, ::1] weights) noexcept nogil
+    cdef double rate(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
+    cdef double turn_rate(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil
+    cdef void note_turn(self, Py_ssize_t i, Py_ssize_t j, double log_ratio) noexcept nogil
+
+
 cdef class DagChain(Chain):
     cdef Py_ssize_t n_nodes, n_equations, n_observed, n_lagged, n_samples, n_held
     cdef Conditions conditions
@@ -101,6 +115,7 @@ cdef class DagChain(Chain):
     cdef int[::1] outcome
     cdef Law law
     cdef DagPrior graph
+    cdef Visits visits
     cdef WeightedSlabRegression regression
     cdef double scale_shape
     cdef const double[::1] scale_rates
@@ -126,10 +141,14 @@ cdef class DagChain(Chain):
     ) noexcept nogil
     cdef void compute_residual(self, Py_ssize_t node) noexcept nogil
     cdef void update_signal(self, Py_ssize_t node, Law law) noexcept nogil
+    cdef void update_shape(self, Py_ssize_t node, Law law) noexcept nogil
     cdef void update_aligned_shape(self, Py_ssize_t node, Law law) noexcept nogil
     cdef double log_noise_prior(
         self, Py_ssize_t node, double intercept, double scale
     ) noexcept nogil
+    cdef Py_ssize_t list_terms(self, Py_ssize_t node) noexcept nogil
+    cdef void update_equation(self, Py_ssize_t node) noexcept nogil
+    cdef void draw_terms(self, Py_ssize_t node, Py_ssize_t n_slopes, double* slopes) noexcept nogil
     cdef void update_weights(self, Py_ssize_t node) noexcept nogil
     cdef void draw_regression(
         self, Py_ssize_t node, Py_ssize_t n_slopes, double* slopes
@@ -156,12 +175,17 @@ cdef inline double gain_at(DagChain chain, Py_ssize_t node, Py_ssize_t row) noex
 
 cdef class OrderChain(DagChain):
     cdef double[:, ::1] new_weights, new_signal
+    cdef double last_log_ratio  # of a reversal, if it was weighed in full
 
     cdef double log_odds_beside(
         self, Py_ssize_t effect, Py_ssize_t cause, Py_ssize_t sibling
     ) noexcept nogil
     cdef double stand_in_spread(self, Pair pair, Py_ssize_t side) noexcept nogil
     cdef bint reverse(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil
+    cdef double propose_reversal(
+        self, Py_ssize_t cause, Py_ssize_t effect, Pair* old, Pair* new
+    ) noexcept nogil
+    cdef void take_pair(self, Pair new) noexcept nogil
     cdef double rough_evidence(self, Py_ssize_t node, const double* z) noexcept nogil
     cdef double log_prior(self, Pair pair, Py_ssize_t cause) noexcept nogil
     cdef double propose_weights(self, Pair old, Pair new) noexcept nogil

@@ -1,8 +1,10 @@
 """The chains of the linear DAG."""
 
 include "conditions.pxi"
+include "visits.pxi"
 include "dag_chain.pxi"
 include "order_chain.pxi"
+include "summary_chain.pxi"
 include "hidden_chain.pxi"
 include "cell_chain.pxi"
 include "cell_order_chain.pxi"

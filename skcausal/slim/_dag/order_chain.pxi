@@ -41,25 +41,43 @@ cdef class OrderChain(DagChain):
                 if (
                     self.weights[effect, cause] != 0
                     and self.stream.uniform() < attempt_rate
+                    and (self.visits.is_thorough or (
+                        self.stream.uniform() < self.visits.turn_rate(i, j)
+                    ))
                     and self.graph.can_reverse(cause, effect)
                 ):
+                    self.last_log_ratio = 0
                     self.reverse(cause, effect)
+                    self.visits.note_turn(i, j, self.last_log_ratio)
+
+    cdef double propose_reversal(
+        self, Py_ssize_t cause, Py_ssize_t effect, Pair* old, Pair* new
+    ) noexcept nogil:
+        """Returns the log ratio of all but the likelihoods."""
+        cdef Py_ssize_t side, node
+        for side in range(2):
+            old.node[side] = node = effect if side else cause
+            old.intercept[side], old.scale[side] = self.intercept[node], self.scale[node]
+        old.slope = self.weights[effect, cause]
+        new[0] = reversed_pair(old[0])
+        return (
+            2 * log(old.scale[0] / new.scale[1])  # the Jacobian
+            + self.log_prior(new[0], 1) - self.log_prior(old[0], 0)
+            + self.propose_weights(old[0], new[0])
+        )
+
+    cdef void take_pair(self, Pair new) noexcept nogil:
+        cdef Py_ssize_t side, node
+        for side in range(2):
+            node = new.node[side]
+            self.intercept[node], self.scale[node] = new.intercept[side], new.scale[side]
+            self.weights[node, :] = self.new_weights[side, :]
 
     cdef bint reverse(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil:
         cdef Pair old, new
         cdef Py_ssize_t side, node
         cdef double* z
-        for side in range(2):
-            old.node[side] = node = effect if side else cause
-            old.intercept[side], old.scale[side] = self.intercept[node], self.scale[node]
-        old.slope = self.weights[effect, cause]
-        new = reversed_pair(old)
-
-        cdef double log_ratio = (
-            2 * log(old.scale[0] / new.scale[1])  # the Jacobian
-            + self.log_prior(new, 1) - self.log_prior(old, 0)
-            + self.propose_weights(old, new)
-        )
+        cdef double log_ratio = self.propose_reversal(cause, effect, &old, &new)
         # Without conditions the scales drop out of the likelihoods, as their product is unchanged.
         if self.conditions is not None:
             log_ratio += self.conditions.propose_reversal(old, new)
@@ -76,6 +94,7 @@ cdef class OrderChain(DagChain):
                 )
             log_ratio += self.trust * self.rough_evidence(node, z)
             log_ratio -= self.trust * self.rough_evidence(node, &self.standardized[node, 0])
+        self.last_log_ratio = log_ratio
         return self.stream.accept(log_ratio) and self.confirm(new)
 
     cdef double rough_evidence(self, Py_ssize_t node, const double* z) noexcept nogil:
@@ -164,11 +183,10 @@ cdef class OrderChain(DagChain):
             log_ratio -= self.law.rough_error(self.n_held, z, <Py_ssize_t> self.shape[node])
         if not self.stream.accept(self.trust * log_ratio):
             return False
+        self.take_pair(new)
         for side in range(2):
             node = new.node[side]
-            self.intercept[node], self.scale[node] = new.intercept[side], new.scale[side]
             self.shape[node] = shape[side]
-            self.weights[node, :] = self.new_weights[side, :]
             memcpy(&self.standardized[node, 0], &self.new_signal[side, 0], n * sizeof(double))
             if self.conditions is not None:
                 self.conditions.offsets[node, :] = self.conditions.new_offsets[side, :]

@@ -21,6 +21,7 @@ from .candidates import Start, edge_penalty, find_starts
 from .kernels import CellOrderChain, HiddenChain, OrderChain
 from .predictive import DagPredictive
 from .states import dag_posterior, start_conditions
+from .summaries import MANY_ROWS, SummarizedChain
 
 # Gamma(shape, rate) on scale**-2: flat in log scale, so deep and shallow variables are treated
 # alike, down to a floor that keeps exact collinearity finite.
@@ -28,7 +29,14 @@ SCALE_PRIOR = (1e-3, 1e-8)
 _LEAST_NOISE = 0.25
 _N_ROUNDS, _PILOT_SWEEPS, _PILOT_DRAWS = 3, 60, 8
 _MOST_RERUNS, _N_MERITS, _FEWEST_TO_SETTLE = 2, 24, 100
+_FEW_COLUMNS, _N_CANDIDATES = 32, 3
 _NEGLIGIBLE = 5  # in log mass
+
+
+def least_rate(n_columns: int) -> float:
+    """How often a pair is tried that the warm-up never joined. In a large graph, an equation then
+    has about as many such candidates as it has parents, and they no longer set a sweep's cost."""
+    return min(max((_FEW_COLUMNS / n_columns) ** 3, _N_CANDIDATES / n_columns), 1)
 
 
 def scale_prior(problem: Problem, variables: Floats) -> tuple[float, Any]:
@@ -112,12 +120,15 @@ class DagSampler:
             return CellOrderChain(cells, *unobserved, given=given)
         if missing.any():
             return HiddenChain(*unobserved, given=given)
-        return OrderChain(terms, laws[0], *priors, given=given)
+        is_long = terms.shape[1] >= MANY_ROWS and not (given and given.groups)
+        return (SummarizedChain if is_long else OrderChain)(terms, laws[0], *priors, given=given)
 
     def make_chain(self, start: Start, rng: np.random.Generator) -> OrderChain:
         problem, size = self.problem, len(self.problem.variables)
         chain = self.new_chain(start.variables, rng)
         chain.temper(problem.temperature)
+        if problem.schedule.n_warmup >= _FEWEST_TO_SETTLE:
+            chain.ration(least_rate(size), problem.schedule.n_warmup)
         for name, value in start.state.items():
             chain.state[name][*map(slice, np.shape(value))] = value
         # A search gives every variable a shape of the library.

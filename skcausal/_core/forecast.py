@@ -1,0 +1,54 @@
+"""Say early that a fit will be long."""
+
+import time
+from collections.abc import Callable
+
+from ..exceptions import DurationWarning
+from .alerts import warn
+
+_LONG = 60.0  # seconds
+_SETTLING, _MEASURING, _PATIENCE = 1.0, 2.0, 20.0
+_FEWEST_STEPS = 5
+_REMEDIES = {
+    "Sampling": "lower n_draws or n_chains, or use fewer rows or columns",
+    "Bootstrap": "lower n_resamples",
+}
+_UNITS = (86400 * 365, "years"), (86400, "days"), (3600, "hours"), (60, "minutes")
+
+
+class Forecast:
+    """For the stages of one fit. The first steps of a stage are left out: they include set-up."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock, self._began, self._has_warned = clock, clock(), False
+        self.begin("", 0)
+
+    def begin(self, label: str, n_steps: int) -> None:
+        self._label, self._n_left, self._start = label, n_steps, self._clock()
+        self._mark: tuple[float, int] | None = None
+
+    def advance(self, n_steps: int) -> None:
+        now, self._n_left = self._clock(), self._n_left - n_steps
+        if self._has_warned or now < self._start + _SETTLING:
+            return
+        self._mark = self._mark or (now, self._n_left)
+        seconds, done = now - self._mark[0], self._mark[1] - self._n_left
+        if seconds < (_MEASURING if done >= _FEWEST_STEPS else _PATIENCE):
+            return
+        left = seconds * self._n_left / (done + 1)
+        if now - self._began + left > _LONG and left > _LONG / 2:
+            self._has_warned = True
+            remedy = _REMEDIES.get(self._label, "use fewer rows or columns")
+            warn(
+                f"At the present pace, the step {self._label!r} needs {_in_words(left)} more. To "
+                f"shorten it, raise n_jobs or {remedy}. verbose=1 shows the progress, and a filter "
+                "on DurationWarning hides this.",
+                DurationWarning,
+            )
+
+
+def _in_words(seconds: float) -> str:
+    for length, unit in _UNITS:
+        if seconds >= 1.5 * length:
+            return f"about {seconds / length:.0f} {unit}"
+    return "about a minute"

@@ -1,0 +1,38 @@
+import warnings
+
+import numpy as np
+import pytest
+
+from skcausal import SLIM
+from skcausal._core.forecast import Forecast
+from skcausal.exceptions import DurationWarning
+
+
+def messages(n_steps, seconds_a_step, set_up=0.0):
+    now = [0.0]
+    forecast = Forecast(lambda: now[0])
+    forecast.begin("Sampling", n_steps)
+    now[0] += set_up
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for _ in range(n_steps):
+            now[0] += seconds_a_step
+            forecast.advance(1)
+    return [str(own.message) for own in caught]
+
+
+def test_a_long_stage_is_announced_once():
+    (message,) = messages(6000, 0.1)
+    assert "about 9 minutes" in message or "about 10 minutes" in message
+    assert "n_draws" in message
+
+
+def test_a_slow_start_does_not_make_a_short_stage_long():
+    assert not messages(3000, 0.01, set_up=15)
+
+
+@pytest.mark.filterwarnings("error::skcausal.exceptions.DurationWarning")
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_an_endless_fit_says_so(n_jobs):
+    with pytest.raises(DurationWarning, match="hours|days"):
+        SLIM(n_draws=10**9, n_jobs=n_jobs).fit(np.random.default_rng(0).laplace(size=(100, 3)))
