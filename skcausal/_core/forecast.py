@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from ..exceptions import DurationWarning
-from .alerts import warn
+from .alerts import is_silenced, silenced, warn
 
 _LONG = 60.0  # seconds
 _SETTLING, _MEASURING, _PATIENCE = 1.0, 2.0, 20.0
@@ -20,7 +20,7 @@ class Forecast:
     """For the stages of one fit. The first steps of a stage are left out: they include set-up."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock, self._began, self._has_warned = clock, clock(), False
+        self._clock, self._began, self._is_quiet = clock, clock(), is_silenced()
         self.begin("", 0)
 
     def begin(self, label: str, n_steps: int) -> None:
@@ -29,7 +29,7 @@ class Forecast:
 
     def advance(self, n_steps: int) -> None:
         now, self._n_left = self._clock(), self._n_left - n_steps
-        if self._has_warned or now < self._start + _SETTLING:
+        if self._is_quiet or now < self._start + _SETTLING:
             return
         self._mark = self._mark or (now, self._n_left)
         seconds, done = now - self._mark[0], self._mark[1] - self._n_left
@@ -37,14 +37,17 @@ class Forecast:
             return
         left = seconds * self._n_left / (done + 1)
         if now - self._began + left > _LONG and left > _LONG / 2:
-            self._has_warned = True
-            remedy = _REMEDIES.get(self._label, "use fewer rows or columns")
-            warn(
-                f"At the present pace, the step {self._label!r} needs {_in_words(left)} more. To "
-                f"shorten it, raise n_jobs or {remedy}. verbose=1 shows the progress, and a filter "
-                "on DurationWarning hides this.",
-                DurationWarning,
-            )
+            self._is_quiet = True
+            with silenced(False):  # a bootstrap's refits, which are silent, report its progress
+                warn(_message(self._label, left), DurationWarning)
+
+
+def _message(label: str, seconds: float) -> str:
+    return (
+        f"At the present pace, the step {label!r} needs {_in_words(seconds)} more. To shorten it, "
+        f"raise n_jobs or {_REMEDIES.get(label, 'use fewer rows or columns')}. verbose=1 shows the "
+        "progress, and a filter on DurationWarning hides this."
+    )
 
 
 def _in_words(seconds: float) -> str:

@@ -34,5 +34,5 @@ def test_a_slow_start_does_not_make_a_short_stage_long():
 @pytest.mark.filterwarnings("error::skcausal.exceptions.DurationWarning")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_an_endless_fit_says_so(n_jobs):
-    with pytest.raises(DurationWarning, match="hours|days"):
+    with pytest.raises(DurationWarning, match=r"hours|days"):
         SLIM(n_draws=10**9, n_jobs=n_jobs).fit(np.random.default_rng(0).laplace(size=(100, 3)))
