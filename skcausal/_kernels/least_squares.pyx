@@ -2,7 +2,7 @@
 
 cimport cython
 
-from .small_matrices cimport cholesky, inverse_diagonal, solve_cholesky
+from .small_matrices cimport cholesky, inverse_diagonal, invert, solve_cholesky
 from .vectors cimport (
     add_scaled,
     dot,
@@ -133,3 +133,21 @@ cdef class WeightedLeastSquares:
         cdef const int[::1] padded = np.array([*rows, 0], dtype=np.intc)
         if self.solve(&padded[0], len(rows), &weights[0], &target[0]):
             return np.array(self.solution[:self.n_terms])
+
+
+def dual_rows(const double[:, ::1] rows, double least_share):
+    """inv(rows @ rows.T) @ rows, or None if the others leave less than this share of some row."""
+    cdef Py_ssize_t i, j, size = rows.shape[0], n = rows.shape[1]
+    cdef double[:, :, ::1] work = np.empty((3, size + 1, size + 1))
+    cdef double[:, ::1] out = np.zeros((size, n))
+    cdef bint is_clear
+    with nogil:
+        for i in range(size):
+            for j in range(i + 1):
+                work[0, i, j] = work[0, j, i] = dot(n, &rows[i, 0], &rows[j, 0])
+        is_clear = invert(size, &work[0, 0, 0], size + 1, &work[1, 0, 0], &work[2, 0, 0])
+        for i in range(size):
+            is_clear &= 0 < work[0, i, i] * work[1, i, i] * least_share < 1
+            for j in range(size):
+                vector_add_scaled(n, work[1, i, j], &rows[j, 0], &out[i, 0])
+    return out.base if is_clear else None

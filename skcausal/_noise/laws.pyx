@@ -6,7 +6,6 @@ An object holds a workspace, so each thread needs its own.
 """
 
 from libc.math cimport M_PI, log, sqrt
-from libc.string cimport memset
 from scipy.special.cython_special cimport gammaln
 
 from .._kernels.vectors cimport (
@@ -35,6 +34,7 @@ cdef extern from "mixtures.h" nogil:
         const double* uniform, double* centre, double* precision,
     )
     void grid_cells(Py_ssize_t n, const double* z, int* cell, double* fraction)
+    void count_in_grid(Py_ssize_t n, const double* z, double* counts)
     void sum_table_rows(const double* counts, const float* table, double* out)
 
 
@@ -212,20 +212,6 @@ def mixture_log_densities(mixtures, values):
 def _grid_nodes():
     place = (np.arange(GRID_SIZE) - GRID_HALF) / GRID_HALF
     return GRID_KNEE * place / np.maximum(1 - abs(place), 0.25 / GRID_HALF)
-
-
-cdef void count_in_grid(Py_ssize_t n, const double* z, double* counts) noexcept nogil:
-    cdef double fraction[TILE]
-    cdef int cell[TILE]
-    cdef Py_ssize_t i, size
-    memset(counts, 0, GRID_SIZE * sizeof(double))
-    while n > 0:
-        size = min(n, TILE)
-        grid_cells(size, z, cell, fraction)
-        for i in range(size):
-            counts[cell[i]] += 1 - fraction[i]
-            counts[cell[i] + 1] += fraction[i]
-        n, z = n - size, z + size
 
 
 def tabulate_mixtures(prior, components):

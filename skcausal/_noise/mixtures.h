@@ -67,6 +67,35 @@ DISPATCHED void grid_cells(ptrdiff_t n, const double *z, int *cell, double *frac
     }
 }
 
+/* Each sample is shared between the two nodes around it. One integer addition counts it, in the
+   high bits, and sums its way to the next node, in the low ones, which hold a batch's worth. */
+#define WAY_BITS 32
+#define BATCH_BITS 15
+DISPATCHED void count_in_grid(ptrdiff_t n, const double *z, double *counts) {
+    const uint64_t one = (uint64_t) 1 << (WAY_BITS + BATCH_BITS);
+    const uint64_t way = ((uint64_t) 1 << WAY_BITS) - 1;
+    const double unit = 1.0 / (way + 1), batch = 1 << BATCH_BITS;
+    memset(counts, 0, GRID_SIZE * sizeof(double));
+    for (ptrdiff_t left = smaller(n, batch); n > 0; left = smaller(n, batch)) {
+        uint64_t sums[GRID_SIZE] = {0}, cell[TILE], term[TILE];
+        for (ptrdiff_t size; (size = tile_length(left)) > 0; left -= size, n -= size, z += size) {
+#pragma omp simd
+            for (ptrdiff_t i = 0; i < size; i++) {
+                double place = GRID_HALF + GRID_HALF * z[i] / (fabs(z[i]) + GRID_KNEE);
+                place = smaller(place, GRID_SIZE - 1 - unit); /* also if z is not finite */
+                uint64_t fixed = bits_of(larger(place, 0) * (way + 1) + ROUNDER) - bits_of(ROUNDER);
+                cell[i] = fixed >> WAY_BITS, term[i] = one | (fixed & way);
+            }
+#pragma GCC unroll 4
+            for (ptrdiff_t i = 0; i < size; i++) sums[cell[i]] += term[i];
+        }
+        for (int node = 0; node < GRID_SIZE - 1; node++) {
+            double passed = (int64_t) (sums[node] & (one - 1)) * unit;
+            counts[node] += (int64_t) (sums[node] / one) - passed, counts[node + 1] += passed;
+        }
+    }
+}
+
 #define MAX_SHAPES 112
 
 /* out = counts @ table, for a table of GRID_SIZE by MAX_SHAPES. Single precision keeps the

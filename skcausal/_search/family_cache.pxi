@@ -37,12 +37,26 @@ cdef int MAX_REFITS = 2
 cdef double TOLERANCE = 1e-7
 
 
-cdef int by_gain(const void* first, const void* second) noexcept nogil:
+cdef inline int by_gain(const void* first, const void* second) noexcept nogil:
     cdef const Change* a = <const Change*> first
     cdef const Change* b = <const Change*> second
     if a.gain != b.gain:
         return 1 if a.gain < b.gain else -1
     return (a.joins - b.joins) if a.joins != b.joins else (a.leaves - b.leaves)
+
+
+cdef void sort_changes(Change* changes, int count) noexcept nogil:
+    """Most lists are short, and there qsort's calls cost more than the work."""
+    cdef Change moving
+    cdef int i, place
+    if count > 64:
+        qsort(changes, count, sizeof(Change), by_gain)
+        return
+    for i in range(1, count):
+        moving, place = changes[i], i
+        while place > 0 and by_gain(&changes[place - 1], &moving) > 0:
+            changes[place], place = changes[place - 1], place - 1
+        changes[place] = moving
 
 
 cdef inline uint64_t bit(int node) noexcept nogil:
@@ -173,6 +187,7 @@ cdef class FamilyCache:
 
     cdef void shortlist(self, Family* family) noexcept nogil:
         cdef int other, joins, leaves, node = family.node, passed = 0
+        cdef double* gains = &self.score.gains[0]
         family.changes, family.n_changes = self.change_store + self.n_stored_changes, 0
         if self.n_stored_changes + self.score.n_nodes > self.max_changes:
             return
@@ -182,10 +197,12 @@ cdef class FamilyCache:
         for other in range(self.score.n_nodes):
             if passed < family.n_parents and family.parents[passed] == other:
                 joins, leaves, passed = NONE, other, passed + 1
+            elif gains[other] == -INFINITY:
+                continue
             else:
                 joins, leaves = other, self.score.replaced[other]
-            self.score.gains[other] += self.cost(node, leaves) - self.cost(node, joins)
-            if not (self.score.gains[other] > -self.score.slack and self.allowed[node, other]):
+            gains[other] += self.cost(node, leaves) - self.cost(node, joins)
+            if not (gains[other] > -self.score.slack and self.allowed[node, other]):
                 continue
             if leaves != NONE and self.required[node, leaves]:
                 if joins == NONE:
@@ -193,10 +210,10 @@ cdef class FamilyCache:
                 leaves = NONE
             if leaves == NONE and family.n_parents >= self.score.max_parents:
                 continue
-            family.changes[family.n_changes] = Change(joins, leaves, NONE, self.score.gains[other])
+            family.changes[family.n_changes] = Change(joins, leaves, NONE, gains[other])
             family.n_changes += 1
             family.newcomers |= bit(other)
-        qsort(family.changes, family.n_changes, sizeof(Change), by_gain)
+        sort_changes(family.changes, family.n_changes)
         self.n_stored_changes += family.n_changes
 
     cdef int refit(self, int family, Change* change) noexcept nogil:

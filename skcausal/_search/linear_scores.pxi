@@ -1,7 +1,7 @@
 # Family scores for linear effects, on variables of mean 0 and variance 1.
 
 from libc.math cimport INFINITY, M_PI, exp, log, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from .._kernels.small_matrices cimport (
     cholesky,
@@ -12,18 +12,38 @@ from .._kernels.small_matrices cimport (
 )
 from .._kernels.vectors cimport (
     LOG_SQRT_2PI,
-    vector_add_product,
+    TILE,
     vector_add_scaled,
     vector_affine,
     vector_dot,
     vector_dot_rows,
     vector_fill,
+    vector_log,
     vector_multiply,
-    vector_sum_abs,
     vector_weighted_dot,
 )
 
 import numpy as np
+
+
+cdef extern from "linear_scores.h" nogil:
+    void partial_out_parent(
+        Py_ssize_t p, const double* correlation, const double* factor, Py_ssize_t n_done,
+        double* regressed, Py_ssize_t node, double* unexplained, double* covariance,
+    )
+    void solve_for_all(
+        Py_ssize_t p, const double* factor, Py_ssize_t stride, Py_ssize_t n_parents,
+        double* regressed,
+    )
+    void cheapest_leavers(
+        Py_ssize_t count, const int* newcomers, const double* slopes, const double* unexplained,
+        const double* regressed, Py_ssize_t p, const double* coefficients, const double* spreads,
+        Py_ssize_t n_parents, double* rise, double* leaver,
+    )
+    double subtract_rows(
+        Py_ssize_t n, const double* matrix, Py_ssize_t node, const int* rows, Py_ssize_t n_rows,
+        const double* weights, double* out,
+    )
 
 
 # A smaller share of a variance is rounding error.
@@ -78,23 +98,15 @@ cdef class GaussianScore(FamilyScore):
         `regressed` gets the coefficients, `unexplained` the residual variances, and
         `covariance` the residuals' covariances with that of the node.
         """
-        cdef Py_ssize_t i, j, p = self.n_nodes
-        cdef double* row
+        cdef Py_ssize_t i, p = self.n_nodes
         vector_fill(p, 1, &self.unexplained[0])
         memcpy(&self.covariance[0], &self.correlation[node, 0], p * sizeof(double))
         for i in range(n_parents):
-            row = &self.regressed[i, 0]
-            memcpy(row, &self.correlation[parents[i], 0], p * sizeof(double))
-            for j in range(i):
-                vector_add_scaled(p, -self.factor[i, j], &self.regressed[j, 0], row)
-            vector_affine(p, 1 / self.factor[i, i], row, 0, row)
-            vector_add_product(p, -1, row, row, &self.unexplained[0])
-            vector_add_scaled(p, -row[node], row, &self.covariance[0])
-        for i in range(n_parents - 1, -1, -1):
-            row = &self.regressed[i, 0]
-            vector_affine(p, 1 / self.factor[i, i], row, 0, row)
-            for j in range(i):
-                vector_add_scaled(p, -self.factor[i, j], row, &self.regressed[j, 0])
+            partial_out_parent(
+                p, &self.correlation[parents[i], 0], &self.factor[i, 0], i, &self.regressed[0, 0],
+                node, &self.unexplained[0], &self.covariance[0],
+            )
+        solve_for_all(p, &self.factor[0, 0], self.factor.shape[1], n_parents, &self.regressed[0, 0])
 
     cdef void test_scores(
         self, const double[:, ::1] variables, const double* psi, const int* parents,
@@ -121,8 +133,8 @@ cdef class GaussianScore(FamilyScore):
         self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
     ) noexcept nogil:
         """The exact changes of the Gaussian score, by rank-one formulas."""
-        cdef Py_ssize_t i, j
-        cdef double slope, added, least, swapped, loading, spread, gain
+        cdef Py_ssize_t i, j, count = 0, p = self.n_nodes
+        cdef int newcomers[TILE]
         self.regress(node, parents, n_parents)
         self.partial_out(node, parents, n_parents)
         for i in range(n_parents):
@@ -132,33 +144,57 @@ cdef class GaussianScore(FamilyScore):
         # A newcomer must explain this share to pay for itself, or to stand in for a parent.
         cdef double needed = 1 - exp(-2 * max(self.penalty - self.slack, 0) / self.n_samples)
         cdef double enough = (0.5 if n_parents else 1) * needed * self.residual_variance
+        cdef const double* covariance = &self.covariance[0]
+        cdef const double* unexplained = &self.unexplained[0]
 
-        for j in range(self.n_nodes):
-            self.gains[j], self.replaced[j] = -INFINITY, -1
-            spread = self.unexplained[j]
-            if self.covariance[j] ** 2 < enough * spread or spread < 100 * NEGLIGIBLE:
-                continue
-            slope = self.covariance[j] / spread
-            added, least = self.residual_variance - slope * self.covariance[j], INFINITY
-            for i in range(n_parents):
-                loading = self.regressed[i, j]
-                swapped = added + (self.coefficients[i] - loading * slope) ** 2 / (
-                    self.spreads[i] + loading * loading / spread
-                )
-                if swapped < least:
-                    least, self.replaced[j] = swapped, parents[i]
-            self.gains[j] = self.gain(added) - self.penalty
-            gain = self.gain(least) if least < 2 * self.residual_variance else -INFINITY
-            if gain > self.gains[j]:
-                self.gains[j] = gain
-            else:
-                self.replaced[j] = -1
+        vector_fill(p, -INFINITY, &self.gains[0])
+        memset(&self.replaced[0], -1, p * sizeof(int))
+        for j in range(p):
+            newcomers[count] = j
+            count += (covariance[j] * covariance[j] >= enough * unexplained[j]) & (
+                unexplained[j] >= 100 * NEGLIGIBLE
+            )
+            if count == TILE or j == p - 1:
+                weigh_newcomers(self, newcomers, count, parents, n_parents)
+                count = 0
 
         for i in range(n_parents):
             self.replaced[parents[i]] = -1
             self.gains[parents[i]] = self.penalty + self.gain(
                 self.residual_variance + self.coefficients[i] ** 2 / self.spreads[i]
             )
+
+
+cdef void weigh_newcomers(
+    GaussianScore score, const int* newcomers, Py_ssize_t count, const int* parents,
+    Py_ssize_t n_parents,
+) noexcept nogil:
+    """Set the gains of up to TILE variables, each beside the parents or in place of one."""
+    cdef double slopes[TILE]
+    cdef double unexplained[TILE]
+    cdef double rise[TILE]
+    cdef double leaver[TILE]
+    cdef double ratios[TILE]
+    cdef double variance = score.residual_variance, added, swapped
+    cdef double charge = exp(min(2 * score.penalty / score.n_samples, 600))  # on a variance
+    cdef Py_ssize_t j
+    cdef bint replaces
+    for j in range(count):
+        unexplained[j] = score.unexplained[newcomers[j]]
+        slopes[j] = score.covariance[newcomers[j]] / unexplained[j]
+    cheapest_leavers(
+        count, newcomers, slopes, unexplained, &score.regressed[0, 0], score.n_nodes,
+        &score.coefficients[0], &score.spreads[0], n_parents, rise, leaver,
+    )
+    for j in range(count):
+        added = variance - slopes[j] * score.covariance[newcomers[j]]
+        added, swapped = max(added, NEGLIGIBLE) * charge, max(added + rise[j], NEGLIGIBLE)
+        replaces = swapped < min(added, 2 * variance)
+        ratios[j] = (swapped if replaces else added) / variance
+        score.replaced[newcomers[j]] = parents[<int> leaver[j]] if replaces else -1
+    vector_log(count, ratios, ratios)
+    for j in range(count):
+        score.gains[newcomers[j]] = -0.5 * score.n_samples * ratios[j]
 
 
 cdef class AdaptiveScore(GaussianScore):
@@ -188,10 +224,11 @@ cdef class AdaptiveScore(GaussianScore):
         cdef double* z = &self.standardized[0]
         cdef bint unique = self.regress(node, parents, n_parents)
         cdef double value, refined
-        memcpy(z, &self.variables[node, 0], n * sizeof(double))
-        self.solver.subtract(parents, n_parents, &self.coefficients[0], z)
+        cdef double total = subtract_rows(
+            n, &self.variables[0, 0], node, parents, n_parents, &self.coefficients[0], z
+        )
         # Every shape has the mean absolute value of the standard normal.
-        self.scale = max(vector_sum_abs(n, z) / n * sqrt(M_PI / 2), sqrt(NEGLIGIBLE))
+        self.scale = max(total / n * sqrt(M_PI / 2), sqrt(NEGLIGIBLE))
         vector_affine(n, 1 / self.scale, z, 0, z)
         value = self.law.rough_evidence(n, z) - n * log(self.scale)
         self.shape = self.law.best_shape

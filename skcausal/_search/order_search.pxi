@@ -35,7 +35,7 @@ cdef class OrderSearch:
     cdef readonly Py_ssize_t n_perturbations
 
     def __init__(self, FamilyCache cache, after, order, parents, rng, bint fixed=False):
-        cdef int node
+        cdef int node, place
         self.cache, self.stream, self.after = cache, Stream(rng), after.view(np.uint8)
         self.n_nodes = len(order)
         self.order = np.array(order, dtype=np.intc)
@@ -47,9 +47,10 @@ cdef class OrderSearch:
         self.gain_at = np.zeros(self.n_nodes)
         self.saved = np.zeros((2, self.n_nodes, cache.score.max_parents + 1), dtype=np.intc)
         for node in range(self.n_nodes):
-            self.saved.base[0, node, :len(parents[node]) + 1] = [
-                len(parents[node]), *sorted(parents[node])
-            ]
+            if len(parents[node]) > cache.score.max_parents:
+                raise ValueError(f"Variable {node} starts with more than max_parents parents.")
+            for place, value in enumerate([len(parents[node]), *sorted(parents[node])]):
+                self.saved[0, node, place] = value
         self.queue = rng.permutation(self.n_nodes).astype(np.intc)
         self.is_queued = np.full(self.n_nodes, not fixed, dtype=np.uint8)
         self.n_queued = 0 if fixed else self.n_nodes

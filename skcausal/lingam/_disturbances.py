@@ -1,13 +1,17 @@
 """A predictive law for each disturbance, as a finite mixture of Gaussians."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._core.parallel import checkpoint
 from .._core.typing import Floats
-from .._noise.predictive import fit_mixture
+from .._linear.regression import pseudo_inverse
+from .._noise.predictive import fit_mixtures
 from .._structural.fitting import Equation
+
+_EPSILON = float(np.finfo(float).eps)
 
 
 def unseen_residuals(variables: Floats, effect: int, weights: Floats, n_rivals: int) -> Floats:
@@ -17,33 +21,33 @@ def unseen_residuals(variables: Floats, effect: int, weights: Floats, n_rivals: 
     rivals overfits further: chance alone lets the best of them explain `chance` of a variance,
     so each parent is charged that much, or all that it explains if that is less.
     """
-    n_samples, parents = variables.shape[1], np.flatnonzero(weights)
-    design = variables[parents]
-    residuals = variables[effect] - weights[parents] @ design
-    sizes, axes = np.linalg.eigh(design @ design.T)  # scipy's pinvh, without its overhead
-    is_kept = sizes > len(sizes) * np.finfo(float).eps * sizes.max(initial=0)
-    inverse = axes[:, is_kept] / sizes[is_kept] @ axes[:, is_kept].T
-    leverage = 1 / n_samples + np.einsum("in,in->n", design, inverse @ design)
-    left_out = residuals / np.maximum(1 - leverage, 0.1)
+    n_samples, parents = variables.shape[1], weights.nonzero()[0]
+    if not len(parents):
+        return variables[effect] / (1 - 1 / n_samples)
+    design, slopes = variables[parents], weights[parents]
+    residuals = variables[effect] - slopes @ design
+    duals = pseudo_inverse(design, (len(parents) * _EPSILON) ** 0.5)
+    left_out = residuals / np.maximum(1 - 1 / n_samples - np.einsum("in,in->n", design, duals), 0.1)
 
-    chance = 2 * np.log(max(n_rivals, 1)) / max(n_samples - len(parents) - 1, 1)
-    lost = weights[parents] ** 2 / inverse.diagonal() / max(residuals @ residuals, 1e-20)
-    doubt = np.minimum(1, (2 * chance / np.maximum(lost, 1e-20)) ** 2)
-    return left_out * np.sqrt(np.prod(1 + doubt * np.minimum(lost, chance)))
+    chance = 2 * math.log(max(n_rivals, 1)) / max(n_samples - len(parents) - 1, 1)
+    losses = slopes**2 / np.vecdot(duals, duals) / max(residuals @ residuals, 1e-20)
+    charges = (
+        1 + min(1, (2 * chance / max(lost, 1e-20)) ** 2) * min(lost, chance)
+        for lost in losses.tolist()
+    )
+    return left_out * math.sqrt(math.prod(charges))
 
 
 def fit_disturbances(variables: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Mixtures shaped (variable, 3, component), and the probability that each is Gaussian."""
-    mixtures, gaussian = [], np.empty(len(weights))
-    for effect, row in enumerate(weights):
+
+    def residuals(effect: int) -> Floats:
         checkpoint()
-        residuals = unseen_residuals(variables, effect, row, len(variables) // 2)
-        mixture, gaussian[effect] = fit_mixture(residuals)
-        mixtures.append(mixture)
-    return np.array(mixtures), gaussian
+        return unseen_residuals(variables, effect, weights[effect], len(variables) // 2)
+
+    return fit_mixtures(map(residuals, range(len(weights))))
 
 
 def fit_laws(equations: Sequence[Equation]) -> tuple[Floats, Floats]:
     """The same from fitted equations. A probit has no residuals, and no use for its mixture."""
-    found = [fit_mixture(own.residuals if len(own.residuals) else np.ones(1)) for own in equations]
-    return np.array([mixture for mixture, _ in found]), np.array([share for _, share in found])
+    return fit_mixtures(own.residuals if len(own.residuals) else np.ones(1) for own in equations)

@@ -4,11 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from skcausal import PriorKnowledge
 from skcausal._core.parallel import Workers
 from skcausal._kernels.least_squares import WeightedLeastSquares
+from skcausal._linear.regression import pseudo_inverse
+from skcausal._noise import default_shapes
 from skcausal._search import Stage, score_orders, search_orders
 from skcausal._search.kernels import FamilyCache, OrderSearch
 from skcausal._search.linear import LinearScores
@@ -120,3 +122,38 @@ def test_a_cache_that_keeps_filling_up_changes_nothing():
         counts.append(cache.n_evaluations)
     assert counts[0] > counts[1]
     assert results[0] == results[1]
+
+
+def test_the_screen_is_exact_among_more_newcomers_than_a_tile():
+    rng = np.random.default_rng(0)
+    variables = standardize(rng.normal(size=(400, 1)) + rng.normal(size=(400, 300)))[0]
+    constraints = resolve_knowledge(None, [f"x{j}" for j in range(300)])
+    score, parents = LinearScores(variables, constraints, 1.0).gaussian()(), {5, 150, 299}
+    gains, replaced = score.estimate_changes(0, parents)
+    assert np.isfinite(gains).sum() > 256
+    for other in set(np.flatnonzero(np.isfinite(gains)).tolist()) - {0} - parents:
+        rivals = [score.evaluate(0, (parents | {other}) - {left}) for left in (-1, *parents)]
+        assert gains[other] == pytest.approx(max(rivals) - score.evaluate(0, parents), abs=1e-8)
+        assert score.evaluate(0, (parents | {other}) - {replaced[other]}) == max(rivals)
+
+
+@pytest.mark.parametrize("n_samples", [7, 100, 70_001])
+def test_the_adaptive_score_is_the_likelihood_averaged_over_shapes(n_samples):
+    rng, shapes = np.random.default_rng(0), default_shapes()
+    variables = standardize(rng.laplace(size=(n_samples, 3)).cumsum(axis=1))[0]
+    score = LinearScores(variables, resolve_knowledge(None, list("abc")), 0).adaptive(0)()
+    residual = variables[2] - np.linalg.lstsq(variables[:2].T, variables[2])[0] @ variables[:2]
+    scale = abs(residual).mean() * np.sqrt(np.pi / 2)
+    each = [
+        np.log(stats.norm.pdf(residual[:, None], scale * mean, scale * sd) @ weight + 1e-300).sum()
+        for weight, mean, sd in shapes.components
+    ]
+    exact = special.logsumexp(each, b=shapes.prior)
+    assert score.evaluate(2, [0, 1]) == pytest.approx(exact, abs=0.05 + 1e-4 * n_samples)
+
+
+@pytest.mark.parametrize("is_singular", [False, True])
+def test_the_pseudo_inverse_matches_numpy(is_singular):
+    rows = np.random.default_rng(0).normal(size=(4, 30)) * [[1], [10], [0.1], [1]]
+    rows[3] = rows[0] + rows[1] if is_singular else rows[3]
+    np.testing.assert_allclose(pseudo_inverse(rows, 1e-8), np.linalg.pinv(rows.T, 1e-8), atol=1e-12)
