@@ -169,9 +169,11 @@ def _explained(
     """The means and the residuals, which are drawn where a level hides them, put on the usual
     scale, and NaN where an equation does not hold."""
     means, size = equations.intercepts(len(rows)), values.shape[1]
+    spreads = equations.spreads(len(rows))
     for cause in range(size):
         equations.push(cause, values[:, cause], means)
-    means, spreads = means[:size], equations.spreads(len(rows))[:size]
+        spreads = equations.stretched(cause, values[:, cause], spreads)
+    means, spreads = means[:size], spreads[:size]
     noise = (values.T - means) / spreads
     for node, column in study.coding.special.items():
         if column.is_discrete:

@@ -1,7 +1,7 @@
 """One set of structural equations, linear or additive, and passes through it in causal order."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -42,6 +42,7 @@ class Equations:
     basis: Basis = linear_basis
     local: Local | None = None  # by condition or, once at a setting, by row
     given_effects: Floats | None = None
+    scale_links: Links = field(default_factory=dict)  # effects on the log scale of the noise
 
     def at(self, setting: Setting | None) -> Self:
         """For rows with these conditions and given terms."""
@@ -97,8 +98,15 @@ class Equations:
                 effects if self.local is None else self.local.gains[children] * effects
             )
 
+    def stretched(self, cause: int, values: Floats, spreads: Floats) -> Floats:
+        """The scales of the nodes' noise, with a cause's effects on them."""
+        if cause in self.scale_links:
+            (children, coefficients), spreads = self.scale_links[cause], spreads.copy()
+            spreads[children] *= np.exp(coefficients @ self.basis(cause, values))
+        return spreads
+
     def spreads(self, n_rows: int) -> Floats:
-        """The scale of each node's noise in each row."""
+        """The scale of each node's noise in each row, before any is `stretched`."""
         if self.local is None:
             return np.broadcast_to(self.scale[:, None], (len(self.scale), n_rows))
         return self.local.spreads
@@ -118,6 +126,11 @@ class Pass(NamedTuple):
     means: Floats  # of the underlying variables
     noise: Floats  # standardised
     spreads: Floats
+    usual_spreads: Floats  # without the parents' effects on them
+
+    @property
+    def disturbances(self) -> Floats:
+        return self.usual_spreads * self.noise
 
     def shown(self, coding: Coding, held: Collection[int] = ()) -> Floats:
         """What the children of each node see."""
@@ -131,25 +144,36 @@ def simulate(
     equations: Equations, coding: Coding, noise: Floats, held: Mapping[int, float]
 ) -> Pass:
     means, values = equations.intercepts(noise.shape[1]), np.empty(noise.shape)
-    spreads = equations.spreads(noise.shape[1])
+    spreads = usual = equations.spreads(noise.shape[1])
     for node in equations.order.tolist():
         column, underlying = coding[node], means[node] + spreads[node] * noise[node]
         values[node] = (
             held[node] if node in held else column.record(underlying, equations.cuts.get(node))
         )
         is_shown = node in held or column.is_discrete
-        equations.push(node, column.warp(values[node]) if is_shown else underlying, means)
-    return Pass(values, means, noise, spreads)
+        shown = column.warp(values[node]) if is_shown else underlying
+        equations.push(node, shown, means)
+        spreads = equations.stretched(node, shown, spreads)
+    return Pass(values, means, noise, spreads, usual)
 
 
 def mean_changes(
-    equations: Equations, coding: Coding, old: Floats, new: Floats, noise: Floats
+    equations: Equations,
+    coding: Coding,
+    old: Floats,
+    new: Floats,
+    noise: Floats,
+    spreads: tuple[Floats, Floats] | None = None,
 ) -> Floats:
-    """Of each node's mean in the units of X, between two means of its underlying variable."""
-    changes, spreads = np.zeros(len(old)), equations.spreads(noise.shape[1])
+    """Of each node's mean in the units of X, between two means of its underlying variable.
+
+    `spreads` holds the old and the new ones, if they are stretched.
+    """
+    changes = np.zeros(len(old))
+    before, after = spreads or (equations.spreads(noise.shape[1]),) * 2
     for node in np.flatnonzero((new != old).any(axis=1)).tolist():
-        column, spread = coding[node], spreads[node]
-        for sign, means in (1, new[node]), (-1, old[node]):
+        column = coding[node]
+        for sign, means, spread in (1, new[node], after[node]), (-1, old[node], before[node]):
             if column.has_levels:
                 above = equations.laws[node].above((equations.cuts[node][:, None] - means) / spread)
                 changes[node] += sign * np.diff(column.level_values) @ above.mean(axis=1)
@@ -178,7 +202,7 @@ def weigh(
     """
     means, total = equations.intercepts(rows.shape[1]), np.zeros(rows.shape[1])
     values, noise, terms = rows.copy(), np.empty(rows.shape), np.empty(rows.shape[1])
-    spreads = equations.spreads(rows.shape[1])
+    spreads = usual = equations.spreads(rows.shape[1])
     for node in equations.order.tolist():
         column, cuts, scale = coding[node], equations.cuts.get(node), spreads[node]
         own = values[node]
@@ -193,9 +217,11 @@ def weigh(
         underlying, gaps = means[node] + scale * noise[node], np.isnan(own)
         if gaps.any():
             own[gaps] = column.record(underlying[gaps], cuts)
-        equations.push(node, column.warp(own) if column.is_discrete else underlying, means)
+        shown = column.warp(own) if column.is_discrete else underlying
+        equations.push(node, shown, means)
+        spreads = equations.stretched(node, shown, spreads)
         total += terms
-    return total, Pass(values, means, noise, spreads)
+    return total, Pass(values, means, noise, spreads, usual)
 
 
 def _weigh_cells(

@@ -91,7 +91,7 @@ class CellPredictive:
                 log_weights[log_weights < log_weights.max(axis=1, keepdims=True)] = -np.inf
             shares, shape = softmax(log_weights, axis=1), (filled.shape[1], len(rows), -1)
             values = np.concatenate([own.values.reshape(shape) for own in passes], axis=2)
-            noise = [(own.spreads * own.noise).reshape(shape) for own in passes]
+            noise = [own.disturbances.reshape(shape) for own in passes]
             residuals[rows] = np.einsum("nrp,rp->rn", np.concatenate(noise, axis=2), shares)
             filled[rows] = np.transpose(
                 [self._summarize(*own, shares) for own in enumerate(values)]
@@ -139,10 +139,20 @@ class CellPredictive:
             if node not in draw.links:
                 continue
             noise = quantiles(draw, next(lattices).T)
-            first, second = (simulate(draw, self.coding, noise, {node: v}).means for v in values)
-            low, high = np.zeros((2, *first.shape))
-            for value, pushed in zip(self.coding[node].warp(values), (low, high), strict=True):
-                draw.push(node, np.array([value]), pushed)
-            for change, means in zip(changes, (second, first + (high - low)), strict=True):
-                change[index] = mean_changes(draw, self.coding, first, means, noise)
+            first, second = (simulate(draw, self.coding, noise, {node: v}) for v in values)
+            direct = _moved_directly(draw, first, node, self.coding[node].warp(values))
+            for change, new in zip(changes, (second, direct), strict=True):
+                spreads = first.spreads, new.spreads
+                change[index] = mean_changes(
+                    draw, self.coding, first.means, new.means, noise, spreads
+                )
         return changes
+
+
+def _moved_directly(draw: Equations, old: Pass, node: int, ends: Floats) -> Pass:
+    """The means and spreads, had only the node's own edges seen it go from one end to the other."""
+    low, high = np.zeros((2, *old.means.shape))
+    for value, pushed in zip(ends[:, None], (low, high), strict=True):
+        draw.push(node, value, pushed)
+    before, after = (draw.stretched(node, value, np.ones((len(low), 1))) for value in ends[:, None])
+    return old._replace(means=old.means + (high - low), spreads=old.spreads * (after / before))

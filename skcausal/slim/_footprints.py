@@ -48,7 +48,7 @@ def of_functions(
     return Footprint(
         n_rows * (size + n_lagged) * (15 + 25 * n_running),
         n_running * search_size(size + n_lagged) + 120 * (size + n_lagged) ** 2,
-        2 * schedule.stored(18 * size * (size + n_lagged)),
+        2 * schedule.stored(size * (26 * size + 18 * n_lagged)),
     )
 
 

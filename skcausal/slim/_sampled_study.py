@@ -43,6 +43,9 @@ class SampledStudyModel(StudyModel, SparseModel):
     def _links_of(self, draw: Mapping[str, Any]) -> Links:
         """Between the columns, and from any given terms that do not act linearly."""
 
+    def _scale_links_of(self, draw: Mapping[str, Any]) -> Links:
+        return {}
+
     @abstractmethod
     def _reported_effects(self) -> dict[str, Floats]:
         """The fields that `_links_of` reads, for the reported graph."""
@@ -113,6 +116,7 @@ class SampledStudyModel(StudyModel, SparseModel):
                 {node: own[index] for node, own in cuts.items()},
                 basis,
                 self._local(conditions, draw, draw["noise_scale"]),
+                scale_links=self._scale_links_of(draw),
             )
 
         return [equations(*numbered) for numbered in enumerate(draws)]

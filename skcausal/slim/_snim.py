@@ -15,8 +15,8 @@ from .._core.memory import Footprint
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer
 from .._core.seeds import as_generator
-from .._core.typing import Column, Floats, Seed, Table
-from .._mcmc import pooled_draws
+from .._core.typing import Booleans, Column, Floats, Integers, Seed, Table
+from .._mcmc import Draws, pooled_draws
 from .._mcmc.diagnostics import interval_levels
 from .._noise import Signals
 from .._search import Candidate
@@ -38,8 +38,8 @@ from . import _footprints
 from ._dag.candidates import candidate_records
 from ._dag.sampler import in_bulk_units
 from ._function.predictive import FunctionPredictive
-from ._function.priors import ADDITIVE_LEARNER, FunctionPriors, curved_terms
-from ._function.sampler import FunctionSampler
+from ._function.priors import ADDITIVE_LEARNER, SCALE_FEATURES, FunctionPriors, curved_terms
+from ._function.sampler import FunctionSampler, scale_curves
 from ._problem import Problem, hidden_signals, own_signals
 from ._sampled_study import EFFECT_FIELDS, SampledStudyModel
 
@@ -98,6 +98,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         The constant of each equation.
     posterior_ : dict of ndarray
         Draws shaped (chain, draw, ...). ``function_length`` is infinite where a function is linear.
+        ``scale_coefficients`` are 0 where an edge leaves the scale of the noise alone.
     latent_names_ : list of str
         The hidden causes.
     scale_ : ndarray of shape (n_features,)
@@ -129,6 +130,8 @@ class SNIM(SampledStudyModel, ContrastMixin):
       cause    effect  probability
     0  dose  response          1.0
     """
+
+    _scale_curves_: Floats | None = None  # of the reported graph, unless all noise is even
 
     def __init__(
         self,
@@ -206,7 +209,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
             self._refuse_context("functions='per_parent'")
         study, names = self._read_study(X, min_rows=5), self.variable_names_
         constraints = self._constraints(study, self.order)
-        schedule.thinning(18 * len(names) ** 2)  # refuse now what cannot be stored
+        schedule.thinning(26 * len(names) ** 2)  # refuse now what cannot be stored
         study = self._settle(study, ADDITIVE_LEARNER, constraints, rng, workers)
         variables, mean, self.scale_ = standardize(study.coding.warped(study.values))
         check_distinct_columns(variables, names)
@@ -217,12 +220,15 @@ class SNIM(SampledStudyModel, ContrastMixin):
         filled, shared = problem.filled(rng), self.functions == "per_parent"
         terms = problem.table(np.pad(filled, [(0, self.n_latents), (0, 0)])).modelled()
         width = np.flatnonzero(curved_terms(terms))[-1] + 1
-        priors = FunctionPriors(terms.variables[:width])
+        priors, trusts_model = FunctionPriors(terms.variables[:width]), self.temperature != "auto"
+        is_continuous = np.array([study.coding[j].kind == "continuous" for j in range(len(names))])
 
         def search(temperature: float) -> tuple[FunctionSampler, Floats, list[Candidate], Floats]:
             known = with_given(constraints, study.context, self.n_latents, temperature)
             own = replace(problem, temperature=temperature)
-            sampler = FunctionSampler(own, known, hidden, priors, shared)
+            sampler = FunctionSampler(
+                own, known, hidden, priors, shared, is_continuous, trusts_model
+            )
             return sampler, *sampler.candidates(filled, self.n_candidates, rng, workers)
 
         (sampler, completed, candidates, weights), self.temperature_ = tempered(
@@ -252,6 +258,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         chosen, present = chosen[*pairs.T], draws.nonzero["weights"][*pairs.T, None]
         curves = draws.mean["coefficients"][*pairs.T] / present
         self._curves_ = curves * problem.unit[pairs[:, :1]] * chosen[:, None]
+        self._store_scale_curves(draws, pairs, chosen)
         self.intercept_ = self.posterior_["intercept"].mean(axis=(0, 1))
         self.latent_names_ = latent_names("latent", self.n_latents, names)
         self._store_local(draws, self.n_latents)
@@ -261,6 +268,16 @@ class SNIM(SampledStudyModel, ContrastMixin):
             self._store_components()
         self._check_convergence()
         self._check_fit(study, constraints, is_curved=True)
+
+    def _store_scale_curves(self, draws: Draws, pairs: Integers, chosen: Booleans) -> None:
+        """The reported graph has those that are more likely than not."""
+        self._scale_curves_ = None
+        if "scale_coefficients" in draws.mean:
+            mean, share = (
+                scale_curves(own["scale_coefficients"], pairs)
+                for own in (draws.mean, draws.nonzero)
+            )
+            self._scale_curves_ = mean / np.maximum(share, 0.5) * (share > 0.5) * chosen[:, None]
 
     def _report_cells(self, study: Study, table: Standard, rng: np.random.Generator) -> None:
         """Scale the effects on a discrete or censored column from its underlying variable."""
@@ -302,13 +319,23 @@ class SNIM(SampledStudyModel, ContrastMixin):
         return slopes
 
     def _links_of(self, draw: Mapping[str, Any]) -> Links:
-        coefficients, (effects, causes) = draw["coefficients"], self._functions_[0].T
-        present = coefficients.any(axis=1)
+        return self._by_cause(draw["coefficients"])
+
+    def _scale_links_of(self, draw: Mapping[str, Any]) -> Links:
+        if "scale_coefficients" not in draw:
+            return {}
+        coefficients = np.zeros_like(draw["coefficients"])
+        coefficients[:, SCALE_FEATURES] = draw["scale_coefficients"]
+        return self._by_cause(coefficients)
+
+    def _by_cause(self, coefficients: Floats) -> Links:
+        (effects, causes), present = self._functions_[0].T, coefficients.any(axis=1)
         outgoing = {cause: present & (causes == cause) for cause in set(causes[present].tolist())}
         return {cause: (effects[own], coefficients[own]) for cause, own in outgoing.items()}
 
     def _reported_effects(self) -> dict[str, Floats]:
-        return {"coefficients": self._curves_}
+        scales = {} if self._scale_curves_ is None else {"scale_coefficients": self._scale_curves_}
+        return {"coefficients": self._curves_, **scales}
 
     def _basis(self) -> Basis:
         basis, curved = self._predictive().basis, set(self._functions_[0][:, 1].tolist())
@@ -344,6 +371,7 @@ class SNIM(SampledStudyModel, ContrastMixin):
         names = [*self.variable_names_, *self.latent_names_]
         names += [*coords.get("past", ()), *coords.get("covariate", ())]
         dims |= {"coefficients": ["edge", "feature"], "function_length": ["edge"]}
+        dims["scale_coefficients"] = ["edge", "scale_feature"]
         return dims, coords | {
             "edge": [f"{names[j]} -> {names[i]}" for i, j in self._functions_[0]]
         }
@@ -368,6 +396,8 @@ class SNIM(SampledStudyModel, ContrastMixin):
     def residuals(self, X: Table) -> Floats:
         """What the mean effects of its parents and hidden causes leave of each variable.
 
+        Where the parents also change the scale of the noise, that factor is divided out.
+
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
@@ -384,7 +414,9 @@ class SNIM(SampledStudyModel, ContrastMixin):
         if self.latent_names_ or np.isnan(values).any():
             _, latents, values = predictive.expect(values)
             explained = explained + (latents @ self.components_ if self.latent_names_ else 0)
-        return values - explained - predictive.effects(self._curves_, predictive.bases(values)).T
+        bases = predictive.bases(values)
+        rest = values - explained - predictive.effects(self._curves_, bases).T
+        return rest * np.exp(-predictive.log_factors(self._scale_curves_, bases)).T
 
     def transform(self, X: Table) -> Floats:
         """The expected hidden causes or, without any, the residuals.

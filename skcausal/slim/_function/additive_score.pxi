@@ -138,6 +138,24 @@ cdef class AdditiveScore(FamilyScore):
         best = max(best, self.evidence(&self.standardized[0]) - cost)
         return max(best, self.uneven_evidence() - cost) if self.uneven_noise else best
 
+    def noise(self, Py_ssize_t node, parents):
+        """Under the family's best model: the standardised noise, its likeliest shape, and each
+        row's log-likelihood but for a constant."""
+        cdef const int[::1] padded = np.array([*sorted(parents), 0], dtype=np.intc)
+        cdef double cost
+        fits = []
+        for width in (1, self.width):
+            cost = self.regress(node, &padded[0], len(parents), width)
+            self.standardized[:], self.log_spread[:] = self.residual, 0
+            fits.append((self.evidence(&self.standardized[0]) - cost, self.last_noise()))
+        if parents and self.uneven_noise:
+            fits.append((self.uneven_evidence() - cost, self.last_noise()))
+        return fits[np.argmax([fit[0] for fit in fits])][1]
+
+    cdef tuple last_noise(self):
+        z, shape = np.array(self.standardized), self.law.best_shape
+        return z, shape, self.law.log_density(z[None], [shape])[0] + self.log_spread
+
     cdef void screen(
         self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
     ) noexcept nogil:

@@ -51,12 +51,13 @@ cdef class FunctionChain(CellChain):
     cdef double change[N_FEATURES]
 
     def __init__(
-        self, priors, variables, missing, law, hidden_law, n_hidden, *rest, cells=None, given=None
+        self, priors, variables, missing, law, hidden_law, n_hidden, *rest, cells=None, given=None,
+        more_layout=None,
     ):
         p, width = len(missing) - n_hidden, len(priors.centres)
         layout = {"coefficients": (p, width, N_FEATURES), "kinds": (p, width)}
         unobserved = variables, missing, law, hidden_law, n_hidden
-        CellChain.__init__(self, cells, *unobserved, *rest, layout, given=given)
+        CellChain.__init__(self, cells, *unobserved, *rest, layout | (more_layout or {}), given=given)
         self.coefficients, self.edge_kinds = self.state["coefficients"], self.state["kinds"]
         self.centres, self.variances = priors.centres, priors.variances
         self.kind_prior = priors.probability
@@ -85,9 +86,8 @@ cdef class FunctionChain(CellChain):
     cdef void add_function(
         self, double sign, Py_ssize_t cause, const double* coefficients, double* out
     ) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(N_FEATURES):
-            vector_add_scaled(self.n_samples, sign * coefficients[k], &self.basis[cause, k, 0], out)
+        cdef const double* rows = &self.basis[cause, 0, 0]
+        add_combination(self.n_samples, sign, coefficients, rows, N_FEATURES, out)
 
     cdef void standardize(
         self, Py_ssize_t node, const double* weights, double intercept, double scale, double* out
@@ -102,19 +102,54 @@ cdef class FunctionChain(CellChain):
 
     cdef void observe(self, Py_ssize_t cause) noexcept nogil:
         """Products for regressing `target` on the cause's features, under `sample_weight`."""
-        cdef Py_ssize_t k, n = self.n_samples
-        cdef double* weighted = &self.weighted[0]
+        cdef Py_ssize_t k
+        self.project(&self.target[0], cause, N_FEATURES, self.cross)
+        if self.conditions is None:
+            self.observe_by_recurrence(cause)
+            return
         for k in range(N_FEATURES):
-            self.regression.precision.apply(&self.basis[cause, k, 0], weighted)
-            vector_dot_rows(
-                n, weighted, &self.basis[cause, 0, 0], &self.every_feature[0], k + 1, self.gram[k]
-            )
-            self.cross[k] = vector_dot(n, weighted, &self.target[0])
+            self.project(&self.basis[cause, k, 0], cause, k + 1, self.gram[k])
+
+    cdef void project(
+        self, const double* values, Py_ssize_t cause, Py_ssize_t count, double* out
+    ) noexcept nogil:
+        """Weighted products with so many of the cause's features."""
+        self.regression.precision.apply(values, &self.weighted[0])
+        vector_dot_rows(
+            self.n_samples, &self.weighted[0], &self.basis[cause, 0, 0], &self.every_feature[0],
+            count, out,
+        )
+
+    cdef void observe_by_recurrence(self, Py_ssize_t cause) noexcept nogil:
+        """Three rows of `gram` give the rest, where each sample has a weight of its own."""
+        cdef Py_ssize_t j, k, last = N_FEATURES - 1
+        cdef const double* centres = &self.centres[cause, 0]
+        cdef double sums[N_FEATURES]
+        cdef double total = vector_sum(self.n_samples, &self.sample_weight[0])
+        self.project(&self.design[self.n_nodes, 0], cause, N_FEATURES, sums)
+        self.project(&self.basis[cause, last, 0], cause, N_FEATURES, self.gram[last])
+        for k in range(2):
+            self.project(&self.basis[cause, k, 0], cause, N_FEATURES, self.whitened)
+            for j in range(k, N_FEATURES):
+                self.gram[j][k] = self.whitened[j]
+        vector_add_scaled(N_FEATURES, 0.5 * total, centres, sums)
+        self.move_centres(1, centres, sums)
+        complete_products(&self.gram[0][0])
+        self.move_centres(-1, centres, sums)
+
+    cdef void move_centres(
+        self, double sign, const double* centres, const double* sums
+    ) noexcept nogil:
+        """Turn the sines' `gram` into that of uncentred ones, or back."""
+        cdef Py_ssize_t j, k
+        for j in range(1, N_FEATURES):
+            for k in range(1, j + 1):
+                self.gram[j][k] += sign * (centres[j] * sums[k] + centres[k] * sums[j])
 
     cdef double weigh(self, Py_ssize_t kind) noexcept nogil:
         """The log Bayes factor of a function of this kind, against none."""
         cdef Py_ssize_t k
-        cdef double determinant = 0
+        cdef double determinant = 1
         memcpy(self.factor, self.gram, sizeof(self.gram))
         for k in range(N_FEATURES):
             self.factor[k][k] += 1 / self.variances[kind, k]
@@ -122,15 +157,20 @@ cdef class FunctionChain(CellChain):
         cholesky(N_FEATURES, &self.factor[0][0], N_FEATURES)
         solve_lower(N_FEATURES, &self.factor[0][0], N_FEATURES, self.whitened)
         for k in range(N_FEATURES):
-            determinant += log(self.factor[k][k] ** 2 * self.variances[kind, k])
-        return 0.5 * (short_dot(N_FEATURES, self.whitened, self.whitened) - determinant)
+            determinant *= self.factor[k][k] * sqrt(self.variances[kind, k])
+        return 0.5 * short_dot(N_FEATURES, self.whitened, self.whitened) - log(determinant)
 
     cdef Py_ssize_t update_kind(self, Py_ssize_t kind, double current) noexcept nogil:
-        """Propose from the prior. Leaves the result weighed."""
+        """Propose from the prior. The kind was last weighed, and so will the result be."""
         cdef Py_ssize_t proposal = self.stream.choice(self.kind_prior.shape[0], &self.kind_prior[0])
+        cdef double factor[N_FEATURES][N_FEATURES]
+        cdef double whitened[N_FEATURES]
+        memcpy(factor, self.factor, sizeof(factor))
+        memcpy(whitened, self.whitened, sizeof(whitened))
         if proposal == kind or self.stream.accept(self.weigh(proposal) - current):
             return proposal
-        self.weigh(kind)
+        memcpy(self.factor, factor, sizeof(factor))
+        memcpy(self.whitened, whitened, sizeof(whitened))
         return kind
 
     cdef void draw_function(self, double* coefficients) noexcept nogil:
@@ -166,15 +206,14 @@ cdef class FunctionChain(CellChain):
 
         `target` leaves out the edge's own function, so a switch and its reverse get one answer.
         """
-        cdef Py_ssize_t k, n = self.n_samples
-        cdef double* weighted = &self.weighted[0]
-        cdef const double* feature
-        cdef double pull
-        self.regression.precision.apply(&self.target[0], weighted)
+        cdef Py_ssize_t k
+        cdef int[7] rows = [0, 3, 4, 5, 6, 7, 8]
+        cdef double pulls[7]
+        cdef const double* basis = &self.basis[cause, 0, 0]
+        self.regression.precision.apply(&self.target[0], &self.weighted[0])
+        vector_dot_rows(self.n_samples, &self.weighted[0], basis, rows, 7, pulls)
         for k in range(7):
-            feature = &self.basis[cause, k + 2 if k else 0, 0]
-            pull = vector_dot(n, feature, weighted)
-            if pull * pull > 5 * self.regression.precision.square(feature):
+            if pulls[k] ** 2 > 5 * self.regression.precision.square(&self.basis[cause, rows[k], 0]):
                 return True
         return False
 
@@ -183,6 +222,7 @@ cdef class FunctionChain(CellChain):
         cdef bint present = self.weights[node, cause] != 0
         cdef double rate = LOOK_RATE * min(max(10.0 / self.n_nodes, 1), 3)
         cdef Py_ssize_t kind = <Py_ssize_t> self.edge_kinds[node, cause]
+        rate *= self.visits.rate(node, cause) if cause < self.n_observed else 1
         if present:
             self.add_function(1, cause, coefficients, &self.target[0])
         elif self.stream.uniform() >= rate:

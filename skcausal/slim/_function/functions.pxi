@@ -10,6 +10,13 @@ from libc.math cimport M_PI, cos, sin, tanh
 import numpy as np
 
 
+cdef extern from "combinations.h" nogil:
+    void add_combination(
+        Py_ssize_t n, double a, const double* coefficients, const double* rows, Py_ssize_t n_rows,
+        double* out,
+    )
+
+
 cdef enum:
     N_FEATURES = 16
 
@@ -25,6 +32,21 @@ cdef void expand(double x, double* out, Py_ssize_t stride) noexcept nogil:
     for k in range(1, N_FEATURES):
         out[k * stride] = current
         previous, current = current, twice_cosine * current - previous
+
+
+cdef void complete_products(double* products) noexcept nogil:
+    """Weighted sums of the products of two sines, from those that have the first or the last.
+
+    Both s[k + 1] + s[k - 1] and s[j + 1] + s[j - 1] multiply their sine by one cosine. The matrix
+    has a row for each feature, and only its lower triangle is used.
+    """
+    cdef Py_ssize_t j, k
+    cdef double* row
+    for k in range(2, N_FEATURES - 1):
+        for j in range(k, N_FEATURES - 1):
+            row = products + j * N_FEATURES
+            row[k] = row[k - 1 + N_FEATURES] + row[k - 1 - N_FEATURES]
+            row[k] -= row[k - 2] if k > 2 else 0
 
 
 def features(const double[:, :] variables):

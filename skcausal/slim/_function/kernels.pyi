@@ -1,6 +1,7 @@
+from collections.abc import Sequence
 from typing import Any
 
-from ..._core.typing import Floats
+from ..._core.typing import Booleans, Floats
 from ..._search.kernels import FamilyScore
 from .._dag.kernels import CellChain
 
@@ -9,9 +10,20 @@ def feature_variances(length: float, amplitude: float) -> Floats: ...
 
 class FunctionChain(CellChain):
     def __init__(
-        self, priors: Any, *arguments: Any, cells: Any = None, given: Any = None
+        self,
+        priors: Any,
+        *arguments: Any,
+        cells: Any = None,
+        given: Any = None,
+        more_layout: Any = None,
     ) -> None: ...
     def refresh(self) -> None: ...
+
+class UnevenChain(FunctionChain):
+    def __init__(
+        self, is_uneven: Booleans, priors: Any, *arguments: Any, **options: Any
+    ) -> None: ...
+    def start_curves(self) -> None: ...
 
 class SharedFunctionChain(FunctionChain):
     slopes: Floats
@@ -29,3 +41,4 @@ class AdditiveScore(FamilyScore):
         penalty: float,
         uneven_noise: bool,
     ) -> None: ...
+    def noise(self, node: int, parents: Sequence[int]) -> tuple[Floats, int, Floats]: ...

@@ -2,4 +2,5 @@
 
 include "functions.pxi"
 include "function_chain.pxi"
+include "uneven_chain.pxi"
 include "additive_score.pxi"

@@ -16,6 +16,7 @@ from ...graph._contrasts import N_CONTRAST_ROWS
 from .._dag.predictive import DagPredictive
 from .._factor.predictive import N_DRAWS, N_SIMULATED_DRAWS, rows_by_draw
 from .kernels import features
+from .priors import SCALE_FEATURES
 
 _N_PARTICLES = 32
 _ROWS_AT_ONCE = 2000
@@ -45,6 +46,11 @@ class FunctionPredictive:
         for pair in np.flatnonzero(coefficients.any(axis=1)):
             total[self.pairs[pair, 0]] += coefficients[pair] @ bases[self.pairs[pair, 1]]
         return total
+
+    def log_factors(self, curves: Floats | None, bases: list[Floats]) -> Floats:
+        """What the parents add to the log scale of each variable's noise, one variable a row."""
+        sines = [own[SCALE_FEATURES] for own in bases]
+        return self.effects(np.zeros((0, 0)) if curves is None else curves, sines)
 
     def bases(self, X: Floats) -> list[Floats]:
         return [self.basis(cause, column) for cause, column in enumerate(X.T)]
@@ -91,11 +97,13 @@ class FunctionPredictive:
                 ).expect(rest.T, index)
                 latents.append(sources[:, :n_hidden])
             else:
+                log_scales = self.log_factors(draw.get("scale_coefficients"), bases)
+                log_scales += np.log(draw["noise_scale"])[:, None]
                 signal = np.ascontiguousarray(
-                    (rest - draw["intercept"][:, None]) / draw["noise_scale"][:, None]
+                    (rest - draw["intercept"][:, None]) * np.exp(-log_scales)
                 )
                 log_density = law.log_density(signal, draw["signal_shape"]).sum(axis=0)
-                log_density -= np.log(draw["noise_scale"]).sum()
+                log_density -= log_scales.sum(axis=0)
             terms.append(log_density)
         mean = np.mean(latents, axis=0) if n_hidden else np.zeros((len(X), 0))
         return logsumexp(terms, axis=0) - np.log(len(terms)), mean
@@ -108,10 +116,8 @@ class FunctionPredictive:
             hidden, noise = self._inputs(draw, _N_PARTICLES, rng)
             given = np.repeat(X, _N_PARTICLES, axis=0)
             hidden, noise = np.tile(hidden, (len(X), 1)), np.tile(noise, (len(X), 1))
-            values, signal = self._solve(draw, hidden, noise, given)
-            terms = (
-                law.log_density(signal, draw["signal_shape"]) - np.log(draw["noise_scale"])[:, None]
-            )
+            values, signal, scales = self._solve(draw, hidden, noise, given)
+            terms = law.log_density(signal, draw["signal_shape"]) - np.log(scales)
             log_weights = np.where(np.isnan(given.T), 0, terms).sum(axis=0).reshape(len(X), -1)
             previous, total = total, np.logaddexp(total, logsumexp(log_weights, axis=1))
             particles = np.hstack([hidden, values]).reshape(len(X), _N_PARTICLES, -1)
@@ -130,18 +136,22 @@ class FunctionPredictive:
 
     def _solve(
         self, draw: Mapping[str, Any], hidden: Floats, noise: Floats, given: Floats
-    ) -> tuple[Floats, Floats]:
-        """The rows, with `given` values kept, and the signal that each value implies."""
+    ) -> tuple[Floats, Floats, Floats]:
+        """The rows, with `given` values kept. Then, one variable a row, the signal that each value
+        implies, and its scale."""
+        scales = np.repeat(draw["noise_scale"][:, None], len(given), axis=1)
+        curves = draw.get("scale_coefficients", np.zeros((len(self.pairs), 0)))
         mean = draw["intercept"] + (hidden @ draw["loadings"].T if hidden.shape[1] else 0 * noise)
         values, active = given.copy(), np.flatnonzero(draw["coefficients"].any(axis=1))
         for node in np.argsort(draw["position"]):
-            drawn = mean[:, node] + draw["noise_scale"][node] * noise[:, node]
+            drawn = mean[:, node] + scales[node] * noise[:, node]
             values[:, node] = np.where(np.isnan(given[:, node]), drawn, given[:, node])
             if len(outgoing := active[self.pairs[active, 1] == node]):
-                mean[:, self.pairs[outgoing, 0]] += (
-                    draw["coefficients"][outgoing] @ self.basis(node, values[:, node])
-                ).T
-        return values, np.ascontiguousarray(((values - mean) / draw["noise_scale"]).T)
+                children, basis = self.pairs[outgoing, 0], self.basis(node, values[:, node])
+                mean[:, children] += (draw["coefficients"][outgoing] @ basis).T
+                if curves[outgoing].any():
+                    scales[children] *= np.exp(curves[outgoing] @ basis[SCALE_FEATURES])
+        return values, np.ascontiguousarray((values - mean).T / scales), scales
 
     def sample(self, n_samples: int, held: Mapping[int, float], rng: np.random.Generator) -> Floats:
         X = np.full((n_samples, len(self.centre)), np.nan)

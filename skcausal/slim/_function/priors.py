@@ -22,6 +22,9 @@ SMOOTH_KIND = 4
 _BULK = 10  # values further out do not move a centre
 _SCORE_WIDTH, _MOST_PARENTS = 10, 12
 _SCORE_VARIANCES = (feature_variances(0.6, 0.7) + feature_variances(1.3, 1.5)) / 2
+# An edge's effect on the log scale of the noise: the features that it uses, and its prior.
+SCALE_FEATURES, SCALE_CHANCE = slice(1, 9), 0.2
+SCALE_VARIANCES = (feature_variances(0.8, 0.4) + feature_variances(2, 1))[SCALE_FEATURES]
 
 
 class FunctionPriors:
@@ -34,6 +37,7 @@ class FunctionPriors:
         pairs = zip(np.minimum(LENGTHS, 1e3), _AMPLITUDES, strict=True)
         self.variances = np.array([feature_variances(*pair) for pair in pairs])
         self.probability = np.where(_AMPLITUDES, 1 / 12, 1 / 3)
+        self.scale_variances, self.scale_chance = SCALE_VARIANCES, SCALE_CHANCE
 
 
 def curved_terms(table: Standard) -> Booleans:
@@ -45,12 +49,20 @@ def curved_terms(table: Standard) -> Booleans:
 
 
 def additive_score(
-    table: Standard, constraints: Constraints, uneven_noise: bool = True, temperature: float = 1
+    table: Standard,
+    constraints: Constraints,
+    uneven_noise: bool = True,
+    temperature: float = 1,
+    outcomes: Floats | None = None,
 ) -> Callable[[], FamilyScore]:
+    """`outcomes` stand in for the variables that have no cells, where they are effects."""
     variables, groups = np.ascontiguousarray(table.variables), table.groups
     pairs = zip(variables, curved_terms(table), strict=True)
     blocks = np.vstack([_block(row, smooth) for row, smooth in pairs])
     probes = groups.within(blocks) if groups else blocks
+    if outcomes is not None:
+        has_cells = table.cells.kinds[:, None] != 0 if table.cells else False
+        variables = np.where(has_cells, variables, outcomes)
     targets = groups.within(variables) if groups else variables - variables.mean(axis=1)[:, None]
     limit = with_required(min(variables.shape[1] // _SCORE_WIDTH + 1, _MOST_PARENTS), constraints)
     penalty = temperature * np.log(max(len(variables) - constraints.n_given, 2))

@@ -1,6 +1,6 @@
 """SNIM's candidate graphs with their weights, and the chains that mix over them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,7 +10,7 @@ from scipy import linalg
 
 from ..._core.parallel import Progress, Workers
 from ..._core.seeds import spawn_seeds, task_generator
-from ..._core.typing import Floats
+from ..._core.typing import Booleans, Floats, Integers
 from ..._mcmc import Draws, run_chains
 from ..._mcmc.chain import BlendChain
 from ..._noise import Signals
@@ -25,11 +25,14 @@ from .._dag.predictive import DagPredictive
 from .._dag.sampler import guess_hidden_causes, redrawn, scale_prior, with_full_loadings
 from .._dag.states import dag_posterior, start_conditions, start_equation
 from .._problem import Problem
-from .kernels import FunctionChain, SharedFunctionChain, features
+from .directions import MOST_COLUMNS, weigh_directions
+from .kernels import AdditiveScore, FunctionChain, SharedFunctionChain, UnevenChain, features
 from .priors import LENGTHS, SMOOTH_KIND, FunctionPriors, additive_score, curved_terms
+from .ties import untied
 
 _N_GUESSES, _N_ROUNDS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 6, 3, 100, 20
 _N_SCORED, _SWEEPS_BETWEEN = 10, 10
+_MOST_LOOKED_AT = 10  # among more columns, an equation spends no more on unlikely causes
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +42,21 @@ class FunctionSampler:
     hidden_signals: Signals
     priors: FunctionPriors
     shared: bool
+    is_continuous: Booleans  # of the columns
+    trusts_model: bool  # to weigh directions
 
     @property
     def n_hidden(self) -> int:
         return (
             len(self.constraints.allowed) - self.constraints.n_given - len(self.problem.variables)
         )
+
+    @property
+    def has_uneven_noise(self) -> bool:
+        """Whether that of the continuous columns may change its scale with their parents."""
+        context = self.problem.context
+        is_local = context is not None and bool(context.groups or context.n_lagged)
+        return bool(self.is_continuous.any()) and not (is_local or self.n_hidden or self.shared)
 
     def candidates(
         self, filled: Floats, n_candidates: int, rng: np.random.Generator, workers: Workers
@@ -68,9 +80,15 @@ class FunctionSampler:
     ) -> tuple[list[Candidate], Floats]:
         searched = with_full_loadings(self.constraints, self.n_hidden)
         table = self.problem.table(variables).modelled().uncensored()
+        table, outcomes = untied(table, self.is_continuous, rng)
         temperature = self.problem.temperature
-        make_score = additive_score(table, searched, temperature=temperature)
-        return graph_posterior(make_score, searched, rng, workers, temperature)
+        make_score = additive_score(table, searched, temperature=temperature, outcomes=outcomes)
+        found = graph_posterior(make_score, searched, rng, workers, temperature)
+        if self.trusts_model or not self.has_uneven_noise or table.size > MOST_COLUMNS:
+            return found
+        exact = additive_score(table._replace(cells=None), searched, outcomes=outcomes)()
+        assert isinstance(exact, AdditiveScore)
+        return weigh_directions(*found, exact, self.is_continuous, temperature)
 
     def _complete(
         self, filled: Floats, seed: np.random.SeedSequence, progress: Progress
@@ -125,7 +143,7 @@ class FunctionSampler:
         fixed = replace(self.constraints, allowed=allowed)
         laws = problem.signals.kernel(), self.hidden_signals.kernel(), self.n_hidden
         terms, missing, cells, given = problem.for_chain(variables)
-        chain = (SharedFunctionChain if self.shared else FunctionChain)(
+        chain = self._chain_class()(
             self.priors,
             terms,
             missing,
@@ -149,7 +167,14 @@ class FunctionSampler:
             start_conditions(chain.state, given.groups, cells)
         if isinstance(chain, SharedFunctionChain):
             _share_functions(chain, size)
+        if isinstance(chain, UnevenChain):
+            chain.start_curves()
         return chain
+
+    def _chain_class(self) -> Callable[..., FunctionChain]:
+        if self.has_uneven_noise:
+            return partial(UnevenChain, self.is_continuous)
+        return SharedFunctionChain if self.shared else FunctionChain
 
     def _start_equation(
         self, state: dict[str, Floats], table: Standard, node: int, parents: Sequence[int]
@@ -177,8 +202,13 @@ class FunctionSampler:
         self, variables: Floats, starts: list[Candidate], weights: Floats, rng: np.random.Generator
     ) -> BlendChain:
         chains = [self._chain(variables, start, rng) for start in starts]
+        n_warmup, size = self.problem.schedule.n_warmup, len(self.problem.variables)
+        for chain, weight in zip(chains, weights, strict=True):
+            if n_warmup >= _SETTLING_SWEEPS:
+                n_learning = max(round(weight * n_warmup), _SETTLING_SWEEPS)
+                chain.ration(min(_MOST_LOOKED_AT / size, 1), n_learning)
         for chain in chains[1:]:  # a rare one would get too little of the shared warm-up
-            chain.advance(min(_SETTLING_SWEEPS, self.problem.schedule.n_warmup))
+            chain.advance(min(_SETTLING_SWEEPS, n_warmup))
         return BlendChain(chains, weights, rng)
 
     def sample(
@@ -208,13 +238,24 @@ class FunctionSampler:
         )
         lengths = LENGTHS[kept["kinds"][:, :, *pairs.T].astype(int)] * table.scale[pairs[:, 1]]
         posterior["function_length"] = np.where(spreads[:, :, *pairs.T] != 0, lengths, 0)
+        if "scale_coefficients" in kept:
+            posterior["scale_coefficients"] = scale_curves(kept["scale_coefficients"], pairs)
         return posterior, pairs, draws
+
+
+def scale_curves(fields: Floats, pairs: Integers) -> Floats:
+    """From (..., effect, cause, feature) to (..., pair, feature). Given terms have none."""
+    curves = np.zeros((*fields.shape[:-3], len(pairs), fields.shape[-1]))
+    is_column = pairs[:, 1] < fields.shape[-2]
+    curves[..., is_column, :] = fields[..., *pairs[is_column].T, :]
+    return curves
 
 
 def _fit_roughly(values: Floats, design: Floats) -> Equation:
     design = np.vstack([design, np.ones(len(values))])
-    ridge = 0.3 * np.eye(len(design))
-    solution = linalg.lstsq(np.vstack([design.T, ridge]), np.pad(values, (0, len(ridge))))[0]
+    gram = design @ design.T
+    gram[np.diag_indices_from(gram)] += 0.1 + 1e-12 * gram.diagonal()
+    solution = np.linalg.solve(gram, design @ values)
     residuals = values - solution @ design
     return Equation(solution[-1], solution[:-1], max(1.25 * abs(residuals).mean(), 1e-6), residuals)
 
