@@ -19,10 +19,13 @@ from .._structural.learner import Standard
 from .._structural.local import in_units
 from .._structural.model import StudyModel, summed_effects
 from .._structural.weights import Responses, reported_weights
+from .._table.large import LARGE_CELLS
 from .._table.study import Study
 from ..graph._constraints import Constraints
 from ..graph._effects import total_effects
 from .model import LinearDagModel
+
+_FEWEST_AVERAGED = 50_000
 
 
 class LinearStudyModel(StudyModel, LinearDagModel):
@@ -80,14 +83,15 @@ class LinearStudyModel(StudyModel, LinearDagModel):
 
     def _report_weights(self, study: Study, table: Standard, weights: Floats) -> None:
         equations, size = self._reported_equations(), table.size
+        rows = _averaged_rows(*table.variables.T.shape)
         responses = Responses(
             study.coding,
-            table.variables.T * table.scale + table.mean,
+            table.variables.T[rows] * table.scale + table.mean,
             equations.scale[None],
             np.arange(size)[None],
             equations.laws.__getitem__,
             self._cuts_,
-            self._local_["offsets"][:, table.groups.codes] if table.groups else None,
+            self._local_["offsets"][:, table.groups.codes[rows]] if table.groups else None,
             table.context.owners if table.context else None,
         )
         reported, gains = reported_weights(responses, weights[None], self.intercept_[None])
@@ -173,6 +177,14 @@ class LinearStudyModel(StudyModel, LinearDagModel):
         if self._is_plain and condition is None:
             return super().sample(n_samples, random_state, interventions=interventions)
         return self._sample_cells(n_samples, random_state, interventions, condition)
+
+
+def _averaged_rows(n_rows: int, n_terms: int) -> slice | Integers:
+    """Those over which reported weights are averaged. A large table is not copied for that."""
+    count = max(LARGE_CELLS // n_terms, _FEWEST_AVERAGED)
+    if n_rows <= count:
+        return slice(None)
+    return np.sort(np.random.default_rng(0).choice(n_rows, count, replace=False))
 
 
 def fit_graph_in_conditions(

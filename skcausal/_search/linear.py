@@ -1,7 +1,8 @@
 """The family scores of linear models, bound to data."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
+from operator import iadd
 
 import numpy as np
 
@@ -9,12 +10,15 @@ from .._core.typing import Floats
 from .._noise import default_shapes
 from .._table.cells import Cells
 from .._table.groups import Groups
+from .._table.large import shown
+from .._table.sampling import blocks
 from .._table.validation import standardize
 from ..graph._constraints import Constraints
 from .kernels import AdaptiveScore, CellScore, ConditionScore, FamilyScore, GaussianScore
 
 REFINEMENTS = 8  # EM steps that bring weights close to their peak under a shape
 _MOST_PARENTS, _SLACK = 128, 1e-8
+_ROWS_AT_ONCE = 8192
 
 
 def parent_limit(n_samples: int, constraints: Constraints) -> int:
@@ -66,6 +70,14 @@ def loosened(correlation: Floats, constraints: Constraints) -> Floats:
     return correlation
 
 
+def _correlation(variables: Floats, verbose: int) -> Floats:
+    size, n_samples = variables.shape
+    parts = shown(blocks(n_samples, size, _ROWS_AT_ONCE), "Correlating", variables.size, verbose)
+    total = reduce(iadd, (variables[:, rows] @ variables[:, rows].T for rows in parts))
+    total /= n_samples
+    return total
+
+
 class LinearScores:
     """Picklable makers of scores on standardised variables, one a row."""
 
@@ -76,13 +88,12 @@ class LinearScores:
         penalty: float,
         cells: Cells | None = None,
         groups: Groups | None = None,
+        verbose: int = 0,
     ) -> None:
         self.variables, self.penalty, self.cells, self.groups = variables, penalty, cells, groups
         self.probes = standardize(groups.within(variables).T)[0] if groups else variables
         self.n_samples = variables.shape[1]
-        self.correlation = self.probes @ self.probes.T
-        self.correlation /= self.n_samples
-        loosened(self.correlation, constraints)
+        self.correlation = loosened(_correlation(self.probes, verbose), constraints)
         self.max_parents = parent_limit(self.n_samples, constraints)
 
     def subsample(

@@ -86,9 +86,9 @@ class Cells:
         mask[nodes] = self.levels[self.slots[nodes]] != 1
         return mask
 
-    def completed(self, variables: Floats) -> tuple[Floats, Self]:
+    def completed(self, variables: Floats, *, overwrite: bool = False) -> tuple[Floats, Self]:
         """Copies, in which each discrete value is at its nearest level and the levels agree."""
-        variables, levels = variables.copy(), self.levels.copy()
+        variables, levels = variables if overwrite else variables.copy(), self.levels.copy()
         for node in np.flatnonzero(self.is_discrete).tolist():
             levels[self.slots[node]] = own = _nearest(self.values_of(node), variables[node])
             variables[node] = self.values_of(node)[own]

@@ -22,10 +22,16 @@ _SPARE_ROWS = 20
 _MOST_TERMS = 16
 
 
-def check_distinct_columns(variables: Floats, names: list[str]) -> None:
-    """Refuse duplicates among standardised variables, and warn of other collinearity."""
-    refuse_duplicates(variables, names)
-    warn_of_sums(variables, names)
+def check_distinct_columns(
+    variables: Floats, names: list[str], correlation: Floats | None = None
+) -> None:
+    """Refuse duplicates among standardised variables, and warn of other collinearity.
+
+    Their `correlation`, if it is at hand, clears most tables without a pass over the rows.
+    """
+    if correlation is None or not _is_clearly_definite(correlation.copy()):
+        refuse_duplicates(variables, names)
+        warn_of_sums(variables, names)
 
 
 def refuse_duplicates(variables: Floats, names: list[str]) -> None:
@@ -85,7 +91,12 @@ def _is_well_conditioned(variables: Floats) -> bool:
     with np.errstate(all="ignore"):
         mean = variables.mean(axis=1)
         covariance = variables @ variables.T / variables.shape[1] - np.outer(mean, mean)
-        covariance[np.diag_indices_from(covariance)] *= 1 - _LOOSEST
+    return _is_clearly_definite(covariance)
+
+
+def _is_clearly_definite(covariance: Floats) -> bool:
+    """Overwrites its diagonal."""
+    covariance[np.diag_indices_from(covariance)] *= 1 - _LOOSEST
     return bool(np.isfinite(covariance).all()) and linalg.lapack.dpotrf(covariance)[1] == 0
 
 

@@ -37,3 +37,11 @@ def resolution(ordered: Floats) -> Floats:
 def blocks(n_rows: int, n_columns: int, at_least: int = 1) -> Iterator[slice]:
     size = max(_CELLS_AT_ONCE // n_columns, at_least)
     return (slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size))
+
+
+def tiles(values: Floats) -> list[tuple[slice, slice]]:
+    """The rows and columns of blocks that lie together in memory."""
+    n_rows, n_columns = values.shape
+    if values.flags.f_contiguous:
+        return [(slice(None), columns) for columns in blocks(n_columns, max(n_rows, 1))]
+    return [(rows, slice(None)) for rows in blocks(n_rows, max(n_columns, 1))]

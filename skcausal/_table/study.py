@@ -17,6 +17,7 @@ from .columns import CONTINUOUS, TYPES, Coding, Column
 from .context import Context, arrange, warn_of_confounding
 from .design import Design, has_context, read_design
 from .detection import as_censored, detect, tied_columns
+from .large import refuse_before_reading
 from .levels import find_levels, level_codes
 from .validation import (
     as_frame,
@@ -82,6 +83,8 @@ def read_study(estimator: Any, X: Table, *, min_rows: int, allow_nan: bool) -> S
         values, names = check_training_table(estimator, X, min_rows=min_rows, allow_nan=allow_nan)
         design = Design(names)
     else:
+        if not has_context(estimator):  # or else the width of the model is not known yet
+            refuse_before_reading(estimator, X)
         frame = as_frame(estimator, X, reset=True)
         design = read_design(estimator, frame)
         names, types = design.names, design.by_name(estimator.column_types, "column_types")

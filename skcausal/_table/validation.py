@@ -11,6 +11,7 @@ from .._core.memory import refuse_oversized
 from .._core.typing import Floats, Table
 from .collinearity import check_distinct_columns
 from .containers import refuse_non_tables, unwrap, with_numbers
+from .large import refuse_before_reading, shown
 from .misreading import explain_empty, refuse_misread_file
 from .names import (
     check_order,
@@ -21,7 +22,7 @@ from .names import (
     listing,
     row_labels,
 )
-from .sampling import blocks
+from .sampling import blocks, tiles
 from .screening import SetRows, screen
 
 __all__ = [
@@ -48,6 +49,7 @@ def check_training_table(
     estimator: BaseEstimator, X: Table, *, min_rows: int, allow_nan: bool = False
 ) -> tuple[Floats, list[str]]:
     """The values and names of a table to fit. The values may be the caller's: never write."""
+    refuse_before_reading(estimator, X)
     values = _as_floats(estimator, X, reset=True)
     names = column_names(X, values.shape[1])
     check_training_values(estimator, values, names, min_rows, allow_nan)
@@ -69,12 +71,26 @@ def check_training_values(
             f"{type(estimator).__name__} needs at least {min_rows} rows."
         )
     refuse_oversized(estimator, *values.shape)
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    low, high, has_gaps = _survey(values, getattr(estimator, "verbose", 0))
     if len(empty := np.flatnonzero(np.isnan(low))):
         raise ValueError(explain_empty(names, empty))
-    refuse_non_finite(estimator, values, names, allow_nan)
+    if np.isinf([low, high]).any() or (has_gaps and not allow_nan):
+        refuse_non_finite(estimator, values, names, allow_nan)
     _refuse_constant(low, high, names)
     screen(estimator, values, names, limits=(low, high), set_rows=set_rows)
+
+
+def _survey(values: Floats, verbose: int) -> tuple[Floats, Floats, bool]:
+    """Each column's least and greatest value, and whether any cell is NaN, in one pass."""
+    low, high = np.full((2, values.shape[1]), np.nan)
+    has_gaps = False
+    for rows, columns in shown(tiles(values), "Checking the table", values.size, verbose):
+        own = values[rows, columns]
+        least, most = own.min(axis=0), own.max(axis=0)
+        if np.isnan(least).any():
+            least, most, has_gaps = np.fmin.reduce(own), np.fmax.reduce(own), True
+        low[columns], high[columns] = np.fmin(low[columns], least), np.fmax(high[columns], most)
+    return low, high, has_gaps
 
 
 def check_new_table(
@@ -165,11 +181,14 @@ def _refuse_constant(low: Floats, high: Floats, names: list[str]) -> None:
         )
 
 
-def standardize(values: Floats) -> tuple[Floats, Floats, Floats]:
+def standardize(
+    values: Floats, *, verbose: int = 0, overwrite: bool = False
+) -> tuple[Floats, Floats, Floats]:
     """A standardised copy with one variable a row, the means, and the standard deviations."""
-    variables = np.array(values.T, order="C")
+    variables = values.T if overwrite else _transposed(values, verbose)
     mean, scale = np.empty(len(variables)), np.empty(len(variables))
-    for part in blocks(len(variables), max(len(values), 1)):
+    parts = blocks(len(variables), max(len(values), 1))
+    for part in shown(parts, "Standardising", values.size, verbose):
         own = variables[part]
         average = np.nanmean if np.isnan(own.sum()) else np.mean  # the first is far slower
         mean[part] = average(own, axis=1)
@@ -179,3 +198,11 @@ def standardize(values: Floats) -> tuple[Floats, Floats, Floats]:
         scale[part] = np.where(peak, peak * np.sqrt(average(squares, axis=1)), 1)
         own /= scale[part, None]
     return variables, mean, scale
+
+
+def _transposed(values: Floats, verbose: int) -> Floats:
+    """A tile at a time, which keeps what is read in the cache."""
+    variables = np.empty(values.shape[::-1], dtype=values.dtype)
+    for rows, columns in shown(tiles(values), "Copying the table", values.size, verbose):
+        variables[columns, rows] = values[rows, columns].T
+    return variables

@@ -1,10 +1,13 @@
 """The HighDimLiNGAM estimator."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._checks.evidence import choose_rows
 from .._core.alerts import warn
 from .._core.memory import Footprint, side_by_side
 from .._core.parallel import Workers
@@ -14,12 +17,15 @@ from .._linear.study import LinearStudyModel, fit_graph_in_conditions
 from .._noise.mixtures import draw_from_mixtures, mixture_log_densities
 from .._noise.tabulated import IntervalLaw, scaled_mixture_law
 from .._search import Candidate
+from .._search.linear import LinearScores
 from .._search.orders import search_size
 from .._structural.fitting import Equation
 from .._structural.learner import LINEAR_LEARNER, Standard
 from .._structural.tempering import tempered
 from .._structural.terms import with_given
-from .._table.validation import check_distinct_columns, listing
+from .._table.large import is_spare_copy
+from .._table.study import Study
+from .._table.validation import check_distinct_columns, listing, standardize
 from ..exceptions import IdentifiabilityWarning
 from ..graph import PriorKnowledge
 from ._direct import fit_direct
@@ -169,12 +175,15 @@ class HighDimLiNGAM(LinearStudyModel):
         )
         known = self._constraints(study)
         study = self._settle(study, LINEAR_LEARNER, known, rng, workers)
-        table = Standard.of(study.coding, study.values, study.warped, study.context).uncensored()
+        study, table = _standardized(study, X, workers.verbose)
         size, n_rows = table.size, len(table.variables.T)
-        check_distinct_columns(table.variables[:size], self.variable_names_)
         constraints, fits, total = with_given(known, study.context), list[Equation](), None
         usual = self.penalty * (0.5 * np.log(n_rows) + 0.8 * np.log(size))
-        scores = table.linear_scores(constraints, usual)
+        scores = LinearScores(
+            table.variables, constraints, usual, table.cells, table.groups, workers.verbose
+        )
+        correlation = scores.correlation if study.is_plain and n_rows > size else None
+        check_distinct_columns(table.variables[:size], self.variable_names_, correlation)
 
         def search(temperature: float) -> Candidate:
             costly = with_given(known, study.context, strictness=self.penalty * temperature)
@@ -217,6 +226,16 @@ class HighDimLiNGAM(LinearStudyModel):
     def _draw_disturbances(self, n_samples: int, rng: np.random.Generator) -> Floats:
         which = np.tile(np.arange(len(self._mixtures_)), (n_samples, 1))
         return draw_from_mixtures(self._mixtures_, which, rng)
+
+
+def _standardized(study: Study, X: Table, verbose: int) -> tuple[Study, Standard]:
+    """Where that overwrites the study's values, it keeps only the rows that the checks read."""
+    values, warped = study.values, study.warped
+    if overwrite := study.is_plain and is_spare_copy(values, X):
+        study = replace(study, values=values[choose_rows(*values.shape)])
+    standardizer = partial(standardize, verbose=verbose, overwrite=overwrite)
+    table = Standard.of(study.coding, values, warped, study.context, standardizer)
+    return study, table.uncensored()
 
 
 def _warn_if_gaussian(gaussian: Floats, learned: Any, names: list[str]) -> None:
