@@ -4,6 +4,7 @@ Modules of brain regions
 
 Choose the number of modules in one subject's fMRI on contiguous folds, and draw them.
 The held-out score favours still more modules than the grid allows; eight keep the picture readable.
+To predict scans, and not only to describe them, set ``covariance_type="shrunk"``.
 """
 
 import matplotlib.pyplot as plt

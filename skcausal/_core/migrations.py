@@ -48,8 +48,15 @@ def _describe_groups(cls: type, state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
+def _add_module_probabilities(state: dict[str, Any]) -> dict[str, Any]:
+    """In format 1, a variable's module had no probability, and the rows to give one are gone."""
+    if "latent_covariances_" in state and "labels_" in state:
+        return {"module_probabilities_": np.full(state["components_"].T.shape, np.nan), **state}
+    return state
+
+
 def _to_format_2(cls: type, state: dict[str, Any]) -> dict[str, Any]:
-    return _describe_groups(cls, _describe_columns(cls, state))
+    return _describe_groups(cls, _describe_columns(cls, _add_module_probabilities(state)))
 
 
 MIGRATIONS: list[Callable[[type, dict[str, Any]], dict[str, Any]]] = [_to_format_2]

@@ -9,6 +9,9 @@ import pandas as pd
 from .._core.alerts import warn
 from .._core.typing import Floats, Integers
 from .._table.labels import check_labels
+from ._modules import gram_times
+
+_WELL_CONDITIONED = 1e-6
 
 
 def find_classes(y: Any, n_samples: int) -> tuple[Integers, np.ndarray]:
@@ -34,19 +37,32 @@ def compress(rows: Floats) -> Floats:
     return np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) > rows.shape[1] else rows
 
 
+def orthonormal(block: Floats) -> Floats:
+    """A basis of the columns, from their products where that is accurate, which is far faster."""
+    squares, turn = np.linalg.eigh(block.T @ block)
+    if squares[0] > _WELL_CONDITIONED * squares[-1]:
+        return block @ (turn / np.sqrt(squares))
+    return np.linalg.qr(block)[0]
+
+
 class Covariances:
     """The sample covariance K of each class, which is never formed."""
 
     def __init__(self, centred: Sequence[Floats]) -> None:
         self.degrees = np.array([max(len(rows) - 1, 1) for rows in centred], dtype=float)
-        self.rows = [compress(rows) if len(rows) > 4 * rows.shape[1] else rows for rows in centred]
+        self.rows = [
+            np.ascontiguousarray(compress(rows) if len(rows) > 4 * rows.shape[1] else rows)
+            for rows in centred
+        ]
         squares = [np.einsum("np,np->p", rows, rows) for rows in self.rows]
         self.variances = np.array(squares) / self.degrees[:, None]
 
     def times(self, loadings: Floats) -> Floats:
         """K @ loadings, shaped (class, variable, module)."""
-        pairs = zip(self.rows, self.degrees, strict=True)
-        return np.array([((loadings.T @ rows.T / count) @ rows).T for rows, count in pairs])
+        if (products := gram_times(self.rows, loadings)) is None:
+            products = np.array([(loadings.T @ rows.T) @ rows for rows in self.rows])
+        products /= self.degrees[:, None, None]
+        return products.mT
 
     def pooling_weights(self) -> Floats:
         """They average the classes by their rows, each scaled to a mean variance of 1."""

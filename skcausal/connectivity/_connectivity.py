@@ -49,7 +49,8 @@ class LatentConnectivity(ModuleCapabilities, BaseModel):
     per_class : bool, default=True
         Read `y` as class labels. False ignores it.
     n_restarts : int, default=8
-        Starting clusterings, of which the best fit is kept.
+        Starting clusterings, of which the best fit is kept. Also the attempts to move its weakest
+        module elsewhere.
     max_iter : int, default=200
         Iterations of each restart.
     tol : float, default=1e-4
@@ -64,6 +65,8 @@ class LatentConnectivity(ModuleCapabilities, BaseModel):
         W.T, with the module that carries most variance first.
     labels_ : ndarray of shape (n_features,)
         The module of each variable, or -1 if it goes with none.
+    module_probabilities_ : ndarray of shape (n_features, n_components)
+        That each variable lies in each module, given the modules that the other variables form.
     classes_ : ndarray of shape (n_classes,)
         Sorted class labels; ``[0]`` without any.
     class_prior_ : ndarray of shape (n_classes,)
@@ -168,7 +171,7 @@ class LatentConnectivity(ModuleCapabilities, BaseModel):
         self._warn_of_scales(covariances)
 
         n_modules = self.n_components or count_modules(covariances, rng)
-        solution = fit_loadings(
+        fit, probabilities, self.n_iter_ = fit_loadings(
             covariances,
             n_modules,
             self.criterion,
@@ -179,12 +182,13 @@ class LatentConnectivity(ModuleCapabilities, BaseModel):
             workers,
         )
         shares = covariances.degrees / covariances.degrees.sum()
-        fit = profile(covariances, solution.loadings).largest_first(shares)
-        loadings, self.n_iter_ = fit.loadings, solution.n_iter
+        order = fit.largest_first(shares)
+        loadings, self.module_probabilities_ = fit.loadings[:, order], probabilities[:, order]
+        latent = fit.latent_covariances()[:, order][:, :, order]
         self.components_ = np.ascontiguousarray(loadings.T)
         self.labels_ = np.where(loadings.any(axis=1), loadings.argmax(axis=1), -1)
         self.latent_names_ = latent_names("module", n_modules, self.variable_names_)
-        self.latent_covariances_ = _fill_in(fit.latent_covariances(), varied, shares)
+        self.latent_covariances_ = _fill_in(latent, varied, shares)
         self.noise_variances_ = _fill_in(fit.noise, varied, shares)
         if self.covariance_type == "shrunk":
             self.blend_weights_ = choose_blend(centred, loadings, Progress())
@@ -427,6 +431,9 @@ class LatentConnectivity(ModuleCapabilities, BaseModel):
 
 
 def _centre_classes(values: Floats, codes: Integers) -> tuple[Floats, list[Floats]]:
+    if not codes.any():
+        mean = values.mean(axis=0)
+        return mean[None], [np.subtract(values, mean, order="C")]
     centred = [values[codes == code] for code in range(codes.max() + 1)]
     means = np.array([rows.mean(axis=0) for rows in centred])
     for rows, mean in zip(centred, means, strict=True):

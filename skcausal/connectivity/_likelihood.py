@@ -7,12 +7,14 @@ import numpy as np
 from .._core.parallel import Progress
 from .._core.typing import Floats
 from ._classes import Covariances
+from ._membership import module_probabilities, regress_on_others
 from ._modular import Profile, profile
 from ._modules import feasible
 
 _MOST_REASSIGNMENTS = 15
 # Among thousands of variables, a few with no real loading never stop changing modules.
 _SETTLED_SHARE = 0.01
+_MOST_STRETCH = 1.7  # stretched EM converges below 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +35,66 @@ def maximize_likelihood(
         n_iter += 1
         progress.advance(0)
         loadings = _step(covariances, current, leave_out=reassigning)
-        moved = int(np.count_nonzero((loadings > 0) & (current.loadings == 0))) / len(loadings)
+        moved = _moved_share(current.loadings, loadings)
         previous, current = current, profile(covariances, loadings)
         gain = shares @ (current.log_likelihoods() - previous.log_likelihoods())
         if converged := abs(gain) < tol and not reassigning:
             break
         reassigning &= moved > _SETTLED_SHARE and n_iter < _MOST_REASSIGNMENTS
-    return Solution(current.loadings, float(shares @ current.log_likelihoods()), n_iter, converged)
+    value = float(shares @ current.log_likelihoods())
+    return Solution(current.loadings, value, n_iter, converged)
+
+
+def settle(
+    covariances: Covariances, start: Floats, max_iter: int, tol: float, progress: Progress
+) -> tuple[Profile, Floats, bool]:
+    """Put each variable in its most probable module, and maximise the likelihood on that pattern.
+
+    Also the probabilities, and whether that converged.
+    """
+    current, everyone = profile(covariances, start), np.arange(len(start))
+    for _ in range(_MOST_REASSIGNMENTS):
+        progress.advance(0)
+        found = regress_on_others(covariances, current)
+        probabilities = module_probabilities(found, current.loadings)
+        merit = probabilities + (found.slopes > 0)
+        previous, current = current, profile(covariances, feasible(found.slopes, merit))
+        # Moves between modules that are about as probable set few variables right.
+        mended = (
+            probabilities.max(axis=1) - probabilities[everyone, previous.loadings.argmax(axis=1)]
+        )
+        if mended.mean() <= _SETTLED_SHARE:
+            break
+    current, converged = _polish(covariances, current, merit, max_iter, tol, progress)
+    return current, probabilities, converged
+
+
+def _polish(
+    covariances: Covariances,
+    current: Profile,
+    merit: Floats,
+    max_iter: int,
+    tol: float,
+    progress: Progress,
+) -> tuple[Profile, bool]:
+    """EM on one pattern. A step foresees its gain, which spares the last pass over the rows."""
+    shares = covariances.degrees / covariances.degrees.sum()
+    for _ in range(max_iter):
+        progress.advance(0)
+        weights, curvature, _ = _regress(covariances, current)
+        step = feasible(weights, merit) - current.loadings
+        # EM goes only as far as the share of a module that is signal.
+        stretch = 1 / np.maximum(
+            shares @ np.linalg.diagonal(current.shrinkers()), 1 / _MOST_STRETCH
+        )
+        if stretch * curvature @ np.square(step).sum(axis=0) < 2 * tol * covariances.degrees.sum():
+            return current, True
+        current = profile(covariances, feasible(current.loadings + stretch * step, merit))
+    return current, False
+
+
+def _moved_share(old: Floats, new: Floats) -> float:
+    return np.count_nonzero((new > 0) & (old == 0)) / len(new)
 
 
 def _step(covariances: Covariances, current: Profile, leave_out: bool) -> Floats:
@@ -48,20 +103,24 @@ def _step(covariances: Covariances, current: Profile, leave_out: bool) -> Floats
     A variable is part of its own module's activity, which holds it there. With `leave_out`, the
     choice uses activities inferred from the other variables alone.
     """
-    shrinkers, noise = current.shrinkers(), current.noise[:, None, None]
-    precision = covariances.degrees / current.noise
-    cross = current.products @ shrinkers  # of variables with expected activities
-    moments = current.compose(
-        current.raw_spectrum * (1 - current.noise[:, None] / current.spectrum) ** 2
-    )
-    energy = np.linalg.diagonal(moments + noise * shrinkers)
-    curvature = precision @ energy + 1e-300
-    weights = np.tensordot(precision, cross, 1) / curvature
-    merit = weights * np.sqrt(curvature)
+    weights, curvature, cross = _regress(covariances, current)
+    merit = weights * curvature
     if leave_out:
-        reach = current.loadings @ shrinkers  # how each variable enters the activities
-        leverage = np.minimum(np.einsum("cpk,pk->cp", reach, current.loadings), 1 - 1e-6)
-        fitted = np.einsum("cpk,pk->cp", cross, current.loadings)
-        own = reach * ((covariances.variances - fitted) / (1 - leverage))[:, :, None]
-        merit = np.tensordot(precision, cross - own, 1) / np.sqrt(curvature)
-    return feasible(weights, merit)
+        loadings = np.ascontiguousarray(current.loadings.T)
+        reach = current.shrinkers() @ loadings  # how each variable enters the activities
+        leverage = np.minimum(np.einsum("ckp,kp->cp", reach, loadings), 1 - 1e-6)
+        residual = (covariances.variances - np.einsum("ckp,kp->cp", cross, loadings)) / (
+            1 - leverage
+        )
+        residual *= (covariances.degrees / current.noise)[:, None]
+        merit -= np.einsum("ckp,cp->kp", reach, residual).T
+    return feasible(weights, merit / np.sqrt(curvature))
+
+
+def _regress(covariances: Covariances, current: Profile) -> tuple[Floats, Floats, Floats]:
+    """EM's slopes, their curvature, and the covariances of expected activities with variables."""
+    shrinkers, precision = current.shrinkers(), covariances.degrees / current.noise
+    cross = shrinkers @ current.products.mT
+    energy = np.linalg.diagonal(current.moments() + current.noise[:, None, None] * shrinkers)
+    curvature = precision @ energy + 1e-300
+    return np.einsum("c,ckp->kp", precision, cross).T / curvature, curvature, cross

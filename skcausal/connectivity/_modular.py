@@ -1,10 +1,10 @@
 """The best latent covariances and noise for given loadings W, which both criteria share."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.typing import Floats
+from .._core.typing import Floats, Integers
 from ._classes import Covariances
 
 _LEAST_NOISE = 1e-9  # as a share of the mean variance
@@ -28,15 +28,9 @@ class Profile:
     def compose(self, values: Floats) -> Floats:
         return self.vectors * values[:, None] @ self.vectors.mT
 
-    def largest_first(self, shares: Floats) -> "Profile":
-        """With the modules sorted by the variance that they carry."""
-        order = np.argsort(-shares @ np.linalg.diagonal(self.compose(self.raw_spectrum)))
-        return replace(
-            self,
-            loadings=self.loadings[:, order],
-            products=self.products[:, :, order],
-            vectors=self.vectors[:, order],
-        )
+    def largest_first(self, shares: Floats) -> Integers:
+        """The modules, sorted by the variance that they carry."""
+        return np.argsort(-shares @ np.linalg.diagonal(self.compose(self.raw_spectrum)))
 
     def latent_covariances(self) -> Floats:
         return self.compose(self.spectrum - self.noise[:, None])
@@ -44,6 +38,10 @@ class Profile:
     def shrinkers(self) -> Floats:
         """A = G inv(G + v I), which turns W'x into the expected activities."""
         return self.compose(1 - self.noise[:, None] / self.spectrum)
+
+    def moments(self) -> Floats:
+        """The sample covariance of the expected activities."""
+        return self.compose(self.raw_spectrum * (1 - self.noise[:, None] / self.spectrum) ** 2)
 
     def log_likelihoods(self) -> Floats:
         """A row's mean in each class, up to a constant."""

@@ -1,8 +1,24 @@
-"""Assign variables to modules."""
+"""Assign variables to modules, and multiply by loadings that do so."""
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, M_SQRT1_2, erfc, log, sqrt
 
 import numpy as np
+
+
+cdef extern from "_modules.h" nogil:
+    enum: ROWS
+    void sum_members(
+        const double** rows, Py_ssize_t count, const Py_ssize_t* members, const double* weights,
+        double* activity,
+    )
+    void add_products(
+        const double** rows, Py_ssize_t p, Py_ssize_t n_modules, const double* activities,
+        const double* coming, double* out,
+    )
+    void log_overlaps(
+        Py_ssize_t n, const double* slope, const double* error, double mean, double variance,
+        double* out,
+    )
 
 
 def feasible(const double[:, :] weights, const double[:, :] merit):
@@ -38,3 +54,52 @@ def feasible(const double[:, :] weights, const double[:, :] merit):
         for j in range(n_variables):
             loadings[j, labels[j]] = sizes[j] / sqrt(squares[labels[j]])
     return loadings.base
+
+
+def gram_times(classes, const double[:, :] loadings):
+    """(rows @ loadings).T @ rows for the rows of each class, in one pass that skips zero loadings.
+
+    Rows must be C-contiguous. None if the loadings are dense, where BLAS does better.
+    """
+    cdef Py_ssize_t p = loadings.shape[0], n_modules = loadings.shape[1], j, module, count = 0
+    cdef Py_ssize_t[::1] members = np.empty(p + 1, np.intp)
+    cdef Py_ssize_t[::1] starts = np.zeros(n_modules + 1, np.intp)
+    cdef double[::1] weights = np.empty(p + 1)
+    cdef double[:, ::1] activities = np.empty((n_modules, ROWS))
+    cdef double[:, :, ::1] out = np.zeros((len(classes), n_modules, p))
+    cdef const double[:, ::1] rows
+    cdef const double* some[ROWS]
+    cdef const double* coming
+    cdef Py_ssize_t code, block, first, r
+    with nogil:
+        for module in range(n_modules):
+            for j in range(p):
+                members[min(count, p)], weights[min(count, p)] = j, loadings[j, module]
+                count += loadings[j, module] != 0
+            starts[module + 1] = count
+    if count > p:
+        return None
+    for code, rows in enumerate(classes):
+        with nogil:
+            for block in range((rows.shape[0] + ROWS - 1) // ROWS):
+                for r in range(ROWS):  # a short block repeats its last row, with no weight
+                    some[r] = &rows[min(block * ROWS + r, rows.shape[0] - 1), 0]
+                for module in range(n_modules):
+                    first, count = starts[module], starts[module + 1] - starts[module]
+                    sum_members(
+                        some, count, &members[first], &weights[first], &activities[module, 0]
+                    )
+                    for r in range(rows.shape[0] - block * ROWS, ROWS):
+                        activities[module, r] = 0
+                coming = some[0] + ROWS * p if (block + 2) * ROWS <= rows.shape[0] else NULL
+                add_products(some, p, n_modules, &activities[0, 0], coming, &out[code, 0, 0])
+    return out.base
+
+
+def log_average(slopes, errors, double mean, double variance):
+    """Of exp(-(w - slope)**2 / (2 error)), over a Gaussian prior on w that is cut off at zero."""
+    cdef const double[::1] slope = np.ravel(slopes), error = np.ravel(errors)
+    cdef double[::1] out = np.empty(slope.shape[0])
+    with nogil:
+        log_overlaps(slope.shape[0], &slope[0], &error[0], mean, variance, &out[0])
+    return out.base.reshape(slopes.shape) - log(0.5 * erfc(-M_SQRT1_2 * mean / sqrt(variance)))

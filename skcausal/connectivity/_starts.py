@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from .._core.typing import Floats
-from ._classes import Covariances
+from .._core.typing import Floats, Integers
+from ._classes import Covariances, orthonormal
 from ._modular import profile
 from ._modules import feasible
 
 MOST_DEFAULT_MODULES = 20
+_MOST_CLUSTERED = 50  # variables for each module
 
 
 def leading_directions(
@@ -17,7 +18,7 @@ def leading_directions(
     n_variables, shares = covariances.variances.shape[1], covariances.pooling_weights()
     basis = rng.standard_normal((n_variables, min(count + 6, n_variables)))
     for _ in range(4):
-        basis = np.linalg.qr(np.tensordot(shares, covariances.times(basis), 1))[0]
+        basis = orthonormal(np.tensordot(shares, covariances.times(basis), 1))
     spectrum, turn = np.linalg.eigh(basis.T @ np.tensordot(shares, covariances.times(basis), 1))
     return spectrum[::-1][:count], (basis @ turn[:, ::-1])[:, :count]
 
@@ -39,20 +40,24 @@ def distinct_starts(
 ) -> list[Floats]:
     directions, starts = leading_directions(covariances, n_modules, rng)[1], {}
     for _ in range(count):
-        start = _clustered_start(directions, rng)
+        along = directions @ _clustered_rays(directions, rng).T
+        start = feasible(along, along)
         first_members = (start > 0).argmax(axis=0)
         starts[first_members[start.argmax(axis=1)].tobytes()] = start
     return list(starts.values())
 
 
-def _clustered_start(directions: Floats, rng: np.random.Generator) -> Floats:
+def _clustered_rays(directions: Floats, rng: np.random.Generator) -> Floats:
     """A module's variables lie along one ray, so rays are clustered, as in k-means++."""
-    n_variables, n_modules = directions.shape
+    n_modules = directions.shape[1]
+    if (n_variables := min(len(directions), _MOST_CLUSTERED * n_modules)) < len(directions):
+        directions = directions[_telling_rows(directions, n_variables, rng)]
     rays, squares = np.zeros((n_modules, n_modules)), np.square(directions).sum(axis=1)
     reached = np.zeros(n_variables)
     for module in range(n_modules):
         left = np.maximum(squares - reached**2, 1e-12) ** 2
-        chosen = directions[rng.choice(n_variables, p=left / left.sum())]
+        passed = left.cumsum()
+        chosen = directions[passed.searchsorted(rng.random() * passed[-1])]
         rays[module] = chosen / (np.linalg.norm(chosen) + 1e-300)
         reached = np.maximum(reached, directions @ rays[module])
     loadings: Floats = np.zeros(directions.shape)
@@ -63,11 +68,17 @@ def _clustered_start(directions: Floats, rng: np.random.Generator) -> Floats:
             break
         rays = loadings.T @ directions
         rays /= np.linalg.norm(rays, axis=1, keepdims=True) + 1e-300
-    return loadings
+    return rays
 
 
-def reseeded_start(covariances: Covariances, loadings: Floats, rng: np.random.Generator) -> Floats:
-    """Dissolve the module that adds least, and found one where most is left unexplained.
+def _telling_rows(directions: Floats, count: int, rng: np.random.Generator) -> Integers:
+    """A sample that favours long rows, so that a small module is not missed."""
+    keys = rng.exponential(size=len(directions)) / (np.vecdot(directions, directions) + 1e-300)
+    return np.argpartition(keys, count)[:count]
+
+
+def _without_weakest(covariances: Covariances, loadings: Floats) -> tuple[Floats, Floats]:
+    """Each variable's covariance with the modules, but the one that adds least; and class weights.
 
     The usual poor optimum has a strong module split in two, and a weak one missing.
     """
@@ -76,7 +87,22 @@ def reseeded_start(covariances: Covariances, loadings: Floats, rng: np.random.Ge
     rest = np.delete(loadings, (covariances.degrees @ np.log(unique)).argmin(), axis=1)
     shares = covariances.degrees / fit.noise
     pull = np.tensordot(shares, covariances.times(rest), 1)
-    along = pull / np.sqrt(np.einsum("pk,pk->k", rest, pull) + 1e-300)
+    return pull / np.sqrt(np.einsum("pk,pk->k", rest, pull) + 1e-300), shares
+
+
+def gathered_start(covariances: Covariances, loadings: Floats, rng: np.random.Generator) -> Floats:
+    """Dissolve the weakest module, and found one from the variables that the rest explain least."""
+    along = _without_weakest(covariances, loadings)[0]
+    strength, count = along.max(axis=1), len(loadings) / loadings.shape[1] * rng.uniform(0.6, 1.4)
+    fresh = np.zeros(len(loadings))
+    fresh[np.argsort(strength)[: max(round(count), 1)]] = 2 * abs(strength).max()
+    weights = np.column_stack([along, fresh])
+    return feasible(weights, weights)
+
+
+def reseeded_start(covariances: Covariances, loadings: Floats, rng: np.random.Generator) -> Floats:
+    """Dissolve the weakest module, and found one along the direction that is least explained."""
+    along, shares = _without_weakest(covariances, loadings)
     rest = feasible(along, along)
     block = rng.standard_normal((len(rest), min(3, len(rest) - rest.shape[1])))
     for _ in range(6):

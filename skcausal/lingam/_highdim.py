@@ -163,7 +163,7 @@ class HighDimLiNGAM(LinearStudyModel):
 
     def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
         if self.method == "direct":
-            return Footprint(4.5 * n_rows * n_columns, 12 * n_columns**2)
+            return Footprint(4.5 * n_rows * n_columns, (12 * n_columns + 600) * n_columns)
         n_terms = n_columns + (n_lagged := self._n_lagged_terms(n_rows, n_columns))
         searches = side_by_side(self.n_jobs, self.n_restarts) * search_size(n_terms)
         return Footprint(n_rows * (1.25 * n_terms + 3 * n_lagged + 10), searches + 8 * n_terms**2)

@@ -230,3 +230,11 @@ def test_odd_classes_and_columns(truth):
         fit(X, n_components=24)
     with pytest.raises(ValueError, match="Scan 1 must"):
         stack_subjects([X, X.iloc[:, 1:]])
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1.0, 1e30])
+def test_a_sketch_in_single_precision_holds_in_any_unit(unit):
+    rng = np.random.default_rng(0)
+    rows = unit * rng.normal(size=(50, 5)) @ rng.normal(size=(5, 40))
+    sketched = Sketch(Covariances([rows]), 4, rng, single=True).times(np.eye(40))[0]
+    np.testing.assert_allclose(sketched, rows.T @ rows / 49, atol=1e-4 * unit**2)
