@@ -88,6 +88,8 @@ class GaussianDMG(MixedGraphModel):
     posterior_ : dict of ndarray
         ``parameters``, shaped (chain, draw, row of `summary`), and ``defined`` if there are any.
         Under maximum likelihood these are draws from the estimate's normal law.
+    converged_ : bool
+        Only under maximum likelihood: whether a maximum was reached.
     {groups_}
     latent_names_ : list of str
         The latent variables.
@@ -213,9 +215,10 @@ class GaussianDMG(MixedGraphModel):
             self._scaling_ = scaling_factors(estimate, problem.specification, problem.rows, trace)
         else:
             root = estimate.root()
-        joint = estimate.likelihood.joint
-        values, root = joint.in_units(estimate.free), joint.links @ root
-        self._estimate_ = propagate(self._with_definitions(around(values, root)))
+        nearby = estimate.likelihood.joint.in_units(around(estimate.free, root))
+        values, root = propagate(nearby).values()
+        self._estimate_ = propagate(self._with_definitions(nearby))
+        self.converged_ = estimate.has_converged
         n_kept = math.ceil(self.n_draws / self._schedule().thinning(len(values)))
         draws = normal_draws(values, root, self.n_chains * n_kept, rng)
         with np.errstate(invalid="ignore"):  # a draw of a variance under a root may be negative

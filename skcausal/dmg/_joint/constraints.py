@@ -1,14 +1,16 @@
 """A model's parameters, in all groups, as a linear function of its free ones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from ..._core.typing import Booleans, Floats
 from .._model.layout import Layout
 from .._syntax import Linear, Specification
+from .origins import can_centre, centre_hidden, restore_hidden
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,12 +19,14 @@ class Joint:
 
     In the units of X they are ``origin + links @ free``. Free parameters are in standardised units,
     and those that set thresholds come last. Each row of `bounds` has factors and then a constant.
+    If `is_centred`, intercepts and thresholds there are those of centred hidden nodes.
     """
 
     layouts: Sequence[Layout]
     origin: Floats
     links: Floats
     bounds: Floats
+    is_centred: bool = False
 
     @property
     def n_parameters(self) -> int:
@@ -38,6 +42,7 @@ class Joint:
         return np.pad(joined, (0, len(self.origin) - len(joined)))
 
     def to_standard(self, values: Floats) -> Floats:
+        values = centre_hidden(self.layouts, values) if self.is_centred else values
         parts = map(Layout.to_standard, self.layouts, self.split(values))
         return np.concatenate([*parts, values[..., self.n_parameters :]], axis=-1)
 
@@ -55,7 +60,17 @@ class Joint:
         return self.offset + self.basis @ free
 
     def in_units(self, free: Floats) -> Floats:
-        return self.origin + free @ self.links.T
+        """The values as the model states them."""
+        values = self.origin + free @ self.links.T
+        if self.is_centred:
+            return restore_hidden(self.layouts, centre_hidden(self.layouts, values))
+        return values
+
+    def nearest(self, values: Floats) -> Floats:
+        """The free parameters that come closest to these values, each in its own units."""
+        units = np.linalg.norm(self.links, axis=1)
+        weights = np.divide(1, units, out=0 * units, where=units > 0)
+        return linalg.lstsq(self.links * weights[:, None], weights * (values - self.origin))[0]
 
     def only_set(self, is_chosen: Booleans) -> Booleans:
         """The free parameters that set no other values than these."""
@@ -86,7 +101,16 @@ def join(specification: Specification, layouts: Sequence[Layout]) -> Joint:
         raise ValueError(
             "model ties a threshold to another kind of parameter. Give it its own label."
         )
-    return joint
+    return replace(joint, is_centred=_ignores_origins(joint, specification))
+
+
+def _ignores_origins(joint: Joint, specification: Specification) -> bool:
+    """Whether every constraint and fixed threshold still holds when hidden nodes are centred."""
+    size, free = len(joint.origin), np.random.default_rng(0).uniform(0.2, 0.8, joint.links.shape[1])
+    constraints = specification.equalities + specification.inequalities
+    fixed = [Linear({place: 1}) for place in np.flatnonzero(~joint.links.any(axis=1)).tolist()]
+    rows = np.reshape([_as_row(own, size)[:-1] for own in (*constraints, *fixed)], (-1, size))
+    return can_centre(joint.layouts, joint.in_units(free), rows)
 
 
 def _as_row(linear: Linear, size: int) -> Floats:

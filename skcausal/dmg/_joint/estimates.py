@@ -1,7 +1,7 @@
 """Maximum-likelihood estimates with their standard errors, and whether they are identified."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ _AT_A_BOUND = 1e-4
 class Estimate:
     likelihood: Likelihood
     free: Floats
+    has_converged: bool = True
 
     @classmethod
     def find(cls, likelihood: Likelihood, start: Floats) -> "Estimate":
@@ -35,7 +36,7 @@ class Estimate:
                 "or too many free parameters, give start() values, or use inference='gibbs'.",
                 ConvergenceWarning,
             )
-        return cls(likelihood, free)
+        return cls(likelihood, free, has_converged)
 
     @property
     def directions(self) -> Floats:
@@ -44,9 +45,16 @@ class Estimate:
         active = rows[rows @ self.free + constants < _AT_A_BOUND]
         return linalg.null_space(active) if len(active) else np.eye(len(self.free))
 
-    def root(self, *, observed: bool = False) -> Floats:
+    def as_stated(self) -> "Estimate":
+        """The same fit, with no hidden node centred."""
+        joint = self.likelihood.joint
+        stated = replace(self.likelihood, joint=replace(joint, is_centred=False))
+        return Estimate(stated, joint.nearest(joint.in_units(self.free)))
+
+    def root(self, *, observed: bool | None = None) -> Floats:
         """A factor of the inverse information. Gaps call for the observed one, as in lavaan."""
-        observed |= not all(own.seen.all() for own in self.likelihood.statistics)
+        if observed is None:
+            observed = not all(own.seen.all() for own in self.likelihood.statistics)
         information = (self.likelihood.observed if observed else self.likelihood.expected)(
             self.free
         )

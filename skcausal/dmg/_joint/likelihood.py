@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import linalg
 
 from ..._core.parallel import checkpoint
 from ..._core.typing import Floats
@@ -82,12 +81,7 @@ class Likelihood:
         joint = self.joint
         usual = [own.to_units(starting_values(own, correlation, None)) for own in joint.layouts]
         wanted = np.concatenate([*usual, np.zeros(len(given) - joint.n_parameters)])
-        wanted = np.where(np.isnan(given), wanted, given)
-        units = np.linalg.norm(joint.links, axis=1) + 1e-300
-        free = linalg.lstsq(
-            joint.links / units[:, None],
-            ~np.isclose(units, 0, atol=1e-200) * (wanted - joint.origin) / units,
-        )[0]
+        free = joint.nearest(np.where(np.isnan(given), wanted, given))
         free = _inside(free, *joint.free_bounds)
         is_variance = joint.gather("is_variance")
         for _ in range(_MOST_HALVINGS):

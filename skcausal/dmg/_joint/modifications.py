@@ -5,7 +5,6 @@ from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from ..._core.typing import Floats
 from .._model.layout import Layout, reduced_form
@@ -13,42 +12,67 @@ from .._syntax import Specification
 from .estimates import Estimate
 from .information import Derivatives
 from .kernels import MomentLikelihood
+from .statistics import Statistics
 
 _CANDIDATES_AT_ONCE = 256
 
 
 def modification_indices(estimate: Estimate, specification: Specification) -> pd.DataFrame:
     """Score tests of single parameters, with the number of each one's group."""
-    likelihood, joint = estimate.likelihood, estimate.likelihood.joint
-    information = likelihood.expected(estimate.free)
-    root = linalg.pinvh(information / np.outer(*[scale := np.sqrt(information.diagonal())] * 2))
-    tables = []
-    for group, values in enumerate(joint.split(joint.standard(estimate.free))):
+    models_means = specification.models_means
+    estimate = estimate.as_stated() if models_means else estimate
+    likelihood, joint, tables = estimate.likelihood, estimate.likelihood.joint, []
+    root = _identified_root(estimate)
+    for group, fitted in enumerate(joint.split(joint.standard(estimate.free))):
         table, layout = _candidates(specification.of_group(group), joint.layouts[group])
-        statistics, count = likelihood.statistics[group], len(values)
         # A candidate that is listed already keeps its fixed value.
-        values = layout.parameters(*joint.layouts[group].matrices(values))
-        gradient = MomentLikelihood(layout, statistics)(values)[1][count:]
-        every = Derivatives.at(layout, values)
-        own: list[Floats] = [np.zeros(0)]
-        rest = own.copy()
-        for start in range(count, len(values), _CANDIDATES_AT_ONCE):
-            some = every.take(slice(start, start + _CANDIDATES_AT_ONCE))
-            across = (
-                some.information(statistics, every.take(slice(count)))
-                @ likelihood.bases[group]
-                / scale
-            )
-            own.append(some.information(statistics).diagonal())
-            rest.append(own[-1] - np.sum(across @ root * across, axis=1))
-        left = np.concatenate(rest)
-        is_identified = left > 1e-8 * np.concatenate(own)
-        change = gradient / np.where(is_identified, left, 1)
-        table = table.assign(group=group, mi=gradient * change, epc=change * layout.units[count:])
-        tables.append(
-            table.assign(**{"sepc.all": _standardized(layout, values, change)})[is_identified]
-        )
+        values, count = layout.parameters(*joint.layouts[group].matrices(fitted)), len(fitted)
+        statistics = likelihood.statistics[group]
+        gradient, every = _slopes(layout, statistics, values, count, models_means)
+        left = _unexplained(every, statistics, likelihood.bases[group] @ root)
+        change = gradient[count:] / left
+        found = {"mi": gradient[count:] * change, "epc": change * layout.units[count:]}
+        found["sepc.all"] = _standardized(layout, values, change)
+        tables.append(table.assign(group=group, **found)[~np.isnan(left)])
     return pd.concat(tables).sort_values("mi", ascending=False, kind="stable", ignore_index=True)
+
+
+def _identified_root(estimate: Estimate) -> Floats:
+    """A factor of the inverse expected information, without the directions that it cannot see."""
+    directions = estimate.directions
+    information = directions.T @ estimate.likelihood.expected(estimate.free) @ directions
+    scale = np.sqrt(information.diagonal() + 1e-300)
+    spectrum, vectors = np.linalg.eigh(information / np.outer(scale, scale))
+    is_seen = spectrum > 1e-14 * len(spectrum)
+    return directions @ (vectors[:, is_seen] / scale[:, None] / np.sqrt(spectrum[is_seen]))
+
+
+def _slopes(
+    layout: Layout, statistics: Statistics, values: Floats, count: int, models_means: bool
+) -> tuple[Floats, Derivatives]:
+    """A new weight leaves its equation's intercept as it is in the units of X, and so moves the
+    standardised one. That only matters if the means are restricted."""
+    gradient = MomentLikelihood(layout, statistics)(values)[1]
+    every = Derivatives.at(layout, values)
+    if models_means:
+        new = count + np.flatnonzero(layout.is_weight[count:])
+        intercepts = np.flatnonzero(layout.is_intercept[:count])
+        intercepts = intercepts[np.argsort(layout.rows[intercepts])]
+        moves = (layout.centre / layout.scale)[layout.columns[new]]
+        gradient[new] += moves * gradient[intercepts[layout.rows[new]]]
+        every.along[new, -1] += moves
+    return gradient, every
+
+
+def _unexplained(every: Derivatives, statistics: Statistics, root: Floats) -> Floats:
+    """Each candidate's information given the model's own parameters, or NaN if none is left."""
+    own, found = every.take(slice(len(root))), [np.zeros(0)]
+    for start in range(len(root), len(every.left), _CANDIDATES_AT_ONCE):
+        some = every.take(slice(start, start + _CANDIDATES_AT_ONCE))
+        whole = some.information(statistics).diagonal()
+        left = whole - np.square(some.information(statistics, own) @ root).sum(axis=1)
+        found.append(np.where(left > 1e-8 * whole, left, np.nan))
+    return np.concatenate(found)
 
 
 def _standardized(layout: Layout, values: Floats, change: Floats) -> Floats:
