@@ -38,6 +38,13 @@ from ._sampling.continuous import sample_continuous
 from ._sampling.patterns import Patterns
 from ._syntax import Specification
 
+_USUAL_PRIORS: dict[str, Any] = {
+    "weight_scale": 5.0,
+    "weight_priors": None,
+    "prior_degrees_of_freedom": None,
+    "prior_scale": None,
+}
+
 
 class GaussianDMG(MixedGraphModel):
     """Bayesian structural equation model, with latent variables and bi-directed edges.
@@ -186,8 +193,9 @@ class GaussianDMG(MixedGraphModel):
         check_choice("inference", self.inference, ("gibbs", "ml", "variational"))
         if check_flag("robust", self.robust) and self.inference != "ml":
             raise ValueError("robust=True needs inference='ml'. Set that, or leave robust out.")
-        for name in "weight_priors", "prior_degrees_of_freedom", "prior_scale":
-            if self.inference == "ml" and getattr(self, name) is not None:
+        priors = self.get_params(deep=False) if self.inference == "ml" else _USUAL_PRIORS
+        for name, usual in _USUAL_PRIORS.items():
+            if not np.array_equal(priors[name], usual):
                 raise ValueError(f"inference='ml' has no priors. Leave {name} out, or use 'gibbs'.")
 
     def _sample(self, problem: Problem, rng: np.random.Generator, workers: Workers) -> None:
@@ -243,8 +251,8 @@ class GaussianDMG(MixedGraphModel):
         Parameters
         ----------
         covariance : DataFrame or array-like of shape (n_features, n_features)
-            With the usual divisor ``n_samples - 1``. One triangle may be NaN. With `group`, this
-            and the other arguments are dicts by label.
+            With the usual divisor ``n_samples - 1``. One triangle may be NaN or 0. With `group`,
+            this and the other arguments are dicts by label.
         n_samples : int
             The number of rows behind it.
         means : Series, dict or array-like of shape (n_features,), default=None
@@ -278,7 +286,8 @@ class GaussianDMG(MixedGraphModel):
             Under lavaan's names: `npar`, `chisq`, `df`, `pvalue`, `baseline.chisq`, `baseline.df`,
             `cfi`, `tli`, `rmsea` with `rmsea.ci.lower`, `rmsea.ci.upper` and `rmsea.pvalue`,
             `srmr`, `logl`, `unrestricted.logl`, `ntotal`, `aic`, `bic` and `bic2`. With `robust`,
-            also their ``.scaled`` forms. With no degrees of freedom the p-values are NaN.
+            also their ``.scaled`` forms and, if the rows have no gaps, `cfi.robust`, `tli.robust`
+            and `rmsea.robust` with its interval. With no degrees of freedom the p-values are NaN.
         """
         self._training_moments()
         specification = self._specify(self.model_)

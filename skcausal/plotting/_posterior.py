@@ -122,6 +122,8 @@ def plot_trace(estimator: Any, quantity: str | None = None, *, ax: Any = None) -
             "estimator must be a sampler, such as SLIM or GaussianDMG; "
             f"{type(estimator).__name__} has no chains to draw."
         )
+    if getattr(estimator, "inference", None) == "ml":
+        raise ValueError("A fit by inference='ml' has no chains to draw. See its report().")
     table = estimator.draws()
     names, draws = list(table.columns), table.to_numpy().T.reshape(-1, *table.index.levshape)
     if quantity is None:

@@ -1,11 +1,12 @@
 """From a table and a model to the stored draws."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
+from ..._core.alerts import warn
 from ..._core.memory import Footprint, side_by_side
 from ..._core.parallel import Workers
 from ..._core.parameters import check_choice
@@ -18,8 +19,10 @@ from ..._table.validation import (
     as_frame,
     check_training_values,
     column_position,
+    listing,
     standardize,
 )
+from ...exceptions import ModelWarning
 from ...graph._ordering import topological_order
 from .._joint.sampling import sample_problem
 from .._joint.statistics import Statistics
@@ -39,7 +42,9 @@ from .._syntax import (
     format_covariance_graph,
     modelled_columns,
     specify,
+    warn_of_idle_options,
 )
+from .arguments import refuse_arguments
 from .groups import FEWEST_ROWS, check_group, find_groups, group_codes, refuse_small_group
 from .moments import refuse_moments
 from .rows import RowMethods
@@ -68,6 +73,26 @@ class MixedGraphModel(RowMethods, TableMethods):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+    def fit(self, X: Table, y: Any = None, **unsupported: Any) -> Self:
+        """Fit the model. A failed or interrupted call leaves the estimator as it was.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            One observation a row. NaN is missing.
+        y : None
+            Ignored.
+        **unsupported : dict
+            Refused, with the reason.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        refuse_arguments(unsupported, self.get_params(deep=False))
+        return super().fit(X, y)
 
     def _select_training(self, X: Table) -> tuple[pd.DataFrame, Integers]:
         """The modelled columns, and each row's group."""
@@ -150,6 +175,7 @@ class MixedGraphModel(RowMethods, TableMethods):
             layouts.append(lay_out(part, mean, deviation, n_levels, seen_levels, anchored))
             rows.append(layouts[-1].standard_rows(own))
         check_statements(specification, layouts)
+        warn_of_idle_options(specification, Options(**self._options_))
         self._store_problem(problem := Problem(specification, layouts, rows, correlation))
         return problem
 
@@ -260,11 +286,26 @@ class MixedGraphModel(RowMethods, TableMethods):
     def _store(self, values: Floats) -> None:
         """Keep draws of the parameters and thresholds, in the units of X."""
         self.posterior_ = self._as_fields(self._with_definitions(values))
+        self._warn_if_undefined()
         results = [view._graph_results() for view in self._views()]
         for name in set.intersection(*map(set, results)):
             own = [result[name] for result in results]
             stacked = own if isinstance(own[0], dict) else np.array(own)
             setattr(self, name, stacked if self.groups_ else own[0])
+
+    def _warn_if_undefined(self) -> None:
+        names = [name for name, op, *_ in self._labels_ if op == ":="]
+        values = self.posterior_.get("defined", np.zeros((0, 0, 0)))
+        has_value = np.isfinite(values).all(axis=(0, 1))
+        if self._estimate_ is not None:
+            has_value = np.isfinite(self._estimate_["root"][self._label_groups() < 0]).all(axis=1)
+        if not has_value.all():
+            warn(
+                f"{listing(names, np.flatnonzero(~has_value))} has no finite value at the fitted "
+                "parameters, so it shows as NaN. Look for a root or logarithm of a negative "
+                "number, or a division by 0, and change the definition or bound its labels.",
+                ModelWarning,
+            )
 
     def _graph_results(self) -> dict[str, Any]:
         """The public attributes of one group."""

@@ -21,7 +21,11 @@ def refuse_moments(numbers: pd.DataFrame) -> None:
 
 
 def _as_symmetric(table: Floats) -> Floats | None:
-    """Papers often print only one triangle."""
+    """Papers often print only one triangle. The other may be NaN, or all 0."""
+    for other in np.triu_indices(len(table), 1), np.tril_indices(len(table), -1):
+        if not table[other].any() and np.isfinite(table).all():
+            table = table + table.T - np.diag(table.diagonal())
+            break
     whole = np.where(np.isnan(table), table.T, table)
     scale = np.sqrt(abs(np.outer(table.diagonal(), table.diagonal())))
     is_valid = (table.diagonal() > 0).all() and (abs(whole - whole.T) <= 1e-5 * scale).all()
@@ -32,6 +36,7 @@ def table_with_moments(covariance: Any, n_samples: Any, means: Any, group: Any) 
     """Rows that have exactly these moments. With `group`, each argument is a dict by label."""
     if group is None and not isinstance(covariance, Mapping):
         return _rows_with(covariance, n_samples, means)
+    n_samples = n_samples.to_dict() if isinstance(n_samples, pd.Series) else n_samples
     given = [covariance, n_samples] + ([] if means is None else [means])
     if not isinstance(group, str) or not all(
         isinstance(own, Mapping) and own and own.keys() == covariance.keys() for own in given
@@ -58,6 +63,8 @@ def _rows_with(covariance: Any, n_samples: Any, means: Any) -> pd.DataFrame:
 
 
 def _read_covariance(covariance: Any) -> tuple[Floats, list[str]]:
+    if isinstance(covariance, list | tuple):  # the rows of a triangle may be ragged
+        covariance = pd.DataFrame(map(np.atleast_1d, covariance)).to_numpy()
     shape = np.shape(covariance)
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(
@@ -71,7 +78,7 @@ def _read_covariance(covariance: Any) -> tuple[Floats, list[str]]:
     if matrix is None or not is_positive_definite(matrix):
         raise ValueError(
             "covariance must be symmetric and positive definite. Look for a mistyped entry. If "
-            "only one triangle is known, fill the other with NaN."
+            "only one triangle is known, fill the other with NaN or 0."
         )
     return matrix, names
 
@@ -82,7 +89,8 @@ def _read_means(means: Any, names: list[str]) -> Floats:
         if absent := [name for name in names if name not in by_name]:
             raise ValueError(f"means lacks {listing(absent, range(len(absent)))}. Add them.")
         means = [by_name[name] for name in names]
-    values = np.zeros(len(names)) if means is None else np.asarray(means, dtype=float)
+    given = np.zeros(len(names)) if means is None else np.ravel(means)
+    values = np.asarray(pd.to_numeric(given, errors="coerce"), dtype=float)
     if values.shape != (len(names),) or not np.isfinite(values).all():
         raise ValueError(f"means must hold one finite number for each of the {len(names)} columns.")
     return values

@@ -84,6 +84,10 @@ def _notes(model: Any, estimates: pd.DataFrame, level: float) -> Iterator[str]:
     if model.groups_:
         sizes = zip(model.groups_, model._group_sizes_, strict=True)
         yield "Groups: " + ", ".join(f"{label} ({size})" for label, size in sizes)
+    if not getattr(model, "converged_", True):
+        yield "Warning: the likelihood has not reached a maximum, so nothing below can be trusted."
+    if len(negative := estimates.index[_is_variance(estimates) & (estimates["mean"] < 0)]):
+        yield "Warning: negative variance in " + ", ".join(negative)
 
 
 def _is_variance(estimates: pd.DataFrame) -> pd.Series:

@@ -63,7 +63,7 @@ class RowMethods(FittedModel):
             if absent := [name for name in wanted if name not in found]:
                 raise ValueError(
                     f"X lacks {listing(absent, range(len(absent)))}, which the model uses. Add "
-                    "that column; NaN stands for a missing value."
+                    "that column; in a modelled one, NaN stands for a missing value."
                 )
             return as_frame(BaseEstimator(), X, reset=True)[wanted]
         frame = as_frame(self, X, reset=False)

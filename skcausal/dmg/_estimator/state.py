@@ -63,6 +63,10 @@ class FittedModel(SamplerMixin, GraphMixin, BaseModel):
             setattr(view, name, getattr(self, name)[group])
         return view
 
+    def __dir__(self) -> list[str]:
+        # scikit-learn's tries every attribute, and `_layout` refuses a fit with groups.
+        return [name for name in object.__dir__(self) if name == "_layout" or hasattr(self, name)]
+
     def _training_moments(self) -> list[Statistics]:
         check_is_fitted(self)
         if self._statistics_ is None:

@@ -105,6 +105,8 @@ def fit_measures(
             "chisq.scaling.factor": scaling[0],
             "baseline.chisq.scaling.factor": scaling[1],
         }
+        if all(own.seen.all() for own in likelihood.statistics):
+            measures |= _robust_indices(scaled, *scaling)
     return pd.Series(measures, dtype=float)
 
 
@@ -128,6 +130,18 @@ def _indices(
         "rmsea.ci.upper": ends[1],
         "rmsea.pvalue": stats.ncx2.sf(chisq, df, _CLOSE_FIT**2 / per_row),
     }
+
+
+def _robust_indices(scaled: dict[str, float], own: float, baseline: float) -> dict[str, float]:
+    """Brosseau-Liard and Savalei's, which estimate the same values as the plain ones do. The
+    arguments are the two scaling factors."""
+    excess = own * max(scaled["chisq"] - scaled["df"], 0) * (scaled["df"] > 0)
+    worst = max(baseline * (scaled["baseline.chisq"] - scaled["baseline.df"]), excess)
+    indices = {"cfi": 1 - excess / worst if worst > 0 else 1}
+    indices["tli"] = 1 - (1 - scaled["tli"]) * own / baseline
+    for name in "rmsea", "rmsea.ci.lower", "rmsea.ci.upper":
+        indices[name] = scaled[name] * np.sqrt(abs(own))
+    return {f"{name}.robust": value for name, value in indices.items()}
 
 
 def _noncentrality(chisq: float, df: int, level: float) -> float:

@@ -2,6 +2,7 @@
 
 from .expressions import Definition
 from .formatting import format_covariance_graph
+from .groups import warn_of_idle_options
 from .reading import modelled_columns, specify
 from .specification import Linear, Options, Parameter, Specification
 
@@ -14,4 +15,5 @@ __all__ = [
     "format_covariance_graph",
     "modelled_columns",
     "specify",
+    "warn_of_idle_options",
 ]

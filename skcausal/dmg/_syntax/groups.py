@@ -3,6 +3,9 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+from ..._core.alerts import warn
+from ...exceptions import ModelWarning
+from .options import check_options
 from .references import hint, look_up, places_by_identity
 from .specification import Options, Parameter, Specification
 
@@ -38,6 +41,27 @@ def tie_groups(
         for place, p in enumerate(table)
     ]
     return specification.with_table(rows), [_tied(own, rows) for own in equal]
+
+
+def warn_of_idle_options(specification: Specification, options: Options) -> None:
+    """lavaan passes over these in silence, and a test of invariance then tests nothing."""
+    options, table = check_options(options), specification.table
+    kinds = [_kind(p, specification.latents, ()) for p in table]
+    places = places_by_identity(specification)
+    for text in options.group_partial:
+        found = [kinds[places[key][0]] for key in look_up(text, places)]
+        if set(found).isdisjoint(options.group_equal):
+            warn(
+                f"group_partial names {text!r}, which group_equal does not hold equal, so that "
+                f"changes nothing. Add {found[0]!r} to group_equal, or remove it.",
+                ModelWarning,
+            )
+    if options.group_equal and set(kinds).isdisjoint(options.group_equal):
+        warn(
+            f"The model has no {' or '.join(options.group_equal)}, so group_equal changes nothing. "
+            f"Choose from {', '.join(dict.fromkeys(map(str, kinds)))}.",
+            ModelWarning,
+        )
 
 
 def _kind(p: Parameter, latents: Collection[str], exogenous: Collection[str]) -> str | None:
