@@ -2,7 +2,8 @@
 #
 # All values are offset + basis @ free. A free parameter that only sets variances is drawn as its
 # square root, which has no boundary. Steps are whitened by a fixed factor of the posterior's rough
-# covariance, and their length is tuned during the warm-up.
+# covariance, and their length is tuned during the warm-up. Paths bounce off the bounds that are
+# linear in what is drawn (Neal, 2011), and end at any other.
 
 from libc.math cimport INFINITY, M_PI, exp, log, log1p, sqrt
 
@@ -12,7 +13,7 @@ from ..._mcmc.chain cimport Chain
 import numpy as np
 
 cdef double WANTED_RATE = 0.8
-cdef Py_ssize_t MOST_STEPS = 40
+cdef Py_ssize_t MOST_STEPS = 40, MOST_BOUNCES = 50
 
 
 cdef class HamiltonianChain(Chain):
@@ -25,7 +26,7 @@ cdef class HamiltonianChain(Chain):
     cdef double step
     cdef double[::1] values, free, trial, gradient, by_free, momentum, trial_values, cut_steps
     cdef const double[::1] offset, factors, means, precisions, log_powers, tails, norm_powers
-    cdef const double[:, ::1] whitening, limits, norms
+    cdef const double[:, ::1] whitening, limits, norms, walls, normals
     cdef const int[::1] first, members
     cdef const unsigned char[::1] is_root
     cdef const double[::1] gap_powers
@@ -47,6 +48,8 @@ cdef class HamiltonianChain(Chain):
         self.tails, self.norms, self.norm_powers = prior.tails, prior.norms, prior.norm_powers
         self.gap_powers, self.limits = prior.gap_powers, target.limits
         self.whitening, self.n_moving = target.whitening, len(target.whitening)
+        self.walls = target.walls
+        self.normals = target.walls[:, :self.n_moving] @ target.whitening.T
         self.trial, self.by_free, self.momentum = np.zeros((3, d))
         self.gradient, self.trial_values = np.zeros((2, n))
         self.cut_steps, self.n_warmup = np.full(d, 0.1), target.n_warmup
@@ -118,8 +121,29 @@ cdef class HamiltonianChain(Chain):
         for i in range(self.n_moving):
             self.momentum[i] += step * dot(i + 1, &self.whitening[i, 0], &self.by_free[0])
 
+    cdef bint drift(self, double left) noexcept nogil:
+        """Move `trial` for this long. False if it is caught in a corner."""
+        cdef Py_ssize_t i, k, wall, d = self.n_moving, size = self.trial.shape[0]
+        cdef double* momentum = &self.momentum[0]
+        cdef const double* normal
+        cdef double time, speed, room
+        for _ in range(MOST_BOUNCES):
+            time, wall = left, -1
+            for k in range(self.walls.shape[0]):
+                speed = -dot(d, &self.normals[k, 0], momentum)
+                room = dot(size, &self.walls[k, 0], &self.trial[0]) + self.walls[k, size]
+                if speed > 0 and room < speed * time:
+                    time, wall = room / speed, k
+            for i in range(d):
+                add_scaled(i + 1, time * momentum[i], &self.whitening[i, 0], &self.trial[0])
+            if wall < 0:
+                return True
+            normal, left = &self.normals[wall, 0], left - time
+            add_scaled(d, -2 * dot(d, normal, momentum) / dot(d, normal, normal), normal, momentum)
+        return False
+
     cdef void glide(self) noexcept nogil:
-        cdef Py_ssize_t i, leap, d = self.n_moving
+        cdef Py_ssize_t leap, d = self.n_moving
         cdef double step = self.step * (0.7 + 0.6 * self.stream.uniform())
         cdef Py_ssize_t n_steps = min(<Py_ssize_t> (0.6 * M_PI / self.step) + 1, MOST_STEPS)
         self.trial[:] = self.free
@@ -128,9 +152,7 @@ cdef class HamiltonianChain(Chain):
         cdef double log_ratio = 0.5 * dot(d, &self.momentum[0], &self.momentum[0]) - density
         for leap in range(n_steps):
             self.kick(step if leap else 0.5 * step)
-            for i in range(d):
-                add_scaled(i + 1, step * self.momentum[i], &self.whitening[i, 0], &self.trial[0])
-            density = self.log_density()
+            density = self.log_density() if self.drift(step) else -INFINITY
             if not density > -INFINITY:
                 break
         self.kick(0.5 * step)

@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 from scipy.special import ndtri
 
 from ..._core.parallel import Workers
-from ..._core.typing import Floats
+from ..._core.typing import Booleans, Floats
 from ..._mcmc import Schedule, run_chains
 from .._model.layout import Layout, threshold_nodes
 from .._model.priors import THRESHOLD_SD
@@ -26,13 +26,15 @@ _STARTING_SPREAD = 1.3  # of an underlying variable, whose error has variance 1
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """What the kernel reads. Rows of `limits` have factors of the values, and then a constant."""
+    """What the kernel reads. Rows of `limits` have factors of the values, and then a constant.
+    `walls` are those of them that hold no root, with factors of the free parameters."""
 
     offset: Floats
     basis: sparse.csc_array
     is_root: np.ndarray
     prior: JointPrior
     limits: Floats
+    walls: Floats
     whitening: Floats  # lower triangular; its square, W'W, is about the posterior's covariance
     start: Floats
     n_warmup: int
@@ -89,14 +91,18 @@ def starting_cuts(joint: Joint, rows: Sequence[Floats]) -> Floats:
     return cuts
 
 
+def _may_be_roots(joint: Joint) -> Booleans:
+    """The free parameters that only set variances, and that no bound keeps away from 0."""
+    is_mixed = (joint.origin != 0) | (np.count_nonzero(joint.links, axis=1) > 1)
+    rows, constants = joint.free_bounds
+    is_barred = (joint.links[is_mixed] != 0).any(axis=0) | (rows[constants < 0] > 0).any(axis=0)
+    return joint.only_set(joint.gather("is_variance")) & (joint.links >= 0).all(axis=0) & ~is_barred
+
+
 def make_target(likelihood: Likelihood, prior: JointPrior, free: Floats, n_warmup: int) -> Target:
     """Whitened at these free parameters, and starting from them."""
     joint = likelihood.joint
-    is_variance = joint.gather("is_variance")
-    is_root = joint.only_set(is_variance) & (joint.links >= 0).all(axis=0) & (free > 0)
-    is_root &= ~joint.links[(joint.origin != 0) | (np.count_nonzero(joint.links, axis=1) > 1)].any(
-        axis=0
-    )
+    is_root = _may_be_roots(joint) & (free > 0)
     start = np.where(is_root, np.sqrt(abs(free)), free)
     rows, constants = joint.free_bounds
     pushes = rows / (rows @ free + constants)[:, None]
@@ -110,8 +116,11 @@ def make_target(likelihood: Likelihood, prior: JointPrior, free: Floats, n_warmu
     whitening = linalg.solve_triangular(np.linalg.cholesky(curvature), np.eye(moving), lower=True)
     inverse = np.linalg.pinv(joint.basis) if len(rows) else joint.basis.T
     limits = np.column_stack([rows @ inverse, constants - rows @ inverse @ joint.offset])
+    walls = np.column_stack([rows, constants])[~rows[:, is_root].any(axis=1)]
     basis = sparse.csc_array(joint.basis)
-    return Target(joint.offset, basis, is_root, prior, limits, whitening.copy("C"), start, n_warmup)
+    return Target(
+        joint.offset, basis, is_root, prior, limits, walls, whitening.copy("C"), start, n_warmup
+    )
 
 
 def make_chain(
