@@ -21,6 +21,10 @@ FIELDS = "parameters", "defined", "thresholds"
 _BY_GROUP = "covariance_", "adjacency_matrix_", "total_effects_", "causal_order_", "thresholds_"
 
 
+class SeveralGroupsError(ValueError, AttributeError):
+    """An AttributeError too, since `dir` and a notebook's display try every attribute."""
+
+
 class FittedModel(SamplerMixin, GraphMixin, BaseModel):
     """Quantities are the parameters of each group in turn, the defined ones, and the thresholds of
     each group. Under maximum likelihood, `_estimate_` has their `values` and a `root` of their
@@ -64,10 +68,6 @@ class FittedModel(SamplerMixin, GraphMixin, BaseModel):
             setattr(view, name, getattr(self, name)[group])
         return view
 
-    def __dir__(self) -> list[str]:
-        # scikit-learn's tries every attribute, and `_layout` refuses a fit with groups.
-        return [name for name in object.__dir__(self) if name == "_layout" or hasattr(self, name)]
-
     def _training_moments(self) -> list[Statistics]:
         check_is_fitted(self)
         if self._statistics_ is None:
@@ -98,7 +98,7 @@ class FittedModel(SamplerMixin, GraphMixin, BaseModel):
     @property
     def _layout(self) -> Layout:
         if self.groups_:
-            raise ValueError(
+            raise SeveralGroupsError(
                 f"This needs a single group. Take one with for_group({self.groups_[0]!r})."
             )
         return Layout(**self._layouts_[0])

@@ -19,6 +19,7 @@ from .estimates import warn_if_unidentified
 from .kernels import HamiltonianChain, MomentLikelihood, Underlying
 from .likelihood import Likelihood
 from .priors import JointPrior
+from .signs import orient
 from .statistics import Statistics
 
 _STARTING_SPREAD = 1.3  # of an underlying variable, whose error has variance 1
@@ -188,4 +189,6 @@ def sample_problem(
     warn_if_unidentified(likelihood, start, names)
     reach = max(abs(own.moments.sum(axis=0)[-1]).max() / own.counts.sum() for own in statistics)
     prior = JointPrior.of(joint, weights, usual_sd, reach)
-    return sample_joint(likelihood, data, prior, start, schedule, rng, workers)
+    values = sample_joint(likelihood, data, prior, start, schedule, rng, workers)
+    orient(joint, values, prior.means != 0)
+    return values

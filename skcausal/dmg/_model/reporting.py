@@ -21,11 +21,16 @@ def orient_latents(layout: Layout, standard: Floats) -> None:
             standard[..., touches] *= signs * np.sign(clearness[np.argmax(abs(clearness) > CLEAR)])
 
 
-def _signed_by_latents(layout: Layout) -> Iterator[tuple[Booleans, Booleans]]:
-    """The parameters that turn with each latent, and its weights on others. Effects come first."""
-    is_variance = layout.is_variance
+def latents_by_reach(layout: Layout) -> list[int]:
+    """Effects come first."""
     n_reached = np.isfinite(shortest_path(layout.graphs()[0].astype(float))).sum(axis=0)
-    for latent in sorted(range(layout.n_observed, layout.n_nodes), key=n_reached.__getitem__):
+    return sorted(range(layout.n_observed, layout.n_nodes), key=n_reached.__getitem__)
+
+
+def _signed_by_latents(layout: Layout) -> Iterator[tuple[Booleans, Booleans]]:
+    """The parameters that turn with each latent, and its weights on others."""
+    is_variance = layout.is_variance
+    for latent in latents_by_reach(layout):
         touches = ((layout.rows == latent) | (layout.columns == latent)) & ~is_variance
         touches &= layout.is_present
         if (outgoing := touches & layout.is_weight & (layout.columns == latent)).any():
