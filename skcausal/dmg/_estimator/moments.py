@@ -64,7 +64,7 @@ def _rows_with(covariance: Any, n_samples: Any, means: Any) -> pd.DataFrame:
 
 def _read_covariance(covariance: Any) -> tuple[Floats, list[str]]:
     if isinstance(covariance, list | tuple):  # the rows of a triangle may be ragged
-        covariance = pd.DataFrame(map(np.atleast_1d, covariance)).to_numpy()
+        covariance = pd.DataFrame([pd.Series(row) for row in covariance]).to_numpy()
     shape = np.shape(covariance)
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(
