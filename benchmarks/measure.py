@@ -6,9 +6,13 @@ import subprocess
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+
+SEEDS = range(5)
 
 
 def seconds(function: Callable[..., Any], *arguments: Any) -> float:
@@ -43,6 +47,16 @@ def installed(module: str) -> bool:
 
 def report(label: str, **figures: float) -> None:
     cells = (f"{name.replace('_', ' ')} {value:.3g}" for name, value in figures.items())
+    print(f"  {label:48}{', '.join(cells)}", flush=True)
+
+
+def report_means(label: str, runs: Iterable[dict[str, float]]) -> None:
+    """The mean of each figure over the runs, with its standard deviation."""
+    rows = list(runs)
+    columns = {name.replace("_", " "): [row[name] for row in rows] for name in rows[0]}
+    cells = (
+        f"{name} {np.mean(own):.3g} ({np.std(own, ddof=1):.2g})" for name, own in columns.items()
+    )
     print(f"  {label:48}{', '.join(cells)}", flush=True)
 
 

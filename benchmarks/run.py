@@ -5,6 +5,7 @@ import importlib
 import warnings
 from pathlib import Path
 
+from sources import use_folder
 from threadpoolctl import threadpool_limits
 
 import skcausal
@@ -16,9 +17,13 @@ AREAS = sorted(
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("areas", nargs="*", help=f"any of {', '.join(AREAS)}; all by default")
+    parser.add_argument("--data", type=Path, help="a folder laid out as sources.py describes")
+    arguments = parser.parse_args()
+    if arguments.data:
+        use_folder(arguments.data)
     warnings.simplefilter("ignore")
     threadpool_limits(1)
     print(f"skcausal {skcausal.__version__}, {skcausal.vector_path()} path, one core")
-    for area in parser.parse_args().areas or AREAS:
+    for area in arguments.areas or AREAS:
         print(area)
         importlib.import_module(f"bench_{area}").main()

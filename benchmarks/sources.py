@@ -1,0 +1,28 @@
+"""Data that may not be bundled. They are read from the folder given as `--data`."""
+
+from pathlib import Path
+
+# By the name of its subfolder: where a set is published, and the files that are read.
+SOURCES = {
+    "rivers/danube_events": "`danube` of the R package graphicalExtremes (Asadi, Davison and "
+    "Engelke, 2015): data.csv with year and s1..s31; edges.csv with cause and effect",
+    "tiers": "github.com/cmu-phil/example-causal-datasets, real/: a folder a table, with data.csv, "
+    "and tiers.csv with variable and tier",
+    "it_monitoring": "github.com/ckassaad/Case_Studies_of_Causal_Discovery_from_IT_Monitoring_"
+    "Time_Series (Ait-Bachir et al., 2023): a folder a series, with data.csv and edges.csv",
+    "lavaan": "`bfi` of the R package psych, as bfi.csv",
+}
+_FOLDERS: list[Path] = []
+
+
+def use_folder(folder: Path) -> None:
+    _FOLDERS[:] = [folder]
+
+
+def find(name: str) -> Path | None:
+    """None, with a line on where to get the data, if they are not there."""
+    for folder in _FOLDERS:
+        if (folder / name).exists():
+            return folder / name
+    print(f"  {name} is not in --data, so it is left out. Source: {SOURCES[name]}")
+    return None
