@@ -1,5 +1,5 @@
 /* Finite mixtures of Gaussians, a tile of samples at a time. */
-#include "simd.h"
+#include "single.h"
 
 #define MAX_COMPONENTS 8
 
@@ -37,18 +37,36 @@ DISPATCHED void mixture_log_density(ptrdiff_t n, const double *z, const double *
 DISPATCHED void mixture_components(ptrdiff_t n, const double *z, const double *mixture,
                                    int n_components, const double *uniform, double *centre,
                                    double *precision) {
-    double sums[MAX_COMPONENTS + 1][TILE], log_largest[TILE];
-    cumulate(n, z, mixture, n_components, sums, log_largest);
+    float sums[MAX_COMPONENTS + 1][TILE], log_largest[TILE], values[TILE], level[TILE];
+    const double *means = mixture + MAX_COMPONENTS, *precisions = means + MAX_COMPONENTS;
+    int chosen[TILE];
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++) {
+        values[i] = (float) smaller(larger(z[i], -1e12), 1e12), level[i] = (float) uniform[i];
+        log_largest[i] = -3e38f, sums[0][i] = 0, chosen[i] = 0;
+    }
     for (int c = 0; c < n_components; c++) {
-        double own_mean = mixture[MAX_COMPONENTS + c];
-        double own_precision = mixture[2 * MAX_COMPONENTS + c];
+        float log_peak = (float) mixture[c], mean = (float) means[c];
+        float bend = (float) (0.5 * precisions[c]);
 #pragma omp simd
         for (ptrdiff_t i = 0; i < n; i++) {
-            int reached = uniform[i] * sums[n_components][i] >= sums[c][i];
-            centre[i] = reached ? own_mean : centre[i];
-            precision[i] = reached ? own_precision : precision[i];
+            float own = log_peak - bend * (values[i] - mean) * (values[i] - mean);
+            sums[c + 1][i] = own, log_largest[i] = own > log_largest[i] ? own : log_largest[i];
         }
     }
+    for (int c = 0; c < n_components; c++) {
+#pragma omp simd
+        for (ptrdiff_t i = 0; i < n; i++) {
+            float own = sums[c + 1][i] - log_largest[i];
+            sums[c + 1][i] = sums[c][i] + single_exp(own > -80 ? own : -80);
+        }
+    }
+    for (int c = 1; c < n_components; c++) {
+#pragma omp simd
+        for (ptrdiff_t i = 0; i < n; i++) chosen[i] += level[i] * sums[n_components][i] > sums[c][i];
+    }
+    for (ptrdiff_t i = 0; i < n; i++)
+        centre[i] = means[chosen[i]], precision[i] = precisions[chosen[i]];
 }
 
 /* Tables cover the whole line by nodes evenly spaced in z / (|z| + GRID_KNEE). */
@@ -64,6 +82,35 @@ DISPATCHED void grid_cells(ptrdiff_t n, const double *z, int *cell, double *frac
         unsigned node = (unsigned) (int) place; /* in range even if z is not finite */
         cell[i] = node < GRID_SIZE - 2 ? node : GRID_SIZE - 2;
         fraction[i] = place - cell[i];
+    }
+}
+
+/* Each sample is shared between the two nodes around it. One integer addition counts it, in the
+   high bits, and sums its way to the next node, in the low ones, which hold a batch's worth. */
+#define WAY_BITS 32
+#define BATCH_BITS 15
+DISPATCHED void count_in_grid(ptrdiff_t n, const double *z, double *counts) {
+    const uint64_t one = (uint64_t) 1 << (WAY_BITS + BATCH_BITS);
+    const uint64_t way = ((uint64_t) 1 << WAY_BITS) - 1;
+    const double unit = 1.0 / (way + 1), batch = 1 << BATCH_BITS;
+    memset(counts, 0, GRID_SIZE * sizeof(double));
+    for (ptrdiff_t left = smaller(n, batch); n > 0; left = smaller(n, batch)) {
+        uint64_t sums[GRID_SIZE] = {0}, cell[TILE], term[TILE];
+        for (ptrdiff_t size; (size = tile_length(left)) > 0; left -= size, n -= size, z += size) {
+#pragma omp simd
+            for (ptrdiff_t i = 0; i < size; i++) {
+                double place = GRID_HALF + GRID_HALF * z[i] / (fabs(z[i]) + GRID_KNEE);
+                place = smaller(place, GRID_SIZE - 1 - unit); /* also if z is not finite */
+                uint64_t fixed = bits_of(larger(place, 0) * (way + 1) + ROUNDER) - bits_of(ROUNDER);
+                cell[i] = fixed >> WAY_BITS, term[i] = one | (fixed & way);
+            }
+#pragma GCC unroll 4
+            for (ptrdiff_t i = 0; i < size; i++) sums[cell[i]] += term[i];
+        }
+        for (int node = 0; node < GRID_SIZE - 1; node++) {
+            double passed = (int64_t) (sums[node] & (one - 1)) * unit;
+            counts[node] += (int64_t) (sums[node] / one) - passed, counts[node + 1] += passed;
+        }
     }
 }
 
