@@ -59,6 +59,7 @@ def test_robust_errors_indices_and_differences():
         "chisq.scaled": 166.748219,
         "cfi.scaled": 0.8762065,
         "rmsea.scaled": 0.1087268,
+        "rmsea.ci.upper.scaled": 0.128661,
         "cfi.robust": 0.8811546,
         "tli.robust": 0.8573855,
         "rmsea.robust": 0.1078609,

@@ -100,11 +100,10 @@ def fit_measures(
     measures |= {"bic": npar * np.log(n) - 2 * logl, "bic2": npar * np.log((n + 2) / 24) - 2 * logl}
     if scaling:
         scaled = _indices(chisq / scaling[0], baseline_chisq / scaling[1], *degrees, sizes)
-        measures |= {f"{name}.scaled": own for name, own in scaled.items()}
-        measures |= {
-            "chisq.scaling.factor": scaling[0],
-            "baseline.chisq.scaling.factor": scaling[1],
-        }
+        # lavaan takes the RMSEA's limits from the plain statistic, with scaled degrees of freedom.
+        shown = scaled | _rmsea(chisq, degrees[0] * scaling[0], sizes)
+        measures |= {f"{name}.scaled": own for name, own in shown.items()}
+        measures["chisq.scaling.factor"], measures["baseline.chisq.scaling.factor"] = scaling
         if all(own.seen.all() for own in likelihood.statistics):
             measures |= _robust_indices(scaled, *scaling)
     return pd.Series(measures, dtype=float)
@@ -114,9 +113,8 @@ def _indices(
     chisq: float, baseline: float, df: int, baseline_df: int, sizes: np.ndarray
 ) -> dict[str, float]:
     """A model without degrees of freedom has no test, and fits perfectly."""
-    excess, per_row = max(chisq - df, 0) * (df > 0), len(sizes) / sizes.sum() / max(df, 1)
+    excess = max(chisq - df, 0) * (df > 0)
     worst, ratio = max(baseline - baseline_df, excess), baseline / max(baseline_df, 1)
-    ends = [np.sqrt(per_row * _noncentrality(chisq, df, level)) for level in (0.95, 0.05)]
     return {
         "chisq": chisq,
         "df": df,
@@ -125,7 +123,15 @@ def _indices(
         "baseline.df": baseline_df,
         "cfi": 1 - excess / worst if worst > 0 else 1,
         "tli": (ratio - chisq / df) / (ratio - 1) if df > 0 else 1,
-        "rmsea": np.sqrt(per_row * excess),
+        **_rmsea(chisq, df, sizes),
+    }
+
+
+def _rmsea(chisq: float, df: float, sizes: np.ndarray) -> dict[str, float]:
+    per_row = len(sizes) / sizes.sum() / (df if df > 0 else 1)
+    ends = [np.sqrt(per_row * _noncentrality(chisq, df, level)) for level in (0.95, 0.05)]
+    return {
+        "rmsea": np.sqrt(per_row * max(chisq - df, 0) * (df > 0)),
         "rmsea.ci.lower": ends[0],
         "rmsea.ci.upper": ends[1],
         "rmsea.pvalue": stats.ncx2.sf(chisq, df, _CLOSE_FIT**2 / per_row),
@@ -144,7 +150,7 @@ def _robust_indices(scaled: dict[str, float], own: float, baseline: float) -> di
     return {f"{name}.robust": value for name, value in indices.items()}
 
 
-def _noncentrality(chisq: float, df: int, level: float) -> float:
+def _noncentrality(chisq: float, df: float, level: float) -> float:
     """Under which the statistic is this quantile."""
     if df <= 0 or stats.chi2.cdf(chisq, df) < level:
         return 0
