@@ -106,7 +106,8 @@ def join(specification: Specification, layouts: Sequence[Layout]) -> Joint:
 
 def _ignores_origins(joint: Joint, specification: Specification) -> bool:
     """Whether every constraint and fixed threshold still holds when hidden nodes are centred."""
-    size, free = len(joint.origin), np.random.default_rng(0).uniform(0.2, 0.8, joint.links.shape[1])
+    size, n_free = joint.links.shape
+    free = np.random.default_rng(0).uniform(0.2, 0.8, (n_free,))
     constraints = specification.equalities + specification.inequalities
     fixed = [Linear({place: 1}) for place in np.flatnonzero(~joint.links.any(axis=1)).tolist()]
     rows = np.reshape([_as_row(own, size)[:-1] for own in (*constraints, *fixed)], (-1, size))

@@ -31,7 +31,10 @@ def modification_indices(estimate: Estimate, specification: Specification) -> pd
         gradient, every = _slopes(layout, statistics, values, count, models_means)
         left = _unexplained(every, statistics, likelihood.bases[group] @ root)
         change = gradient[count:] / left
-        found = {"mi": gradient[count:] * change, "epc": change * layout.units[count:]}
+        found: dict[str, Floats] = {
+            "mi": gradient[count:] * change,
+            "epc": change * layout.units[count:],
+        }
         found["sepc.all"] = _standardized(layout, values, change)
         tables.append(table.assign(group=group, **found)[~np.isnan(left)])
     return pd.concat(tables).sort_values("mi", ascending=False, kind="stable", ignore_index=True)

@@ -38,12 +38,11 @@ def centre_hidden(layouts: Sequence[Layout], values: Floats) -> Floats:
 def restore_hidden(layouts: Sequence[Layout], centred: Floats) -> Floats:
     """The same distribution with the intercepts as stated. A node whose intercept is free in a
     later group moves as it does in the first, so that ties among the groups hold."""
-    values, first = centred.copy(), None
+    values, shifts = centred.copy(), list[Floats]()
     for layout, (own, cuts) in zip(layouts, _parts(layouts, values), strict=True):
-        shifts = 0.0 if first is None else _shift_free(layout, own, first)
-        shifts = shifts + restore_fixed_intercepts(layout, own)
-        cuts -= np.take(shifts, threshold_nodes(layout), axis=-1)
-        first = shifts if first is None else first
+        followed = _shift_free(layout, own, shifts[0]) if shifts else 0
+        shifts.append(followed + restore_fixed_intercepts(layout, own))
+        cuts -= shifts[-1][..., threshold_nodes(layout)]
     return values
 
 
