@@ -283,7 +283,7 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
         variables, mean, self.scale_ = standardize(values)
         check_distinct_columns(variables, names)
         self.structure_ = self.structure
-        self._signals_ = signals.store()
+        self._signals_, self._spreads_particles_ = signals.store(), True
         if self.structure == "auto":
             self._comparison_ = compare_structures(self, values, names, rng)
             self.structure_ = choose_structure(self._comparison_)
@@ -408,9 +408,13 @@ class SLIM(SampledStudyModel, LinearGraphMixin):
 
     def _predictive(self) -> FactorPredictive:
         signals = Signals.load(self._signals_)
+        # A fit that was stored without this must score as it did.
+        spreads = getattr(self, "_spreads_particles_", False)
         if self.structure_ == "factor":
-            return FactorPredictive(self.posterior_, signals)
-        return DagPredictive(self.posterior_, signals, self._hidden_signals)
+            return FactorPredictive(self.posterior_, signals, spreads_particles=spreads)
+        return DagPredictive(
+            self.posterior_, signals, self._hidden_signals, spreads_particles=spreads
+        )
 
     def _disturbances(self, X: Table, y: Any, rng: np.random.Generator) -> list[Disturbances]:
         if self.structure_ == "dag":

@@ -91,7 +91,7 @@ class SummarizedChain(SummaryChain):
         for count in self._between_visits(n_sweeps):
             super().advance(count)
 
-    def record(self, start: int, stop: int, *rest: Any) -> None:  # type: ignore[override]
+    def record(self, start: int, stop: int, *rest: Any) -> None:
         for count in self._between_visits(stop - start):
             super().record(start, start + count, *rest)
             start += count

@@ -1,7 +1,7 @@
 """Rows given posterior draws, in the units of X. NaN is missing."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,8 +26,17 @@ def rows_by_draw(
     return ((rows, draw) for rows, draw in zip(groups, draws, strict=True) if len(rows))
 
 
-def _stratified(n_sources: int, rng: np.random.Generator) -> Floats:
-    """Uniforms by draw, particle and source, which are evenly spread within a draw and across all.
+def _by_draw(n_sources: int, rng: np.random.Generator) -> Floats:
+    """Uniforms by draw, particle and source, which are evenly spread within a draw."""
+    strata = np.tile(np.arange(_N_PARTICLES)[:, None], n_sources)
+    each = [
+        rng.permuted(strata, axis=0) + rng.random(strata.shape) for _ in range(N_SIMULATED_DRAWS)
+    ]
+    return np.array(each) / _N_PARTICLES
+
+
+def _across_draws(n_sources: int, rng: np.random.Generator) -> Floats:
+    """As `_by_draw`, and evenly spread across the draws too.
 
     Posterior draws are much alike, so a rare component then gets its due share of the particles.
     """
@@ -41,6 +50,7 @@ def _stratified(n_sources: int, rng: np.random.Generator) -> Floats:
 class FactorPredictive:
     posterior: Mapping[str, Any]
     signals: Signals
+    spreads_particles: bool = field(default=False, kw_only=True)  # across the draws
 
     def _as_factors(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
         """For some draws: the mean, the loadings, the noise scales and the sources' mixtures."""
@@ -55,7 +65,7 @@ class FactorPredictive:
         total, sources, fitted = np.full(len(X), -np.inf), np.zeros(1), np.zeros(1)
         for mean, loadings, noise, laws in self._as_factors():
             if not count:
-                uniforms = _stratified(len(laws), rng)
+                uniforms = (_across_draws if self.spreads_particles else _by_draw)(len(laws), rng)
             log_density, expected = FactorDensity(loadings, noise**2, laws).evaluate(
                 np.ascontiguousarray(X - mean), uniforms[count], checkpoint
             )
