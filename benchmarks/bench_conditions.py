@@ -1,4 +1,4 @@
-"""Learning from experiments: beside GIES, with many conditions, and on real data. In CPU time."""
+"""Learning from experiments: beside GIES, with many conditions, and on held-out cells. In CPU time."""
 
 import time
 from collections.abc import Callable
@@ -11,8 +11,8 @@ from sklearn.model_selection import train_test_split
 from sklearn.utils import Bunch
 
 from skcausal import SLIM, HighDimLiNGAM, StableGraphical
-from skcausal.datasets import load_light_tunnel, load_sachs, make_experiments
-from skcausal.metrics import edge_f1, structural_hamming_distance
+from skcausal.datasets import load_sachs, make_experiments
+from skcausal.metrics import edge_f1
 
 LEARNERS = HighDimLiNGAM, SLIM, StableGraphical
 TARGETS = "known", "learned"
@@ -83,20 +83,7 @@ def sachs_variants() -> None:
         report(f"Sachs, warp={warp}, {targets} targets: held out {model.score(test):.2f}")
 
 
-def real_data() -> None:
-    studies = {
-        "Sachs": (load_sachs(all_conditions=True), "log"),
-        "Light tunnel": (load_light_tunnel(), None),
-    }
-    for (name, (study, warp)), kind, targets in product(studies.items(), LEARNERS, TARGETS):
-        model = learner(kind, study, targets, warp=warp)
-        elapsed = cpu_seconds(model.fit, study.data)
-        distance = structural_hamming_distance(study.edges, model)
-        report(f"{name}, {kind.__name__}, {targets} targets", SHD=distance, seconds=elapsed)
-
-
 def main() -> None:
     beside_gies()
     many_conditions()
     sachs_variants()
-    real_data()

@@ -1,38 +1,31 @@
-"""HighDimLiNGAM against the lingam package, and at its largest sizes."""
+"""HighDimLiNGAM beside lingam and FLOP, and at its largest sizes. In CPU time."""
 
-from measure import installed, peak_megabytes, report, seconds
+from measure import SEEDS, installed, peak_megabytes, report, report_means
+from peers import Learner, edges_of, flop, judge, standard
 
 from skcausal import HighDimLiNGAM
 from skcausal.datasets import make_lingam
-from skcausal.metrics import edge_f1
+
+
+def race(label: str, learn: Learner, n_rows: int, n_columns: int = 100) -> None:
+    tables = (
+        make_lingam(n_rows, n_columns, mean_degree=3, noise="mixed", random_state=s) for s in SEEDS
+    )
+    runs = (judge(learn, standard(own.data), own.adjacency_matrix) for own in tables)
+    report_means(f"{n_columns} x {n_rows}, {label}", runs)
 
 
 def main() -> None:
     model = HighDimLiNGAM(random_state=0)
-    for n_samples, peer_name in (30, "HighDimDirectLiNGAM"), (1000, "DirectLiNGAM"):
-        truth = make_lingam(n_samples, 100, mean_degree=3, noise="mixed", random_state=0)
-        X, label = truth.data.to_numpy(), f"100 x {n_samples}"
-        direct = HighDimLiNGAM("direct")
-        time = seconds(direct.fit, X)
-        report(f"{label}, method='direct'", F1=edge_f1(truth.edges, direct), seconds=time)
-        time = seconds(model.fit, X)
-        report(label, F1=edge_f1(truth.edges, model), seconds=time)
-        if installed("lingam"):
-            import lingam
+    for n_rows in 30, 1000:
+        race("HighDimLiNGAM", edges_of(model), n_rows)
+        for restarts in (0, 20) if n_rows > 100 and installed("flopsearch") else ():
+            race(f"FLOP, {restarts} restarts", flop(restarts), n_rows)
+    if installed("lingam"):
+        import lingam
 
-            peer = getattr(lingam, peer_name)()
-            peer_time = seconds(peer.fit, X)
-            f1 = edge_f1(truth.adjacency_matrix, peer.adjacency_matrix_)
-            report(f"{label}, {peer_name}", F1=f1, seconds=peer_time, speedup=peer_time / time)
-
-    for n_samples, n_features in (100, 2000), (500_000, 50):
-        truth = make_lingam(n_samples, n_features, mean_degree=3, noise="mixed", random_state=0)
-        X = truth.data.to_numpy()
-        time = seconds(model.fit, X)
-        report(
-            f"{n_features} x {n_samples}",
-            F1=edge_f1(truth.edges, model),
-            seconds=time,
-            peak_MB=peak_megabytes(model.fit, X),
-            data_MB=X.nbytes / 1e6,
-        )
+        race("HighDimDirectLiNGAM", edges_of(lingam.HighDimDirectLiNGAM()), 30)
+    for n_rows, n_columns in (100, 2000), (500_000, 50):
+        race("HighDimLiNGAM", edges_of(model), n_rows, n_columns)
+        X = make_lingam(n_rows, n_columns, mean_degree=3, random_state=0).data.to_numpy()
+        report("  memory", peak_MB=peak_megabytes(model.fit, X), data_MB=X.nbytes / 1e6)

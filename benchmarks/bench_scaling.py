@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from measure import peak_megabytes, report, seconds
+from measure import cpu_seconds, peak_megabytes, report, seconds
 from problems import additive_graph, smooth_series
 from sklearn.base import clone
 
@@ -15,6 +15,10 @@ def linear(n_samples: int, n_features: int, noise: str = "laplace") -> np.ndarra
     return make_lingam(n_samples, n_features, noise=noise, random_state=0).data.to_numpy()
 
 
+def batches(n_samples: int, n_features: int) -> np.ndarray:
+    return np.column_stack([np.arange(n_samples) // 50, linear(n_samples, n_features)])
+
+
 CASES = [
     (skcausal.SLIM(), linear),
     (skcausal.CSLIM(3), lambda *shape: smooth_series(*shape)[0]),
@@ -24,19 +28,26 @@ CASES = [
     (skcausal.HighDimLiNGAM(), linear),
     (skcausal.LatentConnectivity(), linear),
     (skcausal.StableGraphical(), linear),
+    (skcausal.SLIM(n_latents="auto"), linear),
+    (skcausal.SLIM(lags=2), linear),
+    (skcausal.SLIM(condition=0, targets="auto"), batches),
+    (skcausal.HighDimLiNGAM(lags=2), linear),
+    (skcausal.HighDimLiNGAM(condition=0, targets="auto"), batches),
+    (skcausal.HighDimLiNGAM(warp="auto", outliers="ignore"), linear),
 ]
 
 
 def main() -> None:
     for model, table in CASES:
+        label = repr(model)
         model.set_params(random_state=0)
         memory = peak_megabytes(model.fit, table(200, 4))  # this also pays for first imports
         small, tall, wide = (
-            seconds(model.fit, table(*shape)) for shape in ((200, 4), (2000, 4), (200, 40))
+            cpu_seconds(model.fit, table(*shape)) for shape in ((200, 4), (2000, 4), (200, 40))
         )
         paired = seconds(clone(model).set_params(n_jobs=2).fit, table(200, 40))
         report(
-            f"{type(model).__name__}, from 4 x 200",
+            f"{label}, from 4 x 200 ",
             seconds=small,
             peak_MB=memory,
             rows_x10=tall / small,

@@ -1,36 +1,39 @@
-"""SLIM against bootstrapped DirectLiNGAM, which also gives edge probabilities."""
+"""SLIM beside the bootstraps that also put a probability on an edge. In CPU time."""
 
 import numpy as np
-from measure import installed, report, seconds
+from measure import SEEDS, installed, report_means
+from peers import Learner, edges_of, flop, judge, standard
 
 from skcausal import SLIM
-from skcausal.datasets import load_sachs, make_lingam
-from skcausal.metrics import edge_f1, structural_hamming_distance
+from skcausal.datasets import make_lingam
+
+LARGE = (1000, 100), (1000, 300), (100_000, 20)
 
 
-def brier(probabilities: np.ndarray, adjacency: np.ndarray) -> float:
-    errors = probabilities - (adjacency != 0)
-    return float(np.mean(errors[~np.eye(len(errors), dtype=bool)] ** 2))
+def race(label: str, learn: Learner, n_rows: int, n_columns: int, degree: float) -> None:
+    tables = (make_lingam(n_rows, n_columns, mean_degree=degree, random_state=s) for s in SEEDS)
+    runs = (judge(learn, standard(own.data), own.adjacency_matrix) for own in tables)
+    report_means(f"{n_columns} x {n_rows}, {label}", runs)
+
+
+def bootstrapped(X: np.ndarray) -> np.ndarray:
+    import lingam
+
+    return lingam.DirectLiNGAM().bootstrap(X, 100).get_probabilities() > 0.5
 
 
 def main() -> None:
-    problems = [make_lingam(500, 10, mean_degree=4, random_state=seed) for seed in range(5)]
-    for search in "likelihood", "factor", "both":
-        model, rows = SLIM(order_search=search, random_state=0), []
-        for truth in problems:
-            time = seconds(model.fit, truth.data)
-            error = brier(model.edge_probabilities_, truth.adjacency_matrix)
-            rows.append((edge_f1(truth.edges, model), error, time))
-        f1, error, time = np.mean(rows, axis=0)
-        report(f"10 x 500, order_search={search!r}", F1=f1, Brier=error, seconds=time)
-
-    sachs, model = load_sachs(), SLIM(random_state=0)
-    time = seconds(model.fit, sachs.data)
-    report("Sachs", SHD=structural_hamming_distance(sachs.edges, model), seconds=time)
-
+    for search in "likelihood", "factor":
+        race(
+            f"order_search={search!r}",
+            edges_of(SLIM(order_search=search, random_state=0)),
+            500,
+            10,
+            4,
+        )
     if installed("lingam"):
-        import lingam
-
-        X = problems[0].data.to_numpy()
-        peer = seconds(lingam.DirectLiNGAM().bootstrap, X, 100)
-        report("100 DirectLiNGAM bootstraps", seconds=peer, speedup=peer / seconds(model.fit, X))
+        race("100 DirectLiNGAM bootstraps", bootstrapped, 500, 10, 4)
+    for shape in LARGE:
+        race("SLIM", edges_of(SLIM(random_state=0)), *shape, 2)
+        if installed("flopsearch"):
+            race("one fit of FLOP without restarts", flop(0), *shape, 2)

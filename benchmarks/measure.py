@@ -60,13 +60,16 @@ def report_means(label: str, runs: Iterable[dict[str, float]]) -> None:
     print(f"  {label:48}{', '.join(cells)}", flush=True)
 
 
-def run_r(script: str, table: Any, *packages: str) -> list[float] | None:
-    """The numbers that an R script beside this file prints for a table, if R can run it."""
-    probe = ["Rscript", "-e", ";".join(f"library({package})" for package in packages)]
+def run_lavaan(model: str, table: Any, *, ordered: bool = False) -> tuple[float, np.ndarray] | None:
+    """Its CPU seconds and its standardised loadings, if R has it."""
+    probe = ["Rscript", "-e", "library(lavaan)"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        print(f"  R with {', '.join(packages)} is not installed, so it is left out")
+        print("  R with lavaan is not installed, so it is left out")
         return None
+    script = Path(__file__).with_name("lavaan_seconds.R")
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(path := Path(folder) / "table.csv", index=False)
-        printed = subprocess.check_output(["Rscript", Path(__file__).with_name(script), path])
-    return [float(word) for word in printed.split()]
+        (text := Path(folder) / "model.txt").write_text(model)
+        printed = subprocess.check_output(["Rscript", script, path, text, *["ordered"] * ordered])
+    time, *loadings = map(float, printed.split())
+    return time, np.array(loadings)

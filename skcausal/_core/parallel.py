@@ -10,7 +10,8 @@ from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
@@ -137,6 +138,29 @@ def _run(
         return function(task, progress)
 
 
+@dataclass(frozen=True, eq=False)
+class _Job:
+    function: Callable[[Any, Progress], Any]
+    tasks: Sequence[Any]
+
+    def itself(self) -> "_Job":
+        return self
+
+
+def _run_part(job: _Job, index: int, *rest: Any) -> Any:
+    return _run(job.function, job.tasks[index], *rest)
+
+
+def _calls(n_jobs: int | None, function: Any, tasks: Sequence[Any], *rest: Any) -> Iterator[Any]:
+    """Under Dask, the data that tasks share travel as one result, which each worker fetches once.
+    Unlike scattered data, that is made again if its worker dies."""
+    client = getattr(get_active_backend(prefer="threads")[0], "client", None)
+    if client is None or len(tasks) < 2 or effective_n_jobs(n_jobs) == 1:
+        return (delayed(_run)(function, task, *rest) for task in tasks)
+    job = client.submit(_Job(function, tasks).itself, pure=False)
+    return (delayed(_run_part)(job, index, *rest) for index in range(len(tasks)))
+
+
 @dataclass(frozen=True)
 class Workers:
     """The `n_jobs` and `verbose` of a fit."""
@@ -171,7 +195,7 @@ class Workers:
         is_part = _TASK.get() is not None  # the outer task speaks for it
         progress, settings = Progress(bar, None if is_part else self.forecast), _Settings()
         try:
-            calls = (delayed(_run)(function, task, progress, settings) for task in tasks)
+            calls = _calls(self.n_jobs, function, tasks, progress, settings)
             with _one_blas_thread():
                 results = Parallel(self.n_jobs, prefer="threads")(calls)
             if bar is not None:

@@ -69,6 +69,30 @@ def test_each_task_has_one_blas_thread(client, backend):
     on_each_worker(lambda: threadpool_limits(1) and None)
 
 
+def test_shared_data_reach_each_worker_once(client):
+    table = np.zeros(10_000)
+
+    def mark(_, progress):
+        table[0] += 1
+        return table[0]
+
+    with parallel_config(backend="dask"):
+        marks = Workers(2).map(mark, range(12), label="")
+    assert marks.count(1) <= 2 and max(marks) >= 6
+
+
+@pytest.mark.parametrize("name", ["SLIM", "HighDimLiNGAM", "GaussianDMG"])
+def test_studies_and_groups_give_the_serial_result(client, name, frame):
+    table = frame.assign(site=np.arange(len(frame)) % 2, d=frame["d"] > frame["d"].median())
+    options = {"condition": "site", "lags": 1}
+    if name == "GaussianDMG":
+        options = {"model": "b ~ a; c ~ b", "group": "site", "group_equal": "regressions"}
+    expected = quick(name, **options).fit(table).score_samples(table)
+    with parallel_config(backend="dask"):
+        found = quick(name, n_jobs=2, **options).fit(table)
+    np.testing.assert_allclose(found.score_samples(table), expected, rtol=1e-9)
+
+
 def test_bootstrap_gives_the_serial_result(client, frame):
     expected = bootstrap(quick("HighDimLiNGAM"), frame, n_resamples=6, random_state=0)
     with parallel_config(backend="dask"):
