@@ -1,4 +1,4 @@
-"""Learning from experiments: beside GIES, with many conditions, and on held-out cells. In CPU time."""
+"""Learning from experiments: beside GIES, with many conditions, and on held-out cells."""
 
 import time
 from collections.abc import Callable

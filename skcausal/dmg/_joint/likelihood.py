@@ -29,6 +29,10 @@ class Likelihood:
     joint: Joint
     statistics: Sequence[Statistics]
 
+    def __reduce__(self) -> tuple[type["Likelihood"], tuple[Joint, Sequence[Statistics]]]:
+        """Without the kernels, which do not pickle."""
+        return Likelihood, (self.joint, self.statistics)
+
     @cached_property
     def _kernels(self) -> list[MomentLikelihood]:
         return list(map(MomentLikelihood, self.joint.layouts, self.statistics))
