@@ -303,7 +303,9 @@ cdef class StructuralChain(Chain):
         for _ in range(3):  # any direction is valid; this reaches three steps down
             for a in range(self.movable.shape[0]):
                 i = self.movable[a]
-                if i != node and self.shiftable[i] and (past_intercepts or self.intercept_of[i] < 0):
+                if i == node or not self.shiftable[i]:
+                    continue
+                if past_intercepts or self.intercept_of[i] < 0:
                     direction[i] -= dot(self.n_nodes, &self.equations[i, 0], direction)
 
     cdef void update_location(self, Py_ssize_t node) noexcept nogil:
