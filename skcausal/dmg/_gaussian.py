@@ -38,6 +38,13 @@ from ._sampling.continuous import sample_continuous
 from ._sampling.patterns import Patterns
 from ._syntax import Specification
 
+_USUAL_PRIORS: dict[str, Any] = {
+    "weight_scale": 5.0,
+    "weight_priors": None,
+    "prior_degrees_of_freedom": None,
+    "prior_scale": None,
+}
+
 
 class GaussianDMG(MixedGraphModel):
     """Bayesian structural equation model, with latent variables and bi-directed edges.
@@ -88,6 +95,8 @@ class GaussianDMG(MixedGraphModel):
     posterior_ : dict of ndarray
         ``parameters``, shaped (chain, draw, row of `summary`), and ``defined`` if there are any.
         Under maximum likelihood these are draws from the estimate's normal law.
+    converged_ : bool
+        Only under maximum likelihood: whether a maximum was reached.
     {groups_}
     latent_names_ : list of str
         The latent variables.
@@ -184,8 +193,9 @@ class GaussianDMG(MixedGraphModel):
         check_choice("inference", self.inference, ("gibbs", "ml", "variational"))
         if check_flag("robust", self.robust) and self.inference != "ml":
             raise ValueError("robust=True needs inference='ml'. Set that, or leave robust out.")
-        for name in "weight_priors", "prior_degrees_of_freedom", "prior_scale":
-            if self.inference == "ml" and getattr(self, name) is not None:
+        priors = self.get_params(deep=False) if self.inference == "ml" else _USUAL_PRIORS
+        for name, usual in _USUAL_PRIORS.items():
+            if not np.array_equal(priors[name], usual):
                 raise ValueError(f"inference='ml' has no priors. Leave {name} out, or use 'gibbs'.")
 
     def _sample(self, problem: Problem, rng: np.random.Generator, workers: Workers) -> None:
@@ -213,9 +223,10 @@ class GaussianDMG(MixedGraphModel):
             self._scaling_ = scaling_factors(estimate, problem.specification, problem.rows, trace)
         else:
             root = estimate.root()
-        joint = estimate.likelihood.joint
-        values, root = joint.in_units(estimate.free), joint.links @ root
-        self._estimate_ = propagate(self._with_definitions(around(values, root)))
+        nearby = estimate.likelihood.joint.in_units(around(estimate.free, root))
+        values, root = propagate(nearby).values()
+        self._estimate_ = propagate(self._with_definitions(nearby))
+        self.converged_ = estimate.has_converged
         n_kept = math.ceil(self.n_draws / self._schedule().thinning(len(values)))
         draws = normal_draws(values, root, self.n_chains * n_kept, rng)
         with np.errstate(invalid="ignore"):  # a draw of a variance under a root may be negative
@@ -240,8 +251,8 @@ class GaussianDMG(MixedGraphModel):
         Parameters
         ----------
         covariance : DataFrame or array-like of shape (n_features, n_features)
-            With the usual divisor ``n_samples - 1``. One triangle may be NaN. With `group`, this
-            and the other arguments are dicts by label.
+            With the usual divisor ``n_samples - 1``. One triangle may be NaN or 0. With `group`,
+            this and the other arguments are dicts by label.
         n_samples : int
             The number of rows behind it.
         means : Series, dict or array-like of shape (n_features,), default=None
@@ -275,7 +286,8 @@ class GaussianDMG(MixedGraphModel):
             Under lavaan's names: `npar`, `chisq`, `df`, `pvalue`, `baseline.chisq`, `baseline.df`,
             `cfi`, `tli`, `rmsea` with `rmsea.ci.lower`, `rmsea.ci.upper` and `rmsea.pvalue`,
             `srmr`, `logl`, `unrestricted.logl`, `ntotal`, `aic`, `bic` and `bic2`. With `robust`,
-            also their ``.scaled`` forms. With no degrees of freedom the p-values are NaN.
+            also their ``.scaled`` forms and, if the rows have no gaps, `cfi.robust`, `tli.robust`
+            and `rmsea.robust` with its interval. With no degrees of freedom the p-values are NaN.
         """
         self._training_moments()
         specification = self._specify(self.model_)
