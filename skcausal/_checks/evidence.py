@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.typing import Booleans, Floats, Integers
-from .residual_tests import rank_waves
+from .ordering import quantiles
+from .residual_tests import centred_ranks, rank_waves
 
 # Of each of the seven tests that can raise an alarm: memory, spread, wild cells, and four of
 # dependence. Each divides it among its columns or pairs, so a fit's chance of a false one is 3.5%.
@@ -46,6 +47,10 @@ class Evidence:
         return len(self.edges)
 
     @cached_property
+    def ranks(self) -> Floats:
+        return centred_ranks(self.residuals)
+
+    @cached_property
     def waves(self) -> Floats:
         return rank_waves(self.residuals)
 
@@ -80,7 +85,7 @@ def without_gaps(columns: Floats, rng: np.random.Generator) -> Floats:
 
 def robust_scores(columns: Floats) -> tuple[Floats, Floats]:
     """Distances from the median, and their unit: the standard deviation of a Gaussian bulk."""
-    low, middle, high = np.quantile(columns, [0.1, 0.5, 0.9], axis=0)
+    low, middle, high = quantiles(columns, [0.1, 0.5, 0.9])
     unit = np.where(high > low, (high - low) / 2.563, np.inf)
     return (columns - middle) / unit, unit
 
@@ -96,7 +101,7 @@ def regress_out(target: Floats, terms: Floats) -> Floats:
 def sizes(residuals: Floats) -> Floats:
     """Distances from the median, capped, with mean 0 and norm 1. Unlike their ranks, they hardly
     move with an error in a weight."""
-    found = abs(residuals - np.median(residuals, axis=0))
-    found = np.minimum(found, np.quantile(found, 0.98, axis=0))
+    found = abs(residuals - quantiles(residuals, [0.5]))
+    found = np.minimum(found, quantiles(found, [0.98]))
     found -= found.mean(axis=0)
     return found / np.maximum(np.linalg.norm(found, axis=0), 1e-300)

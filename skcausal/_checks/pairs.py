@@ -7,9 +7,10 @@ from scipy import special
 
 from .._core.typing import Booleans, Floats, Integers
 from .evidence import LAX_LEVEL, LEVEL, Evidence, regress_out, robust_scores, sizes
-from .residual_tests import centred_ranks, rank_waves, wave_statistic
+from .residual_tests import rank_waves, wave_statistic, wave_statistics
 
 _ALL_PAIRS_UP_TO, _MOST_PAIRS = 20, 2000
+_CELLS_AT_ONCE = 8000
 _SLIGHT = 0.05  # of the noise's variance
 _KNOTS = 0.05, 0.2, 0.4, 0.6, 0.8, 0.95
 
@@ -94,13 +95,16 @@ def _tested_pairs(evidence: Evidence) -> Integers:
 def _p_values(evidence: Evidence, pairs: Integers) -> Floats:
     """Of any dependence, of shared large values, and of a bend in the mean: (3, pair)."""
     residuals, waves, n_rows = evidence.residuals, evidence.waves, len(evidence.residuals)
-    lines, spreads = centred_ranks(residuals).T, sizes(residuals).T
-    found = np.empty((3, 2, len(pairs)))
-    for k, (i, j) in enumerate(pairs.tolist()):
-        found[0, :, k] = wave_statistic(waves[i, 0], waves[j, 1])
-        found[1, :, k] = n_rows * (spreads[i] @ spreads[j]) ** 2, 1
-        bends = evidence.value_waves[j, 1] if evidence.own_edges[i, j] else waves[j, 1]
-        found[2, :, k] = wave_statistic(lines[i, None], bends)
+    lines, spreads = evidence.ranks.T, sizes(residuals).T
+    found = np.ones((3, 2, len(pairs)))
+    for start in range(0, len(pairs), step := max(_CELLS_AT_ONCE // n_rows, 1)):
+        (i, j), part = pairs[start : start + step].T, found[:, :, start : start + step]
+        bends = waves[j, 1]
+        part[0] = wave_statistics(waves[i, 0], bends)
+        part[1, 0] = n_rows * np.vecdot(spreads[i], spreads[j]) ** 2
+        if (is_edge := evidence.own_edges[i, j]).any():
+            bends[is_edge] = evidence.value_waves[j[is_edge], 1]
+        part[2] = wave_statistics(lines[i, None], bends)
     return special.chdtrc(found[:, 1], found[:, 0])
 
 

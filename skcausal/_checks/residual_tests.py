@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 from .._core.typing import Booleans, Floats
+from .ordering import row_ranks
 
 _N_WAVES = 4
 _COLUMNS_AT_ONCE, _CELLS_AT_ONCE = 32, 100_000
@@ -65,7 +66,7 @@ def serial_p_values(residuals: Floats, n_lags: int) -> Floats:
 
 def centred_ranks(columns: Floats) -> Floats:
     """Of each column, with mean 0 and norm 1 or, if it is constant, 0."""
-    ranks = stats.rankdata(columns, axis=0) - (len(columns) + 1) / 2
+    ranks = row_ranks(columns.T).T - (len(columns) + 1) / 2
     return ranks / np.maximum(np.linalg.norm(ranks, axis=0), 1e-300)
 
 
@@ -76,25 +77,37 @@ def autocorrelations(ranks: Floats, lag: int) -> Floats:
 def rank_waves(columns: Floats) -> Floats:
     """Shaped (column, 2, wave, row), with orthonormal rows: all the cosines of a column's ranks,
     and those that a straight line does not explain."""
+    terms = _wave_terms(columns)
+    return (_wave_mixtures(terms).reshape(len(terms), -1, _N_WAVES + 1) @ terms).reshape(
+        len(terms), 2, _N_WAVES, -1
+    )
+
+
+def _wave_terms(columns: Floats) -> Floats:
+    """Shaped (column, term, row), and centred: the cosines of the ranks, and last the line."""
     rows = np.ascontiguousarray(columns.T)
-    waves = np.empty((len(rows), _N_WAVES + 1, len(columns)))
-    waves[:, 0] = 1
-    waves[:, 1] = np.cos(np.pi * (stats.rankdata(rows, axis=1) - 0.5) / len(columns))
-    for k in range(2, _N_WAVES + 1):  # Chebyshev's recurrence
-        waves[:, k] = 2 * waves[:, 1] * waves[:, k - 1] - waves[:, k - 2]
-    waves = waves[:, 1:] - waves[:, 1:].mean(axis=2, keepdims=True)
-    line = rows - rows.mean(axis=1, keepdims=True)
-    line /= np.maximum(np.linalg.norm(line, axis=1, keepdims=True), 1e-300)
-    curved = waves - (waves @ line[..., None]) * line[:, None]
-    curved[:, 0] = 0  # the first wave is nearly the line itself
-    return _orthonormal(np.stack([waves, curved], axis=1))
+    # Ranks are halves at the finest, so the cosines come from a table.
+    angles = np.pi * (np.arange(2 * len(columns) + 1) - 1) / (2 * len(columns))
+    halves = (2 * row_ranks(rows)).astype(np.intp)
+    terms = np.empty((_N_WAVES + 1, *rows.shape))
+    for k in range(_N_WAVES):
+        np.cos((k + 1) * angles).take(halves, out=terms[k], mode="clip")
+    terms[-1] = rows
+    terms -= terms.mean(axis=2, keepdims=True)
+    terms[-1] /= np.maximum(np.sqrt(np.vecdot(terms[-1], terms[-1])), 1e-300)[:, None]
+    return terms.swapaxes(0, 1)
 
 
-def _orthonormal(rows: Floats) -> Floats:
-    squares, directions = np.linalg.eigh(rows @ rows.swapaxes(-1, -2))
-    least = _NEGLIGIBLE**2 * rows.shape[-1]
+def _wave_mixtures(terms: Floats) -> Floats:
+    """Shaped (column, 2, wave, term): the combinations that make both sets orthonormal."""
+    products = terms @ terms.mT
+    mixtures = np.tile(np.eye(_N_WAVES, _N_WAVES + 1), (len(terms), 2, 1, 1))
+    mixtures[:, 1, :, -1] = -products[:, -1, :-1]
+    mixtures[:, 1, 0] = 0  # the first wave is nearly the line itself
+    squares, directions = np.linalg.eigh(mixtures @ products[:, None] @ mixtures.mT)
+    least = _NEGLIGIBLE**2 * terms.shape[-1]
     factors = (squares > least) / np.sqrt(np.maximum(squares, least))
-    return (directions * factors[..., None, :]).swapaxes(-1, -2) @ rows
+    return (directions * factors[..., None, :]).mT @ mixtures
 
 
 def wave_statistic(first: Floats, second: Floats) -> tuple[float, int]:
@@ -103,13 +116,46 @@ def wave_statistic(first: Floats, second: Floats) -> tuple[float, int]:
     return (first.shape[1] - 1) * float(np.square(first @ second.T).sum()), max(degrees, 1)
 
 
+def wave_statistics(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """`wave_statistic` of each of a stack of pairs."""
+    counts = [np.vecdot(own, own).sum(axis=1).round() for own in (first, second)]
+    squares = np.square(np.vecdot(first[:, :, None], second[:, None])).sum(axis=(1, 2))
+    return (first.shape[2] - 1) * squares, np.maximum(counts[0] * counts[1], 1)
+
+
 def gaussian_p_values(residuals: Floats) -> Floats:
     """D'Agostino and Pearson's test of skewness and kurtosis."""
     centred = residuals - residuals.mean(axis=0)
     varies = np.ptp(centred, axis=0) > 0
     p_values = np.zeros(len(varies))
-    p_values[varies] = stats.normaltest(centred[:, varies] / np.ptp(centred, axis=0)[varies]).pvalue
+    scaled = centred[:, varies] / np.ptp(centred, axis=0)[varies]
+    squares, n = scaled * scaled, len(scaled)
+    variance = squares.mean(axis=0)
+    skew = _skew_score((squares * scaled).mean(axis=0) / variance**1.5, n)
+    tails = _kurtosis_score((squares * squares).mean(axis=0) / variance**2, n)
+    p_values[varies] = np.exp(-(skew**2 + tails**2) / 2)
     return p_values
+
+
+def _skew_score(skewness: Floats, n: float) -> Floats:
+    """Standard normal for Gaussian rows (D'Agostino, 1970)."""
+    standard = skewness * np.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
+    kurtosis = (
+        3 * (n**2 + 27 * n - 70) * (n + 1) * (n + 3) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
+    )
+    shape = np.sqrt(2 * (kurtosis - 1)) - 1
+    return np.arcsinh(standard * np.sqrt((shape - 1) / 2)) / np.sqrt(np.log(shape) / 2)
+
+
+def _kurtosis_score(kurtosis: Floats, n: float) -> Floats:
+    """The same (Anscombe and Glynn, 1983)."""
+    variance = 24 * n * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))
+    standard = (kurtosis - 3 * (n - 1) / (n + 1)) / np.sqrt(variance)
+    skewness = 6 * (n**2 - 5 * n + 2) / ((n + 7) * (n + 9))
+    skewness *= np.sqrt(6 * (n + 3) * (n + 5) / (n * (n - 2) * (n - 3)))
+    degrees = 6 + 8 / skewness * (2 / skewness + np.sqrt(1 + 4 / skewness**2))
+    root = np.cbrt((1 - 2 / degrees) / (1 + standard * np.sqrt(2 / (degrees - 4))))
+    return (1 - 2 / (9 * degrees) - root) / np.sqrt(2 / (9 * degrees))
 
 
 def heavy_tail_p_values(residuals: Floats) -> Floats:

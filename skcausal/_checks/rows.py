@@ -13,7 +13,7 @@ _N_CENTRES, _N_ROUNDS = (2, 4, 8), 6
 
 def find_memory(evidence: Evidence, *, in_conditions: bool) -> Finding | None:
     """Neighbouring residuals are alike. In a series that fades with distance, in a batch not."""
-    ranks, is_key = centred_ranks(evidence.residuals), _sorting_columns(evidence.values)
+    ranks, is_key = evidence.ranks, _sorting_columns(evidence.values)
     near, far = autocorrelations(ranks, 1), autocorrelations(ranks, 3)
     scores = (near + 1 / len(ranks)) * np.sqrt(len(ranks)) * ~is_key
     # The intercept of a small condition makes its residuals unlike each other.

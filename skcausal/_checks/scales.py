@@ -5,6 +5,7 @@ from scipy import special
 
 from .._core.typing import Booleans, Floats
 from .evidence import LAX_LEVEL, LEVEL, Evidence, Finding, regress_out, robust_scores, sizes
+from .ordering import quantiles
 from .residual_tests import centred_ranks
 
 _EXTREME = 4.0  # robust standard deviations
@@ -40,7 +41,7 @@ def find_skew(evidence: Evidence) -> Finding | None:
 
 def _skew_scores(values: Floats) -> Floats:
     """From quantiles, so that wild cells do not count. Standard normal for a Gaussian column."""
-    low, middle, high = np.quantile(values, [0.05, 0.5, 0.95], axis=0)
+    low, middle, high = quantiles(values, [0.05, 0.5, 0.95])
     return (high + low - 2 * middle) / np.maximum(high - low, 1e-300) * np.sqrt(len(values)) / 0.98
 
 

@@ -45,7 +45,7 @@ def warn_of_directions(
     free &= edges[:, :size] & (constraints.allowed.T & ~constraints.after)[:size, :size]
     if not free.any() or not (free := free & _reversible(edges[:, :size])).any():
         return
-    standard = standardize(table.variables.T)[0]
+    standard = _standard(table.variables)
     score = LinearScores(standard, constraints, 0, cells, groups).adaptive(REFINEMENTS)()
     close, uneven = [], []
     for effect, cause in np.argwhere(free).tolist():
@@ -56,6 +56,13 @@ def warn_of_directions(
             uneven.append(f"{names[cause]} -> {names[effect]}")
     if close or uneven:
         warn(_message(close, uneven), IdentifiabilityWarning)
+
+
+def _standard(variables: Floats) -> Floats:
+    """Most tables are so already, and may be too large to copy."""
+    with np.errstate(over="ignore"):
+        moments = variables.mean(axis=1), np.vecdot(variables, variables) / variables.shape[1] - 1
+    return variables if np.allclose(moments, 0, atol=1e-10) else standardize(variables.T)[0]
 
 
 def _message(close: list[str], uneven: list[str]) -> str:

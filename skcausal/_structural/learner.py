@@ -60,7 +60,7 @@ class Standard(NamedTuple):
         variables, mean, scale = standardizer(warped[rows])
         cells, size = make_cells(coding, values[rows], mean, scale), len(mean)
         if cells is not None:
-            variables, cells = cells.completed(variables)
+            variables, cells = cells.completed(variables, overwrite=True)
         if context is None or not context.n_terms:
             return cls(variables, mean, scale, cells, size, context)
         given, centre, spread = standardizer(context.given(((warped - mean) / scale).T)[:, rows].T)

@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg, special
 
 from .._core.parallel import checkpoint
 from .._core.parameters import check_real
 from .._core.typing import Floats
+from .._linear.regression import pseudo_inverse
 from .._table.groups import Groups
 from .depth import usual_penalty
 from .equations import Basis, linear_basis
@@ -20,7 +21,7 @@ from .learner import Standard
 
 Fit = TypeVar("Fit")
 
-_SIGNIFICANCE = 0.01
+_SIGNIFICANCE, _CUTOFF = 0.01, 1e-4
 _N_REFITS, _WORTH_A_REFIT = 2, 1.1
 _MOST_ROWS, _MOST_EQUATIONS, _FEWEST_ROWS = 5000, 100, 30
 
@@ -51,7 +52,7 @@ def variance_ratio(table: Standard, edges: np.ndarray, basis: Basis = linear_bas
     logs = np.log(np.maximum(list(_ratios(table, edges, basis)), 1e-3))
     if len(logs) < 2:
         return 1
-    margin = stats.t.isf(_SIGNIFICANCE, len(logs) - 1) * logs.std(ddof=1) / np.sqrt(len(logs))
+    margin = -special.stdtrit(len(logs) - 1, _SIGNIFICANCE) * logs.std(ddof=1) / np.sqrt(len(logs))
     most = max(table.variables.shape[1] / _FEWEST_ROWS, 1)
     # In a series, a cost on edges has already allowed for some overstatement.
     allowed = 1 + table.context.edge_cost / usual_penalty(table) if table.context else 1
@@ -67,28 +68,46 @@ def _ratios(table: Standard, edges: np.ndarray, basis: Basis) -> Iterator[float]
     is_exact = table.cells.kinds[: table.size] == 0 if table.cells else True
     nodes = np.flatnonzero(edges[: table.size, :n_free].any(axis=1) & is_exact)
     rows = np.unique(np.linspace(0, n_rows - 1, min(n_rows, _MOST_ROWS)).astype(int))
-    for node in nodes[:: len(nodes) // _MOST_EQUATIONS + 1]:
+    nodes = nodes[:: len(nodes) // _MOST_EQUATIONS + 1]
+    codes = groups.codes[rows] if groups else np.zeros(len(rows), dtype=int)
+    for node in nodes:
         checkpoint()
-        parents = np.flatnonzero(edges[node])
-        codes = groups.codes[rows] if groups else np.zeros(len(rows), dtype=int)
-        is_kept = _tells_of_noise(groups, node)[codes] if groups else np.ones(len(rows), dtype=bool)
-        if is_kept.sum() < _FEWEST_ROWS:
-            continue
-        values, codes = table.variables[np.ix_([node, *parents], rows[is_kept])], codes[is_kept]
-        design = _centred(np.vstack([*map(basis, parents.tolist(), values[1:])]), codes)
-        outcome, *causes = _centred(values, codes)
-        residuals = outcome - linalg.lstsq(design.T, outcome, 1e-4)[0] @ design
-        counts = np.maximum(np.bincount(codes), 1)
-        variances = (np.bincount(codes, residuals**2) / counts)[codes]
-        # Each row of the pseudo-inverse is what the other causes leave of one, up to a factor.
-        for own in np.square(np.linalg.pinv(np.transpose(causes))[parents < n_free]):
-            yield own @ residuals**2 / max(own @ variances, 1e-300)
+        parents = edges[node].nonzero()[0]
+        kept = np.flatnonzero(_tells_of_noise(groups, node)[codes]) if groups else slice(None)
+        if len(own := rows[kept]) >= _FEWEST_ROWS:
+            members = np.append(node, parents)
+            values = table.variables[members if len(own) == n_rows else np.ix_(members, own)]
+            terms = (
+                None
+                if basis is linear_basis
+                else np.vstack([*map(basis, parents.tolist(), values[1:])])
+            )
+            ratios = _of_equation(values, terms, codes[kept] if groups else None)
+            yield from ratios[parents < n_free].tolist()
+
+
+def _of_equation(values: Floats, terms: Floats | None, codes: np.ndarray | None) -> Floats:
+    """For each cause. `values` has the effect first. Without `terms`, the causes act linearly."""
+    values = _centred(values, codes)
+    outcome, causes = values[0], values[1:]
+    duals = pseudo_inverse(causes, _CUTOFF)
+    design = causes if terms is None else _centred(terms, codes)
+    slopes = duals @ outcome if terms is None else linalg.lstsq(design.T, outcome, _CUTOFF)[0]
+    squares, leverage = np.square(outcome - slopes @ design), np.square(duals)
+    variances = _group_means(squares[None], codes)[0] * np.ones(len(squares))
+    return leverage @ squares / np.maximum(leverage @ variances, 1e-300)
 
 
 def _tells_of_noise(groups: Groups, node: int) -> np.ndarray:
     return ~groups.is_aside[node] & (groups.sizes > 2)
 
 
-def _centred(rows: Floats, codes: np.ndarray) -> Floats:
+def _centred(rows: Floats, codes: np.ndarray | None) -> Floats:
+    return rows - _group_means(rows, codes)
+
+
+def _group_means(rows: Floats, codes: np.ndarray | None) -> Floats:
+    if codes is None:
+        return rows.sum(axis=1, keepdims=True) / rows.shape[1]
     counts = np.maximum(np.bincount(codes), 1)
-    return rows - np.array([np.bincount(codes, own) / counts for own in rows])[:, codes]
+    return np.array([np.bincount(codes, own) / counts for own in rows])[:, codes]
