@@ -72,12 +72,18 @@ def _density_slopes(scores: Floats) -> tuple[Floats, Floats]:
     Also the part that a straight line does not explain."""
     z = np.ascontiguousarray(scores.T)
     bump, step, wide = np.exp(-(z**2) / 2), np.tanh(z), np.tanh(z / 3)
-    basis = np.stack([wide, step, bump, z * bump], axis=1)
+    ridge = z * bump
+    basis = np.stack([wide, step, bump, ridge], axis=1)
     basis -= basis.mean(axis=2, keepdims=True)
-    derivatives = np.stack([(1 - wide**2) / 3, 1 - step**2, -z * bump, (1 - z**2) * bump], axis=1)
+    derivatives = np.column_stack([
+        (len(scores) - np.vecdot(wide, wide)) / 3,
+        len(scores) - np.vecdot(step, step),
+        -ridge.sum(axis=1),
+        bump.sum(axis=1) - np.vecdot(z, ridge),
+    ])  # fmt: skip
     gram = basis @ basis.swapaxes(1, 2) + 1e-3 * np.eye(4)
-    coefficients = np.linalg.solve(gram, -derivatives.sum(axis=2)[..., None])
-    whole, line = (coefficients * basis).sum(axis=1), z - z.mean(axis=1, keepdims=True)
+    coefficients = np.linalg.solve(gram, -derivatives[..., None])
+    whole, line = (coefficients.mT @ basis)[:, 0], z - z.mean(axis=1, keepdims=True)
     line /= np.maximum(np.linalg.norm(line, axis=1, keepdims=True), 1e-300)
     return whole, whole - (whole * line).sum(axis=1, keepdims=True) * line
 

@@ -95,21 +95,21 @@ DISPATCHED void count_in_grid(ptrdiff_t n, const double *z, double *counts) {
     const double unit = 1.0 / (way + 1), batch = 1 << BATCH_BITS;
     memset(counts, 0, GRID_SIZE * sizeof(double));
     for (ptrdiff_t left = smaller(n, batch); n > 0; left = smaller(n, batch)) {
-        uint64_t sums[GRID_SIZE] = {0}, cell[TILE], term[TILE];
+        uint64_t sums[256] = {0}, fixed[TILE]; /* any byte is a place, even if z is not finite */
         for (ptrdiff_t size; (size = tile_length(left)) > 0; left -= size, n -= size, z += size) {
 #pragma omp simd
             for (ptrdiff_t i = 0; i < size; i++) {
                 double place = GRID_HALF + GRID_HALF * z[i] / (fabs(z[i]) + GRID_KNEE);
-                place = smaller(place, GRID_SIZE - 1 - unit); /* also if z is not finite */
-                uint64_t fixed = bits_of(larger(place, 0) * (way + 1) + ROUNDER) - bits_of(ROUNDER);
-                cell[i] = fixed >> WAY_BITS, term[i] = one | (fixed & way);
+                fixed[i] = bits_of(place * (way + 1) + ROUNDER);
             }
 #pragma GCC unroll 4
-            for (ptrdiff_t i = 0; i < size; i++) sums[cell[i]] += term[i];
+            for (ptrdiff_t i = 0; i < size; i++)
+                sums[(uint8_t) (fixed[i] >> WAY_BITS)] += one | (fixed[i] & way);
         }
-        for (int node = 0; node < GRID_SIZE - 1; node++) {
+        double carried = 0;
+        for (int node = 0; node < GRID_SIZE; node++) {
             double passed = (int64_t) (sums[node] & (one - 1)) * unit;
-            counts[node] += (int64_t) (sums[node] / one) - passed, counts[node + 1] += passed;
+            counts[node] += (int64_t) (sums[node] / one) - passed + carried, carried = passed;
         }
     }
 }

@@ -11,8 +11,13 @@ from libc.stdlib cimport qsort
 from libc.string cimport memmove
 
 from .._kernels.pace cimport PACE_WORK
+from .._kernels.vectors cimport TILE
 
 import numpy as np
+
+
+cdef extern from "linear_scores.h" nogil:
+    void count_larger(int n, const float* values, int* counts)
 
 
 cdef enum:
@@ -37,7 +42,7 @@ cdef int MAX_REFITS = 2
 cdef double TOLERANCE = 1e-7
 
 
-cdef inline int by_gain(const void* first, const void* second) noexcept nogil:
+cdef int by_gain(const void* first, const void* second) noexcept nogil:
     cdef const Change* a = <const Change*> first
     cdef const Change* b = <const Change*> second
     if a.gain != b.gain:
@@ -46,17 +51,22 @@ cdef inline int by_gain(const void* first, const void* second) noexcept nogil:
 
 
 cdef void sort_changes(Change* changes, int count) noexcept nogil:
-    """Most lists are short, and there qsort's calls cost more than the work."""
-    cdef Change moving
-    cdef int i, place
-    if count > 64:
-        qsort(changes, count, sizeof(Change), by_gain)
-        return
-    for i in range(1, count):
-        moving, place = changes[i], i
-        while place > 0 and by_gain(&changes[place - 1], &moving) > 0:
-            changes[place], place = changes[place - 1], place - 1
-        changes[place] = moving
+    """Most lists are short, and there counting each one's place spares a sort's branches."""
+    cdef Change unsorted[TILE]
+    cdef float gains[TILE]
+    cdef int places[TILE]
+    cdef int i, total = 0
+    if count <= TILE:
+        for i in range(count):
+            unsorted[i], gains[i] = changes[i], changes[i].gain
+        count_larger(count, gains, places)
+        for i in range(count):
+            total += places[i]
+        if 2 * total == count * (count - 1):  # there are no ties
+            for i in range(count):
+                changes[places[i]] = unsorted[i]
+            return
+    qsort(changes, count, sizeof(Change), by_gain)
 
 
 cdef inline uint64_t bit(int node) noexcept nogil:
@@ -85,7 +95,7 @@ cdef class FamilyCache:
     cdef readonly Py_ssize_t n_evaluations
     cdef object checkpoint, error
     cdef double work
-    cdef bint is_stopped
+    cdef bint is_stopped, was_cleared
 
     def __init__(
         self, FamilyScore score, allowed, required, Py_ssize_t capacity, checkpoint=None, costs=None
@@ -109,15 +119,22 @@ cdef class FamilyCache:
         self.n_families = 1
 
     cdef void clear(self) noexcept nogil:
-        self.slots[:] = RULED_OUT
+        self.slots[:], self.was_cleared = RULED_OUT, True
         self.n_families, self.n_stored_parents, self.n_stored_changes = 1, 0, 0
 
     cdef bint is_crowded(self) noexcept nogil:
+        return self.is_fuller_than(0.75)
+
+    cdef inline bint is_fuller_than(self, double share) noexcept nogil:
         return (
-            4 * self.n_families > 3 * self.max_families
-            or 4 * self.n_stored_changes > 3 * self.max_changes
-            or 4 * self.n_stored_parents > 3 * self.parent_store.shape[0]
+            self.n_families > share * self.max_families
+            or self.n_stored_changes > share * self.max_changes
+            or self.n_stored_parents > share * self.parent_store.shape[0]
         )
+
+    def is_roomy(self):
+        """Whether it has never been a third full, so that another search will hardly fill it."""
+        return not self.was_cleared and not self.is_fuller_than(1 / 3.0)
 
     cdef bint must_stop(self, int n_parents) noexcept nogil:
         self.work += self.score.cost * (n_parents + 1)

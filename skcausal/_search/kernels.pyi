@@ -23,6 +23,7 @@ class FamilyCache:
         checkpoint: Callable[[], None] | None = None,
         costs: Floats | None = None,
     ) -> None: ...
+    def is_roomy(self) -> bool: ...
 
 class OrderSearch:
     n_perturbations: int

@@ -1,4 +1,7 @@
-/* The inner loops of the linear scores. */
+/* The inner loops of the linear scores, and of their shortlists. */
+#ifndef SKCAUSAL_LINEAR_SCORES_H
+#define SKCAUSAL_LINEAR_SCORES_H
+
 #include "simd.h"
 
 /* One step of forward substitution: `row` becomes the covariances with what the `n_done` earlier
@@ -83,3 +86,18 @@ DISPATCHED double subtract_rows(ptrdiff_t n, const double *restrict matrix, ptrd
     for (int i = 0; i < LANES; i++) total += sizes[i];
     return total;
 }
+
+/* How many of n <= TILE values exceed each. Both arrays have room for TILE. */
+DISPATCHED void count_larger(int n, float *values, int *counts) {
+    for (int i = n; i % 8; i++) values[i] = 0;
+    for (int start = 0; start < n; start += 8) {
+        int found[8] = {0};
+        for (int j = 0; j < n; j++) {
+#pragma omp simd
+            for (int i = 0; i < 8; i++) found[i] += values[j] > values[start + i];
+        }
+        memcpy(counts + start, found, sizeof found);
+    }
+}
+
+#endif

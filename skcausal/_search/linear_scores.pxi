@@ -175,10 +175,11 @@ cdef void weigh_newcomers(
     cdef double rise[TILE]
     cdef double leaver[TILE]
     cdef double ratios[TILE]
-    cdef double variance = score.residual_variance, added, swapped
+    cdef double variance = score.residual_variance, precision = 1 / variance, added, swapped
+    cdef double outcomes[2]
     cdef double charge = exp(min(2 * score.penalty / score.n_samples, 600))  # on a variance
     cdef Py_ssize_t j
-    cdef bint replaces
+    cdef int replaces
     for j in range(count):
         unexplained[j] = score.unexplained[newcomers[j]]
         slopes[j] = score.covariance[newcomers[j]] / unexplained[j]
@@ -190,8 +191,10 @@ cdef void weigh_newcomers(
         added = variance - slopes[j] * score.covariance[newcomers[j]]
         added, swapped = max(added, NEGLIGIBLE) * charge, max(added + rise[j], NEGLIGIBLE)
         replaces = swapped < min(added, 2 * variance)
-        ratios[j] = (swapped if replaces else added) / variance
-        score.replaced[newcomers[j]] = parents[<int> leaver[j]] if replaces else -1
+        outcomes[0], outcomes[1] = added, swapped  # indexed, as a branch here is a coin toss
+        ratios[j] = outcomes[replaces] * precision
+        if n_parents:
+            score.replaced[newcomers[j]] = parents[<int> leaver[j]] | (replaces - 1)  # or -1
     vector_log(count, ratios, ratios)
     for j in range(count):
         score.gains[newcomers[j]] = -0.5 * score.n_samples * ratios[j]

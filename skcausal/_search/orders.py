@@ -1,6 +1,7 @@
 """Restarts of the compiled order search, run through joblib."""
 
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +13,8 @@ from .._core.seeds import spawn_seeds, task_generator
 from .._core.typing import Booleans, Integers
 from ..graph._constraints import Constraints
 from .kernels import FamilyCache, FamilyScore, OrderSearch
+
+_CACHES_HELD = 2
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ def continue_search(
 ) -> list[Candidate]:
     """Run the stages in turn from each start. With `fixed`, only the parents change."""
     found = workers.map(
-        partial(_run_stages, stages, constraints, fixed),
+        partial(_run_stages, stages, constraints, fixed, _SpareCaches()),
         list(zip(starts, spawn_seeds(rng, len(starts)), strict=True)),
         label="Searching orders",
         steps_per_task=sum(stage.n_perturbations + 1 for stage in stages),
@@ -104,7 +107,7 @@ def _capacity(n_nodes: int) -> int:
 
 def search_size(n_nodes: int, n_stages: int = 2) -> int:
     """The numbers that one search holds. Each stage has a cache, and two of them overlap."""
-    return 46 * _capacity(n_nodes) * min(n_stages, 2)
+    return 46 * _capacity(n_nodes) * min(n_stages, _CACHES_HELD)
 
 
 def new_cache(score: FamilyScore, constraints: Constraints) -> FamilyCache:
@@ -123,16 +126,34 @@ def start_search(
     return OrderSearch(cache, constraints.after, start.order, start.parents, rng, fixed)
 
 
+class _SpareCaches(defaultdict[int, list[FamilyCache]]):
+    """By stage. Restarts meet many of the same families, and a cache changes no result while it
+    has room. Sent to another process, this is empty."""
+
+    def __init__(self) -> None:
+        super().__init__(list)
+
+    def __reduce__(self) -> tuple[type["_SpareCaches"], tuple[()]]:
+        return _SpareCaches, ()
+
+    def take(self, place: int) -> FamilyCache | None:
+        try:
+            return self[place].pop()
+        except IndexError:  # asking first would race with other threads
+            return None
+
+
 def _run_stages(
     stages: Sequence[Stage],
     constraints: Constraints,
     fixed: bool,
+    spare: _SpareCaches,
     task: tuple[Candidate, np.random.SeedSequence],
     progress: Progress,
 ) -> Candidate:
     candidate, rng = task[0], task_generator(task[1])
-    for stage in stages:
-        cache = new_cache(stage.make_score(), constraints)
+    for place, stage in enumerate(stages):
+        cache = spare.take(place) or new_cache(stage.make_score(), constraints)
         search = start_search(cache, constraints, candidate, rng, fixed)
         reported = 0
         for n_steps in progress.blocks(sys.maxsize, count=False):
@@ -142,4 +163,6 @@ def _run_stages(
             if finished:
                 break
         candidate = Candidate(*search.result())
+        if len(stages) <= _CACHES_HELD and cache.is_roomy():
+            spare[place].append(cache)
     return candidate

@@ -43,7 +43,11 @@ def least_squares_weights(graph: Candidate, scores: LinearScores) -> Floats:
     """The direct effects of standardised variables."""
     weights = np.zeros(scores.correlation.shape)
     for effect, parents in enumerate(map(list, graph.parents)):
-        if parents:
+        if len(parents) == 1:
+            weights[effect, parents[0]] = (
+                scores.correlation[effect, parents[0]] / scores.correlation[parents[0], parents[0]]
+            )
+        elif parents:
             rows, cutoff = scores.correlation[parents], np.finfo(float).eps
             weights[effect, parents] = np.linalg.lstsq(rows[:, parents], rows[:, effect], cutoff)[0]
     return weights

@@ -157,3 +157,16 @@ def test_the_pseudo_inverse_matches_numpy(is_singular):
     rows = np.random.default_rng(0).normal(size=(4, 30)) * [[1], [10], [0.1], [1]]
     rows[3] = rows[0] + rows[1] if is_singular else rows[3]
     np.testing.assert_allclose(pseudo_inverse(rows, 1e-8), np.linalg.pinv(rows.T, 1e-8), atol=1e-12)
+
+
+def test_restarts_that_share_a_cache_find_what_they_would_alone(monkeypatch):
+    _, constraints, scores = setting(40, 30)
+    stages = [Stage(scores.gaussian(), 5), Stage(scores.adaptive(2), 5)]
+
+    def graphs():
+        found = search_orders(stages, constraints, 4, np.random.default_rng(0), Workers())
+        return [(own.score, own.order.tolist(), own.parents) for own in found]
+
+    shared = graphs()
+    monkeypatch.setattr("skcausal._search.orders._CACHES_HELD", 0)
+    assert shared == graphs()
