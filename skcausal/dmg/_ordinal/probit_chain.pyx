@@ -12,6 +12,15 @@ from ..._kernels.vectors cimport vector_add_scaled, vector_affine, vector_dot_ro
 import numpy as np
 
 
+cdef extern from "normal_intervals.h" nogil:
+    double interval_hazards(
+        Py_ssize_t n, const double* lower, const double* upper, double* at_lower, double* at_upper
+    )
+
+
+cdef double SHARPENED_ROWS = 200  # of a column in an average sweep; the move is dear
+
+
 cdef class ProbitChain(StructuralChain):
     """`data` has, in the system's order of terms:
 
@@ -28,6 +37,7 @@ cdef class ProbitChain(StructuralChain):
     cdef const unsigned char[:, ::1] missing
     cdef const int[::1] first_cut, code_term, n_missing, every_term
     cdef const double[:, ::1] code_values
+    cdef const unsigned char[::1] can_sharpen
 
     def __init__(self, system, data, rng):
         n = data.terms.shape[1]
@@ -40,6 +50,13 @@ cdef class ProbitChain(StructuralChain):
         self.mean, self.normals = np.zeros((2, n))
         self.choices = np.zeros((6, data.n_levels.max()))
         self.every_term = np.arange(self.n_terms, dtype=np.intc)
+        is_free = np.zeros(system.equations.shape, dtype=bool)
+        is_free[system.effects, system.causes] = True
+        used, sizes = is_free | (system.equations != 0), np.diff(system.district_starts)
+        self.can_sharpen = (
+            ((used & ~is_free).sum(axis=1) == 1) & (used.sum(axis=0)[:self.n_nodes] == 1)
+            & np.repeat(sizes == 1, sizes)
+        ).view(np.uint8)
         self.observe(data)
 
     def observe(self, data):
@@ -96,8 +113,44 @@ cdef class ProbitChain(StructuralChain):
         for row in range(self.mean.shape[0] if self.n_missing[node] else 0):
             if self.missing[node, row]:
                 self.draw_level(node, row, column)
+        if self.can_sharpen[node] and self.stream.uniform() * self.n_samples < SHARPENED_ROWS:
+            self.sharpen(node, column)
         self.thresholds.draw_underlying(self.stream, column, &self.terms[node, 0])
         self.thresholds.update_carrying(self.stream, column, &self.terms[node, 0])
+
+    cdef double log_probability(self, Column column) noexcept nogil:
+        self.thresholds.bracket(column)
+        return interval_hazards(
+            self.mean.shape[0], &self.thresholds.lower[0], &self.thresholds.upper[0],
+            &self.thresholds.at_lower[0], &self.thresholds.at_upper[0],
+        )
+
+    cdef void sharpen(self, Py_ssize_t node, Column column) noexcept nogil:
+        """Stretch an item's weights and thresholds, with its underlying values integrated out.
+
+        Those pin a strong item's scale far more tightly than its levels do. The item must have
+        only free weights, an error of its own, and no child that sees the underlying value.
+        """
+        cdef Py_ssize_t a
+        cdef double step = 3 * exp(1.5 * self.stream.uniform()) / sqrt(self.n_samples + 30)
+        cdef double stretch = exp(step * self.stream.normal()), value
+        cdef Column sharper = column
+        sharper.spread /= stretch
+        cdef double log_ratio = self.log_probability(sharper) - self.log_probability(column)
+        for a in range(self.n_free):
+            if self.effects[a] == node:
+                value = self.coefficients[a]
+                log_ratio += log(stretch) - self.prior_precision[a] * (stretch - 1) * value * (
+                    0.5 * (stretch + 1) * value - self.prior_mean[a]
+                )
+        if not self.stream.accept(log_ratio + self.move_hidden(node, stretch)):
+            self.move_hidden(node, 1 / stretch)
+            return
+        for a in range(self.n_free):
+            if self.effects[a] == node:
+                self.set_coefficient(a, stretch * self.coefficients[a])
+        vector_affine(self.mean.shape[0], stretch, &self.mean[0], 0, &self.mean[0])
+        self.compute_information()
 
     cdef void draw_level(self, Py_ssize_t node, Py_ssize_t row, Column column) noexcept nogil:
         """With the underlying value integrated out, and heeding the children that see the level."""
