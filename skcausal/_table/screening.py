@@ -124,8 +124,9 @@ def _copies(values: Floats, n_distinct: Integers) -> str | None:
 def _row_numbers(values: Floats, low: Floats, high: Floats, names: list[str]) -> str | None:
     if len(values) <= FEW_VALUES:
         return None
-    is_named = np.array([bool(_IDENTIFIER.fullmatch(name)) for name in names])
-    starts_low = (values[0] == low) & (low % 1 == 0) & (high - low >= len(values) / 2)
+    is_whole, is_named = low % 1 == 0, np.zeros(len(names), dtype=bool)
+    is_named[is_whole] = [bool(_IDENTIFIER.fullmatch(names[j])) for j in np.flatnonzero(is_whole)]
+    starts_low = (values[0] == low) & is_whole & (high - low >= len(values) / 2)
     suspects = np.flatnonzero(is_named | starts_low)
     if not (found := [j for j in suspects if _numbers_rows(values[:, j], is_named[j])]):
         return None

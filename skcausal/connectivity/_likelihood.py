@@ -9,7 +9,7 @@ from .._core.typing import Floats
 from ._classes import Covariances
 from ._membership import module_probabilities, regress_on_others
 from ._modular import Profile, profile
-from ._modules import feasible
+from ._modules import feasible, left_out_pull
 
 _MOST_REASSIGNMENTS = 15
 # Among thousands of variables, a few with no real loading never stop changing modules.
@@ -53,6 +53,7 @@ def settle(
     Also the probabilities, and whether that converged.
     """
     current, everyone = profile(covariances, start), np.arange(len(start))
+    before = 0.0
     for _ in range(_MOST_REASSIGNMENTS):
         progress.advance(0)
         found = regress_on_others(covariances, current)
@@ -63,8 +64,10 @@ def settle(
         mended = (
             probabilities.max(axis=1) - probabilities[everyone, previous.loadings.argmax(axis=1)]
         )
-        if mended.mean() <= _SETTLED_SHARE:
+        # The next round would mend less, by about the ratio of this one to the last.
+        if mended.mean() ** 2 <= _SETTLED_SHARE * max(before, mended.mean()):
             break
+        before = mended.mean()
     current, converged = _polish(covariances, current, merit, max_iter, tol, progress)
     return current, probabilities, converged
 
@@ -104,23 +107,18 @@ def _step(covariances: Covariances, current: Profile, leave_out: bool) -> Floats
     choice uses activities inferred from the other variables alone.
     """
     weights, curvature, cross = _regress(covariances, current)
-    merit = weights * curvature
-    if leave_out:
-        loadings = np.ascontiguousarray(current.loadings.T)
-        reach = current.shrinkers() @ loadings  # how each variable enters the activities
-        leverage = np.minimum(np.einsum("ckp,kp->cp", reach, loadings), 1 - 1e-6)
-        residual = (covariances.variances - np.einsum("ckp,kp->cp", cross, loadings)) / (
-            1 - leverage
-        )
-        residual *= (covariances.degrees / current.noise)[:, None]
-        merit -= np.einsum("ckp,cp->kp", reach, residual).T
-    return feasible(weights, merit / np.sqrt(curvature))
+    if not leave_out:
+        return feasible(weights, weights * np.sqrt(curvature))
+    precision, variances = covariances.degrees / current.noise, covariances.variances
+    merit = left_out_pull(current.loadings, current.shrinkers(), cross, variances, precision)
+    merit /= np.sqrt(curvature)
+    return feasible(weights, merit)
 
 
 def _regress(covariances: Covariances, current: Profile) -> tuple[Floats, Floats, Floats]:
-    """EM's slopes, their curvature, and the covariances of expected activities with variables."""
+    """EM's slopes, their curvature, and the covariances of variables with expected activities."""
     shrinkers, precision = current.shrinkers(), covariances.degrees / current.noise
-    cross = shrinkers @ current.products.mT
+    cross = np.matmul(current.products, shrinkers, order="C")
     energy = np.linalg.diagonal(current.moments() + current.noise[:, None, None] * shrinkers)
     curvature = precision @ energy + 1e-300
-    return np.einsum("c,ckp->kp", precision, cross).T / curvature, curvature, cross
+    return np.einsum("c,cpk->pk", precision, cross) / curvature, curvature, cross

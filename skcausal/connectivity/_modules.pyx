@@ -103,3 +103,28 @@ def log_average(slopes, errors, double mean, double variance):
     with nogil:
         log_overlaps(slope.shape[0], &slope[0], &error[0], mean, variance, &out[0])
     return out.base.reshape(slopes.shape) - log(0.5 * erfc(-M_SQRT1_2 * mean / sqrt(variance)))
+
+
+def left_out_pull(
+    const double[:, :] loadings, const double[:, :, ::1] shrinkers, const double[:, :, ::1] cross,
+    const double[:, ::1] variances, const double[::1] precision,
+):
+    """Each variable's covariance with the activities that the other variables imply, summed over
+    classes by `precision`. `cross` is that with the activities that all imply."""
+    cdef Py_ssize_t p = loadings.shape[0], n_modules = loadings.shape[1], j, code, module, own
+    cdef double[:, ::1] out = np.zeros((p, n_modules))
+    cdef double weight, spare, residual
+    with nogil:
+        for j in range(p):
+            own = 0
+            for module in range(n_modules):
+                own += module * (loadings[j, module] > 0)
+            weight = loadings[j, own]
+            for code in range(cross.shape[0]):
+                spare = max(1 - weight * weight * shrinkers[code, own, own], 1e-6)
+                residual = (variances[code, j] - weight * cross[code, j, own]) / spare
+                for module in range(n_modules):
+                    out[j, module] += precision[code] * (
+                        cross[code, j, module] - weight * residual * shrinkers[code, own, module]
+                    )
+    return out.base

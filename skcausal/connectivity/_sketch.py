@@ -7,7 +7,7 @@ import numpy as np
 from .._core.typing import Floats
 from ._classes import Covariances, orthonormal
 
-_N_BLOCKS = 4
+_N_BLOCKS = 3
 _SPARE_COLUMNS = 6
 _PRECISION = 1e-6
 
@@ -57,4 +57,4 @@ def _in_single_precision(full: Covariances) -> Callable[[Floats], Floats]:
 def sketch_if_large(full: Covariances, n_modules: int, rng: np.random.Generator) -> Covariances:
     width = n_modules + _SPARE_COLUMNS
     rank = np.mean([min(rows.shape) for rows in full.rows])
-    return Sketch(full, width, rng, single=True) if rank > 6 * _N_BLOCKS * width else full
+    return Sketch(full, width, rng, single=True) if rank > 8 * _N_BLOCKS * width else full

@@ -106,7 +106,7 @@ def reseeded_start(covariances: Covariances, loadings: Floats, rng: np.random.Ge
     rest = feasible(along, along)
     block = rng.standard_normal((len(rest), min(3, len(rest) - rest.shape[1])))
     for _ in range(6):
-        block = np.linalg.qr(block - rest @ (rest.T @ block))[0]
+        block = orthonormal(block - rest @ (rest.T @ block))
         previous, block = block, np.tensordot(shares, covariances.times(block), 1)
     spectrum, turn = np.linalg.eigh(previous.T @ block)
     fresh = previous @ turn[:, -1]

@@ -13,7 +13,7 @@ from skcausal import LatentConnectivity
 from skcausal.connectivity._classes import Covariances
 from skcausal.connectivity._membership import left_out_moments
 from skcausal.connectivity._modular import profile
-from skcausal.connectivity._modules import feasible, gram_times, log_average
+from skcausal.connectivity._modules import feasible, gram_times, left_out_pull, log_average
 from skcausal.datasets import make_modular
 
 
@@ -44,6 +44,9 @@ def test_left_out_activities_match_conditioning_on_the_other_columns():
     covariances = Covariances([rows])
     fit = profile(covariances, feasible(*rng.random((2, 12, 3))))
     latent, found = fit.latent_covariances()[0], left_out_moments(covariances, fit)
+    cross = np.ascontiguousarray(fit.products @ fit.shrinkers())
+    pull = left_out_pull(fit.loadings, fit.shrinkers(), cross, covariances.variances, np.ones(1))
+    np.testing.assert_allclose(pull, found[0][0], atol=1e-10)
     for j in range(12):
         others = np.delete(fit.loadings, j, axis=0)
         gain = np.linalg.solve(others @ latent @ others.T + fit.noise * np.eye(11), others @ latent)
