@@ -1,4 +1,4 @@
-"""StableGraphical's criteria against least squares and DirectLiNGAM, and the density's speed."""
+"""StableGraphical against DirectLiNGAM, and the density's speed."""
 
 import numpy as np
 from measure import installed, report, seconds
@@ -9,22 +9,8 @@ from skcausal.datasets import make_stable_network
 from skcausal.distributions import stable_logpdf
 from skcausal.metrics import edge_f1
 
-MODELS = {
-    "likelihood": StableGraphical(random_state=0),
-    "dispersion": StableGraphical(criterion="dispersion", random_state=0),
-    "dispersion_by_insertion": StableGraphical(
-        criterion="dispersion", order_search="insertion", random_state=0
-    ),
-    "least_squares": StableGraphical(2, random_state=0),  # the Gaussian likelihood
-}
-
 
 def main() -> None:
-    for network in "alarm", "barley", "child", "insurance", "mildew":
-        truth = make_stable_network(network, alpha=1.4, random_state=0)
-        f1 = {name: edge_f1(truth.edges, model.fit(truth.data)) for name, model in MODELS.items()}
-        report(f"{network}, alpha 1.4, F1", **f1)
-
     x = stats.levy_stable.rvs(1.3, 0.7, size=100_000, random_state=0)
     time = seconds(stable_logpdf, x, 1.3, 0.7)
     peer = 1000 * seconds(stats.levy_stable.logpdf, x[:100], 1.3, 0.7)  # it is linear in points
@@ -35,6 +21,6 @@ def main() -> None:
 
         truth, peer_model = make_stable_network("alarm", random_state=1), lingam.DirectLiNGAM()
         X = np.asarray(truth.data)
-        time, peer = seconds(MODELS["likelihood"].fit, X), seconds(peer_model.fit, X)
+        time, peer = seconds(StableGraphical(random_state=0).fit, X), seconds(peer_model.fit, X)
         f1 = edge_f1(truth.adjacency_matrix, peer_model.adjacency_matrix_)
         report("alarm, DirectLiNGAM", F1=f1, seconds=peer, speedup=peer / time)

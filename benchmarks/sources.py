@@ -11,6 +11,12 @@ SOURCES = {
     "it_monitoring": "github.com/ckassaad/Case_Studies_of_Causal_Discovery_from_IT_Monitoring_"
     "Time_Series (Ait-Bachir et al., 2023): a folder a series, with data.csv and edges.csv",
     "lavaan": "`bfi` of the R package psych, as bfi.csv",
+    "ecoli_kao2004": "`Ecoli` of the R package plsgenomics (Kao et al., 2004): expression.csv, an "
+    "array a row; timepoints.csv with time_min; connectivity.csv, a gene a row",
+    "arabidopsis_wille2004": "data/Gene.rda of github.com/haodongucsb/edgeSelection (Wille et al., "
+    "2004): mep13.csv, the 13 genes of the MEP pathway",
+    "parole": "`alstyne` of github.com/rje42/ADMGs2 (van Alstyne and Gottfredson, 1978): "
+    "counts.csv with success, person, drug, age, prior and freq, both samples pooled",
 }
 _FOLDERS: list[Path] = []
 

@@ -1,0 +1,1 @@
+"""One module a paper. Each lists its experiments as EXPERIMENTS."""
