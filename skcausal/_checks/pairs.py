@@ -7,9 +7,10 @@ from scipy import special
 
 from .._core.typing import Booleans, Floats, Integers
 from .evidence import LAX_LEVEL, LEVEL, Evidence, regress_out, robust_scores, sizes
-from .residual_tests import centred_ranks, rank_waves, wave_statistic
+from .residual_tests import rank_waves, wave_statistic, wave_statistics
 
 _ALL_PAIRS_UP_TO, _MOST_PAIRS = 20, 2000
+_CELLS_AT_ONCE = 8000
 _SLIGHT = 0.05  # of the noise's variance
 _KNOTS = 0.05, 0.2, 0.4, 0.6, 0.8, 0.95
 
@@ -71,12 +72,18 @@ def _density_slopes(scores: Floats) -> tuple[Floats, Floats]:
     Also the part that a straight line does not explain."""
     z = np.ascontiguousarray(scores.T)
     bump, step, wide = np.exp(-(z**2) / 2), np.tanh(z), np.tanh(z / 3)
-    basis = np.stack([wide, step, bump, z * bump], axis=1)
+    ridge = z * bump
+    basis = np.stack([wide, step, bump, ridge], axis=1)
     basis -= basis.mean(axis=2, keepdims=True)
-    derivatives = np.stack([(1 - wide**2) / 3, 1 - step**2, -z * bump, (1 - z**2) * bump], axis=1)
+    derivatives = np.column_stack([
+        (len(scores) - np.vecdot(wide, wide)) / 3,
+        len(scores) - np.vecdot(step, step),
+        -ridge.sum(axis=1),
+        bump.sum(axis=1) - np.vecdot(z, ridge),
+    ])  # fmt: skip
     gram = basis @ basis.swapaxes(1, 2) + 1e-3 * np.eye(4)
-    coefficients = np.linalg.solve(gram, -derivatives.sum(axis=2)[..., None])
-    whole, line = (coefficients * basis).sum(axis=1), z - z.mean(axis=1, keepdims=True)
+    coefficients = np.linalg.solve(gram, -derivatives[..., None])
+    whole, line = (coefficients.mT @ basis)[:, 0], z - z.mean(axis=1, keepdims=True)
     line /= np.maximum(np.linalg.norm(line, axis=1, keepdims=True), 1e-300)
     return whole, whole - (whole * line).sum(axis=1, keepdims=True) * line
 
@@ -94,13 +101,16 @@ def _tested_pairs(evidence: Evidence) -> Integers:
 def _p_values(evidence: Evidence, pairs: Integers) -> Floats:
     """Of any dependence, of shared large values, and of a bend in the mean: (3, pair)."""
     residuals, waves, n_rows = evidence.residuals, evidence.waves, len(evidence.residuals)
-    lines, spreads = centred_ranks(residuals).T, sizes(residuals).T
-    found = np.empty((3, 2, len(pairs)))
-    for k, (i, j) in enumerate(pairs.tolist()):
-        found[0, :, k] = wave_statistic(waves[i, 0], waves[j, 1])
-        found[1, :, k] = n_rows * (spreads[i] @ spreads[j]) ** 2, 1
-        bends = evidence.value_waves[j, 1] if evidence.own_edges[i, j] else waves[j, 1]
-        found[2, :, k] = wave_statistic(lines[i, None], bends)
+    lines, spreads = evidence.ranks.T, sizes(residuals).T
+    found = np.ones((3, 2, len(pairs)))
+    for start in range(0, len(pairs), step := max(_CELLS_AT_ONCE // n_rows, 1)):
+        (i, j), part = pairs[start : start + step].T, found[:, :, start : start + step]
+        bends = waves[j, 1]
+        part[0] = wave_statistics(waves[i, 0], bends)
+        part[1, 0] = n_rows * np.vecdot(spreads[i], spreads[j]) ** 2
+        if (is_edge := evidence.own_edges[i, j]).any():
+            bends[is_edge] = evidence.value_waves[j[is_edge], 1]
+        part[2] = wave_statistics(lines[i, None], bends)
     return special.chdtrc(found[:, 1], found[:, 0])
 
 
