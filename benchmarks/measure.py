@@ -6,9 +6,13 @@ import subprocess
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+
+SEEDS = range(5)
 
 
 def seconds(function: Callable[..., Any], *arguments: Any) -> float:
@@ -46,13 +50,26 @@ def report(label: str, **figures: float) -> None:
     print(f"  {label:48}{', '.join(cells)}", flush=True)
 
 
-def run_r(script: str, table: Any, *packages: str) -> list[float] | None:
-    """The numbers that an R script beside this file prints for a table, if R can run it."""
-    probe = ["Rscript", "-e", ";".join(f"library({package})" for package in packages)]
+def report_means(label: str, runs: Iterable[dict[str, float]]) -> None:
+    """The mean of each figure over the runs, with its standard deviation."""
+    rows = list(runs)
+    columns = {name.replace("_", " "): [row[name] for row in rows] for name in rows[0]}
+    cells = (
+        f"{name} {np.mean(own):.3g} ({np.std(own, ddof=1):.2g})" for name, own in columns.items()
+    )
+    print(f"  {label:48}{', '.join(cells)}", flush=True)
+
+
+def run_lavaan(model: str, table: Any, *, ordered: bool = False) -> tuple[float, np.ndarray] | None:
+    """Its CPU seconds and its standardised loadings, if R has it."""
+    probe = ["Rscript", "-e", "library(lavaan)"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        print(f"  R with {', '.join(packages)} is not installed, so it is left out")
+        print("  R with lavaan is not installed, so it is left out")
         return None
+    script = Path(__file__).with_name("lavaan_seconds.R")
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(path := Path(folder) / "table.csv", index=False)
-        printed = subprocess.check_output(["Rscript", Path(__file__).with_name(script), path])
-    return [float(word) for word in printed.split()]
+        (text := Path(folder) / "model.txt").write_text(model)
+        printed = subprocess.check_output(["Rscript", script, path, text, *["ordered"] * ordered])
+    time, *loadings = map(float, printed.split())
+    return time, np.array(loadings)

@@ -21,6 +21,10 @@ FIELDS = "parameters", "defined", "thresholds"
 _BY_GROUP = "covariance_", "adjacency_matrix_", "total_effects_", "causal_order_", "thresholds_"
 
 
+class SeveralGroupsError(ValueError, AttributeError):
+    """An AttributeError too, since `dir` and a notebook's display try every attribute."""
+
+
 class FittedModel(SamplerMixin, GraphMixin, BaseModel):
     """Quantities are the parameters of each group in turn, the defined ones, and the thresholds of
     each group. Under maximum likelihood, `_estimate_` has their `values` and a `root` of their
@@ -94,7 +98,7 @@ class FittedModel(SamplerMixin, GraphMixin, BaseModel):
     @property
     def _layout(self) -> Layout:
         if self.groups_:
-            raise ValueError(
+            raise SeveralGroupsError(
                 f"This needs a single group. Take one with for_group({self.groups_[0]!r})."
             )
         return Layout(**self._layouts_[0])
