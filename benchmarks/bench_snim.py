@@ -1,33 +1,40 @@
-"""SNIM against RESIT, and its growth with the rows."""
+"""SNIM against RESIT and CAM-UV, and its growth with the rows and the columns."""
+
+from typing import Any
 
 import numpy as np
-from measure import installed, peak_megabytes, report, seconds
+from measure import cpu_seconds, installed, peak_megabytes, report
 from problems import additive_graph
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.metrics import f1_score
 
 from skcausal import SNIM
 
+N_SEEDS = 5
+
+
+def time_and_f1(model: Any, X: np.ndarray, mask: np.ndarray) -> tuple[float, float]:
+    """CAM-UV marks with NaN the pairs that it leaves open."""
+    spent = cpu_seconds(model.fit, X)
+    return spent, f1_score(mask.ravel(), np.nan_to_num(model.adjacency_matrix_).ravel() != 0)
+
+
+def measure(name: str, model: Any, n_rows: int, n_columns: int) -> None:
+    problems = (additive_graph(n_rows, n_columns, seed) for seed in range(N_SEEDS))
+    times, f1 = np.transpose([time_and_f1(model, *problem) for problem in problems])
+    label = f"{n_columns} x {n_rows}, {name}"
+    report(label, F1=f1.mean(), sd=f1.std(ddof=1), seconds=times.mean())
+
 
 def main() -> None:
-    problems = [additive_graph(300, 10, seed) for seed in range(3)]
     models = {"SNIM": SNIM(random_state=0)}
     if installed("lingam"):
         import lingam
 
         models["RESIT"] = lingam.RESIT(RandomForestRegressor(50, max_depth=4, random_state=0))
-    times = {}
+        models["CAM-UV"] = lingam.CAMUV()
     for name, model in models.items():
-        rows = [
-            (seconds(model.fit, X), f1_score(mask.ravel(), model.adjacency_matrix_.ravel() != 0))
-            for X, mask in problems
-        ]
-        times[name], f1 = np.mean(rows, axis=0)
-        report(
-            f"10 x 300, {name}", F1=f1, seconds=times[name], times_SNIM=times[name] / times["SNIM"]
-        )
-    model, tall = models["SNIM"], additive_graph(3000, 10)[0]
-    growth = seconds(model.fit, tall) / seconds(model.fit, problems[0][0])
-    report(
-        "ten times the rows", time_ratio=growth, peak_MB=peak_megabytes(model.fit, problems[0][0])
-    )
+        measure(name, model, 300, 10)
+    for shape in (3000, 10), (500, 60):
+        measure("SNIM", models["SNIM"], *shape)
+    report("10 x 300, SNIM", peak_MB=peak_megabytes(models["SNIM"].fit, additive_graph(300, 10)[0]))

@@ -57,7 +57,8 @@ cdef class FunctionChain(CellChain):
         p, width = len(missing) - n_hidden, len(priors.centres)
         layout = {"coefficients": (p, width, N_FEATURES), "kinds": (p, width)}
         unobserved = variables, missing, law, hidden_law, n_hidden
-        CellChain.__init__(self, cells, *unobserved, *rest, layout | (more_layout or {}), given=given)
+        layout |= more_layout or {}
+        CellChain.__init__(self, cells, *unobserved, *rest, layout, given=given)
         self.coefficients, self.edge_kinds = self.state["coefficients"], self.state["kinds"]
         self.centres, self.variances = priors.centres, priors.variances
         self.kind_prior = priors.probability

@@ -25,7 +25,7 @@ def untied(
     if cells is None:
         return table, outcomes
     kinds = cells.kinds.copy()
-    for node in np.flatnonzero(is_continuous & (kinds[: table.size] == BINNED)):
+    for node in np.flatnonzero(is_continuous & (kinds[: table.size] == BINNED)).tolist():
         own = table.variables[node]
         if max((own == own.min()).mean(), (own == own.max()).mean()) < _PILE:
             kinds[node] = EXACT
