@@ -32,7 +32,7 @@ from .ties import untied
 
 _N_GUESSES, _N_ROUNDS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 6, 3, 100, 20
 _N_SCORED, _SWEEPS_BETWEEN = 10, 10
-_MOST_LOOKED_AT = 10  # among more columns, an equation spends no more on unlikely causes
+_MOST_LOOKED_AT = 5  # among more columns, an equation spends no more on unlikely causes
 
 
 @dataclass(frozen=True, eq=False)
