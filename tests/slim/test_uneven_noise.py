@@ -34,12 +34,32 @@ def draw_state(signals, rng):
     }
 
 
-def statistics(state):
+def explain(state, values, centres):
+    """The means, and the logs of the factors on the noise."""
+    basis = features(values) - centres[..., None]
+    means = state["intercept"][:, None] + np.tensordot(state["coefficients"], basis)
+    return means, np.tensordot(state["scale_coefficients"], basis[:, SCALE_FEATURES])
+
+
+def draw_data(state, centres, signals, rng):
+    values = np.zeros((3, N_ROWS))
+    noise = signals.sample(np.tile(state["shape"].astype(int), (N_ROWS, 1)), rng).T
+    for i in range(3):
+        means, log_factors = explain(state, values, centres)
+        values[i] = means[i] + state["scale"][i] * np.exp(log_factors[i]) * noise[i]
+    return values
+
+
+def statistics(state, values, centres):
+    """Those of the rows show a wrong update of the gaps, which the parameters hardly do."""
+    means, log_factors = explain(state, values, centres)
+    noise = (values - means) * np.exp(-log_factors) / state["scale"][:, None]
+    of_rows = np.tanh([log_factors, abs(noise)]).mean(axis=2).ravel()
     edges = np.tril_indices(3, -1)
     curves, functions = state["scale_coefficients"][edges], state["coefficients"][edges]
     sizes = np.tanh(abs(curves[:, [0, 3, 7]])).ravel(), np.tanh(abs(functions[:, [0, 3]])).ravel()
     rest = np.log(state["scale"]), state["intercept"] ** 2, state["shape"] == 0
-    return np.hstack([curves[:, 0] != 0, state["weights"][edges] != 0, *sizes, *rest])
+    return np.hstack([curves[:, 0] != 0, state["weights"][edges] != 0, *sizes, *rest, of_rows])
 
 
 def sampler_z(n_steps=10_000, **told):
@@ -58,18 +78,17 @@ def sampler_z(n_steps=10_000, **told):
     chain.ration(0.5, 0)
     state, values = chain.state, chain.variables
 
+    def draw_prior():
+        drawn = draw_state(signals, rng)
+        return drawn, draw_data(drawn, centres, signals, rng)
+
     def step():
-        noise = signals.sample(np.tile(state["shape"].astype(int), (N_ROWS, 1)), rng).T
-        for i in range(3):
-            basis = features(values) - centres[..., None]
-            factors = np.exp(np.tensordot(state["scale_coefficients"][i], basis[:, SCALE_FEATURES]))
-            values[i] = state["intercept"][i] + np.tensordot(state["coefficients"][i], basis)
-            values[i] += state["scale"][i] * factors * noise[i]
+        values[:] = draw_data(state, centres, signals, rng)
         chain.refresh()
         chain.advance(6)
-        return state
+        return state, values
 
-    return geweke(lambda: draw_state(signals, rng), step, statistics, 5000, n_steps)
+    return geweke(draw_prior, step, lambda own: statistics(*own, centres), n_steps // 2, n_steps)
 
 
 def test_sampler_keeps_the_joint_distribution():
@@ -168,3 +187,10 @@ def test_rounded_effect_has_uneven_noise_too():
 def test_ties_are_spread_evenly_within_their_cells():
     spread = spread_ties(np.array([0.0, 1, 1, 3, 1, 3, 1]), np.random.default_rng(0))
     np.testing.assert_allclose(np.sort(spread), [0, 0.625, 0.875, 1.125, 1.375, 2.5, 3.5])
+
+
+def test_effect_without_noise():
+    x = np.random.default_rng(0).normal(size=500)
+    X = np.column_stack([x, x**2, np.where(abs(x) < 0.5, 0, np.sin(3 * x))])
+    model = fit(X, checks=False)
+    assert model.edge_probabilities_[1, 0] > 0.9 and np.isfinite(model.score_samples(X)).all()

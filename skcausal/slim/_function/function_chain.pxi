@@ -28,6 +28,7 @@ import numpy as np
 # Absent edges are most of the work. They get a quick look at this rate, or higher among few
 # columns, and unless that shows promise, a full one at this share of it.
 cdef double LOOK_RATE = 0.3, UNPROMISING_SHARE = 0.1
+cdef double ROUNDING = 1e-13  # keeps products definite where there is next to no noise
 cdef double PAIR_RATE = 0.3  # how often an equation has two of its functions drawn together
 
 
@@ -137,6 +138,8 @@ cdef class FunctionChain(CellChain):
         self.move_centres(1, centres, sums)
         complete_products(&self.gram[0][0])
         self.move_centres(-1, centres, sums)
+        for k in range(N_FEATURES):
+            self.gram[k][k] += ROUNDING * total
 
     cdef void move_centres(
         self, double sign, const double* centres, const double* sums
@@ -269,7 +272,7 @@ cdef class FunctionChain(CellChain):
             self.regression.precision.apply(basis + n * rows[k], &self.weighted[0])
             vector_dot_rows(n, &self.weighted[0], basis, rows, k + 1, factor[k])
             kind = <Py_ssize_t> self.edge_kinds[node, cause]
-            factor[k][k] += 1 / self.variances[kind, k % N_FEATURES]
+            factor[k][k] += ROUNDING * factor[k][k] + 1 / self.variances[kind, k % N_FEATURES]
             drawn[k] = vector_dot(n, &self.weighted[0], &self.target[0])
         cholesky(size, &factor[0][0], size)
         solve_lower(size, &factor[0][0], size, drawn)

@@ -33,6 +33,8 @@ cdef enum:
 
 
 cdef double SWITCH_RATE = 0.1  # of tries to add or drop an edge's g
+# In logs. Without a limit, noise that vanishes in places would escape the floor on its scale.
+cdef double REACH_OF_FACTORS = 6
 cdef double NUDGE = 1e-4  # of a log scale, for its derivative under any law
 
 
@@ -210,6 +212,9 @@ cdef class UnevenChain(FunctionChain):
         at.log_likelihood = self.trust * (
             self.differentiate(<Py_ssize_t> self.shape[node]) - vector_sum(n, &self.log_factors[0])
         )
+        for j in range(n):
+            if abs(self.log_factors[j]) > REACH_OF_FACTORS:
+                at.log_likelihood = -INFINITY
         cdef double information = self.trust * max(vector_dot(n, slopes, slopes) / n, 0.5)
         vector_dot_rows(
             n, slopes, &self.basis[cause, 1, 0], &self.every_feature[0], N_SINES, at.peak
