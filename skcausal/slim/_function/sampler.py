@@ -31,7 +31,7 @@ from .priors import LENGTHS, SMOOTH_KIND, FunctionPriors, additive_score, curved
 from .ties import untied
 
 _N_GUESSES, _N_ROUNDS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 6, 3, 100, 20
-_N_SCORED, _SWEEPS_BETWEEN = 10, 10
+_N_SCORED, _SWEEPS_BETWEEN, _EVEN_SWEEPS = 10, 10, 15
 _MOST_LOOKED_AT = 5  # among more columns, an equation spends no more on unlikely causes
 
 
@@ -168,7 +168,7 @@ class FunctionSampler:
         if isinstance(chain, SharedFunctionChain):
             _share_functions(chain, size)
         if isinstance(chain, UnevenChain):
-            chain.start_curves()
+            chain.start_evenly(min(_EVEN_SWEEPS, problem.schedule.n_warmup // 2))
         return chain
 
     def _chain_class(self) -> Callable[..., FunctionChain]:

@@ -57,6 +57,7 @@ cdef class UnevenChain(FunctionChain):
     cdef const unsigned char[::1] is_uneven
     cdef double[::1] log_factors, others, noise, slopes, factors
     cdef double scale_chance
+    cdef Py_ssize_t n_even_sweeps
     cdef double sine_gram[N_SINES][N_SINES]
 
     def __init__(self, is_uneven, priors, *arguments, **options):
@@ -68,13 +69,28 @@ cdef class UnevenChain(FunctionChain):
         self.log_factors, self.others, self.noise, self.slopes = np.zeros((4, self.n_samples))
         self.factors = np.ones(self.n_observed)
 
-    def start_curves(self):
-        """Once the equations are set. An edge that only moves the scale would else be dropped."""
-        for node in np.flatnonzero(self.is_uneven):
-            self.compute_residual(node)
-            for cause in np.flatnonzero(self.weights[node, :self.n_observed]):
-                for step in range(N_FIRST_STEPS):
-                    self.update_curve(node, cause, step < 2 and not self.has_curve(node, cause))
+    def start_evenly(self, Py_ssize_t n_sweeps):
+        """For so many sweeps, keep the noise even and drop no edge. Then offer each edge a g.
+
+        Sooner, g would make up for a poor law or mean, and stay. Later, an edge that only moves the
+        scale would be gone.
+        """
+        self.n_even_sweeps = n_sweeps + 1
+
+    cdef void update_directions(self) noexcept nogil:
+        """This place, at the end of a sweep, serves to end an even start."""
+        cdef Py_ssize_t node
+        if self.n_even_sweeps == 1:
+            for node in range(self.n_observed):
+                if self.is_uneven[node]:
+                    self.offer_curves(node)
+        self.n_even_sweeps -= self.n_even_sweeps > 0
+
+    cdef void offer_curves(self, Py_ssize_t node) noexcept nogil:
+        cdef Py_ssize_t cause, step
+        for cause in range(self.n_observed):
+            for step in range(N_FIRST_STEPS if self.weights[node, cause] != 0 else 0):
+                self.update_curve(node, cause, step < 3 and not self.has_curve(node, cause))
 
     cdef bint has_curve(self, Py_ssize_t node, Py_ssize_t cause) noexcept nogil:
         return self.scale_curves[node, cause, 0] != 0
@@ -84,7 +100,9 @@ cdef class UnevenChain(FunctionChain):
         cdef double usual = FunctionChain.log_odds(self, effect, cause)
         if cause >= self.n_observed or not self.is_uneven[effect]:
             return usual
-        return INFINITY if self.has_curve(effect, cause) else usual + log(1 - self.scale_chance)
+        if self.has_curve(effect, cause) or (self.n_even_sweeps and self.weights[effect, cause]):
+            return INFINITY
+        return usual + log(1 - self.scale_chance)
 
     cdef void add_curve(
         self, double sign, Py_ssize_t cause, const double* coefficients, double* out
@@ -111,7 +129,7 @@ cdef class UnevenChain(FunctionChain):
 
     cdef void update_signal(self, Py_ssize_t node, Law law) noexcept nogil:
         cdef Py_ssize_t cause
-        if node >= self.n_observed or not self.is_uneven[node]:
+        if node >= self.n_observed or self.n_even_sweeps or not self.is_uneven[node]:
             FunctionChain.update_signal(self, node, law)
             return
         self.compute_residual(node)
