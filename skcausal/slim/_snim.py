@@ -11,6 +11,7 @@ from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks.advice import Advice
+from .._checks.evidence import Evidence
 from .._core.memory import Footprint
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_integer
@@ -33,6 +34,7 @@ from .._table.validation import (
     standardize,
 )
 from ..graph import PriorKnowledge
+from ..graph._constraints import Constraints
 from ..graph._contrasts import ContrastMixin
 from . import _footprints
 from ._dag.candidates import candidate_records
@@ -358,6 +360,13 @@ class SNIM(SampledStudyModel, ContrastMixin):
         if not self._is_plain:
             return super()._contrast(node, values, n_draws)
         return self._predictive().contrast(node, values, n_draws)
+
+    def _settled(self, evidence: Evidence, constraints: Constraints, is_curved: bool) -> Booleans:
+        """A scale that follows the cause directs an edge too."""
+        settled = super()._settled(evidence, constraints, is_curved)
+        if self._scale_curves_ is not None:
+            settled[*self._functions_[0][self._scale_curves_.any(axis=1)].T] = True
+        return settled
 
     def _advice(self) -> Advice:
         remedy = "For a hidden cause, raise n_latents. Causes that interact fit no estimator here."

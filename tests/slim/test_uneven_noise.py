@@ -194,3 +194,9 @@ def test_effect_without_noise():
     X = np.column_stack([x, x**2, np.where(abs(x) < 0.5, 0, np.sin(3 * x))])
     model = fit(X, checks=False)
     assert model.edge_probabilities_[1, 0] > 0.9 and np.isfinite(model.score_samples(X)).all()
+
+
+@pytest.mark.filterwarnings("error::skcausal.exceptions.AssumptionWarning")
+def test_steep_scale_settles_the_direction():
+    """Unweighted, the mean's errors would swamp the rows with little noise."""
+    assert fit(fan(1000, slope=1.3, size=0)).edge_probabilities_[0, 1] > 0.95

@@ -5,12 +5,13 @@
 # residuals of a ridge regression, less the Occam factor. It is the best of three models: linear
 # effects, smooth effects, and smooth effects with a noise scale that depends on the parents too.
 
-from libc.math cimport log
+from libc.math cimport INFINITY, log
 from libc.string cimport memcpy
 
 from ..._kernels.small_matrices cimport cholesky, short_dot, solve_cholesky
 from ..._kernels.vectors cimport (
     vector_add_scaled,
+    vector_affine,
     vector_dot,
     vector_dot_rows,
     vector_exp,
@@ -26,6 +27,7 @@ import numpy as np
 
 # Of abs(noise) around its mean, relative to the prior variance of a feature's effect on log scale.
 cdef double SPREAD_RIDGE = 4
+cdef int N_REFITS = 2  # of the mean and the scale in turn, where uneven noise wins
 
 
 cdef class AdditiveScore(FamilyScore):
@@ -39,7 +41,9 @@ cdef class AdditiveScore(FamilyScore):
     cdef double[:, ::1] factor
     cdef double[::1] coefficients, residual, standardized, log_spread, slopes, step
     cdef int[::1] rows, every_row, others
-    cdef double variance
+    cdef double[::1] weights, best_noise, best_log_spread
+    cdef double variance, best
+    cdef Py_ssize_t best_shape
 
     def __init__(self, targets, features, gram, tables, max_parents, penalty, bint uneven_noise):
         FamilyScore.__init__(self, len(targets), max_parents, penalty)
@@ -50,6 +54,7 @@ cdef class AdditiveScore(FamilyScore):
         self.factor = np.zeros((capacity, capacity))
         self.coefficients, self.step = np.zeros((2, capacity))
         self.residual, self.standardized, self.log_spread = np.zeros((3, targets.shape[1]))
+        self.weights, self.best_noise, self.best_log_spread = np.zeros((3, targets.shape[1]))
         self.rows, self.slopes = np.zeros(capacity, dtype=np.intc), np.zeros(len(features))
         self.every_row = np.arange(len(features), dtype=np.intc)
         self.others = np.zeros(capacity, dtype=np.intc)
@@ -57,11 +62,16 @@ cdef class AdditiveScore(FamilyScore):
     cdef double factorize(self, double ridge) noexcept nogil:
         """Of gram + ridge. Returns half the log determinant of I + gram / ridge."""
         cdef Py_ssize_t i, j
-        cdef double total = -0.5 * self.size * log(ridge)
         for i in range(self.size):
             for j in range(i + 1):
                 self.factor[i, j] = self.gram[self.rows[i], self.rows[j]]
             self.factor[i, i] += ridge
+        return self.factorize_in_place() - 0.5 * self.size * log(ridge)
+
+    cdef double factorize_in_place(self) noexcept nogil:
+        """Returns half the log determinant."""
+        cdef Py_ssize_t i
+        cdef double total = 0
         cholesky(self.size, &self.factor[0, 0], self.factor.shape[1])
         for i in range(self.size):
             total += log(self.factor[i, i])
@@ -125,36 +135,72 @@ cdef class AdditiveScore(FamilyScore):
         cost += SPREAD_RIDGE * short_dot(self.size, &self.coefficients[0], &self.coefficients[0])
         return self.evidence(z) - cost
 
+    cdef double regress_unevenly(self, Py_ssize_t node) noexcept nogil:
+        """As the last `regress`, with each row weighted by its fitted scale."""
+        cdef Py_ssize_t i, n = self.residual.shape[0]
+        cdef double* weights = &self.weights[0]
+        cdef double* weighted = &self.standardized[0]
+        cdef double* residual = &self.residual[0]
+        cdef double* coefficients = &self.coefficients[0]
+        cdef const double* features = &self.features[0, 0]
+        vector_exp(n, &self.log_spread[0], 0, weights)
+        vector_multiply(n, weights, residual, weighted)
+        vector_multiply(n, weights, weights, weights)
+        vector_affine(n, n / max(vector_dot(n, weighted, weighted), 1e-10 * n), weights, 0, weights)
+        for i in range(self.size):
+            self.weigh_centred(features + n * self.rows[i], weighted)
+            vector_dot_rows(n, weighted, features, &self.rows[0], i + 1, &self.factor[i, 0])
+            self.factor[i, i] += 1
+            coefficients[i] = vector_dot(n, weighted, &self.targets[node, 0])
+        cdef double cost = self.factorize_in_place()
+        solve_cholesky(self.size, &self.factor[0, 0], self.factor.shape[1], coefficients)
+        memcpy(residual, &self.targets[node, 0], n * sizeof(double))
+        self.combine(-1, coefficients, residual)
+        vector_affine(n, 1, residual, -self.weighted_mean(residual), residual)
+        return cost + 0.5 * short_dot(self.size, coefficients, coefficients)
+
+    cdef double weighted_mean(self, const double* x) noexcept nogil:
+        cdef Py_ssize_t n = self.weights.shape[0]
+        return vector_dot(n, &self.weights[0], x) / vector_sum(n, &self.weights[0])
+
+    cdef void weigh_centred(self, const double* x, double* out) noexcept nogil:
+        vector_affine(self.weights.shape[0], 1, x, -self.weighted_mean(x), out)
+        vector_multiply(self.weights.shape[0], &self.weights[0], out, out)
+
+    cdef void try_even(self, double cost) noexcept nogil:
+        self.standardized[:] = self.residual
+        self.log_spread[:] = 0
+        self.keep_if_best(self.evidence(&self.standardized[0]) - cost)
+
+    cdef bint keep_if_best(self, double value) noexcept nogil:
+        if not value > self.best:
+            return False
+        self.best, self.best_shape = value, self.law.best_shape
+        self.best_noise[:] = self.standardized
+        self.best_log_spread[:] = self.log_spread
+        return True
+
     cdef double log_likelihood(
         self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
     ) noexcept nogil:
-        cdef Py_ssize_t size = self.residual.shape[0] * sizeof(double)
-        cdef double cost = self.regress(node, parents, n_parents, 1)
-        cdef double best = self.evidence(&self.residual[0]) - cost
+        self.best = -INFINITY
+        self.try_even(self.regress(node, parents, n_parents, 1))
         if n_parents == 0:
-            return best
-        cost = self.regress(node, parents, n_parents, self.width)
-        memcpy(&self.standardized[0], &self.residual[0], size)
-        best = max(best, self.evidence(&self.standardized[0]) - cost)
-        return max(best, self.uneven_evidence() - cost) if self.uneven_noise else best
+            return self.best
+        cdef double cost = self.regress(node, parents, n_parents, self.width)
+        self.try_even(cost)
+        if self.uneven_noise and self.keep_if_best(self.uneven_evidence() - cost):
+            for _ in range(N_REFITS):
+                cost = self.regress_unevenly(node)
+                self.keep_if_best(self.uneven_evidence() - cost)
+        return self.best
 
     def noise(self, Py_ssize_t node, parents):
         """Under the family's best model: the standardised noise, its likeliest shape, and each
         row's log-likelihood but for a constant."""
-        cdef const int[::1] padded = np.array([*sorted(parents), 0], dtype=np.intc)
-        cdef double cost
-        fits = []
-        for width in (1, self.width):
-            cost = self.regress(node, &padded[0], len(parents), width)
-            self.standardized[:], self.log_spread[:] = self.residual, 0
-            fits.append((self.evidence(&self.standardized[0]) - cost, self.last_noise()))
-        if parents and self.uneven_noise:
-            fits.append((self.uneven_evidence() - cost, self.last_noise()))
-        return fits[np.argmax([fit[0] for fit in fits])][1]
-
-    cdef tuple last_noise(self):
-        z, shape = np.array(self.standardized), self.law.best_shape
-        return z, shape, self.law.log_density(z[None], [shape])[0] + self.log_spread
+        self.evaluate(node, parents)
+        z, shape = np.array(self.best_noise), self.best_shape
+        return z, shape, self.law.log_density(z[None], [shape])[0] + self.best_log_spread
 
     cdef void screen(
         self, Py_ssize_t node, const int* parents, Py_ssize_t n_parents
