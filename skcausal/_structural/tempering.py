@@ -70,7 +70,7 @@ def _ratios(table: Standard, edges: np.ndarray, basis: Basis) -> Iterator[float]
     rows = np.unique(np.linspace(0, n_rows - 1, min(n_rows, _MOST_ROWS)).astype(int))
     nodes = nodes[:: len(nodes) // _MOST_EQUATIONS + 1]
     codes = groups.codes[rows] if groups else np.zeros(len(rows), dtype=int)
-    for node in nodes:
+    for node in nodes.tolist():
         checkpoint()
         parents = edges[node].nonzero()[0]
         kept = np.flatnonzero(_tells_of_noise(groups, node)[codes]) if groups else slice(None)

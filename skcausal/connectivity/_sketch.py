@@ -19,7 +19,8 @@ class Sketch(Covariances):
         self, full: Covariances, width: int, rng: np.random.Generator, *, single: bool = False
     ) -> None:
         n_variables = full.variances.shape[1]
-        block, basis = rng.standard_normal((n_variables, width)), np.empty((n_variables, 0))
+        block: Floats = rng.standard_normal((n_variables, width))
+        basis = np.empty((n_variables, 0))
         products, rough_times = [], _in_single_precision(full) if single else full.times
         for _ in range(_N_BLOCKS):
             block = orthonormal(block - basis @ (basis.T @ block))

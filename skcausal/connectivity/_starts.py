@@ -16,7 +16,7 @@ def leading_directions(
 ) -> tuple[Floats, Floats]:
     """Eigenvalues and vectors of the pooled covariance, each class scaled to mean variance 1."""
     n_variables, shares = covariances.variances.shape[1], covariances.pooling_weights()
-    basis = rng.standard_normal((n_variables, min(count + 6, n_variables)))
+    basis: Floats = rng.standard_normal((n_variables, min(count + 6, n_variables)))
     for _ in range(4):
         basis = orthonormal(np.tensordot(shares, covariances.times(basis), 1))
     spectrum, turn = np.linalg.eigh(basis.T @ np.tensordot(shares, covariances.times(basis), 1))
@@ -104,7 +104,7 @@ def reseeded_start(covariances: Covariances, loadings: Floats, rng: np.random.Ge
     """Dissolve the weakest module, and found one along the direction that is least explained."""
     along, shares = _without_weakest(covariances, loadings)
     rest = feasible(along, along)
-    block = rng.standard_normal((len(rest), min(3, len(rest) - rest.shape[1])))
+    block: Floats = rng.standard_normal((len(rest), min(3, len(rest) - rest.shape[1])))
     for _ in range(6):
         block = orthonormal(block - rest @ (rest.T @ block))
         previous, block = block, np.tensordot(shares, covariances.times(block), 1)

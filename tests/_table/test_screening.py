@@ -182,7 +182,8 @@ def test_sums_despite_rounding_gaps_and_tails(table):
     noise().rank(),
 ])  # fmt: skip
 def test_sound_tables_pass(table):
-    assert said(table.drop(columns="condition", errors="ignore")) == []  # labels are not screened
+    labels = ["condition", "school"]  # which are not screened
+    assert said(table.drop(columns=labels, errors="ignore")) == []
 
 
 def test_resamples_are_not_screened():
