@@ -17,6 +17,8 @@ SOURCES = {
     "2004): mep13.csv, the 13 genes of the MEP pathway",
     "parole": "`alstyne` of github.com/rje42/ADMGs2 (van Alstyne and Gottfredson, 1978): "
     "counts.csv with success, person, drug, age, prior and freq, both samples pooled",
+    "fmri_cni2019_aal116": "Training/sub-*/timeseries_aal.csv of github.com/mdschirmer/2019_CNI_"
+    "TrainingRelease (Schirmer et al., 2021): sub-*.csv, one region a column",
 }
 _FOLDERS: list[Path] = []
 
