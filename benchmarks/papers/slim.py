@@ -88,11 +88,16 @@ def comparison() -> None:
             report(f"{n_rows} rows, of {N_MODELS} true {structure} models", **runs.sum())
 
 
-def age_comes_first(rows: pd.DataFrame) -> dict[str, float]:
+def orient(rows: pd.DataFrame) -> dict[str, float]:
     """The columns come causes first. They are reversed, so that a tie counts against us."""
     model = SNIM(checks=False, random_state=0).fit(rows.iloc[:, ::-1])
     order = [model.variable_names_[column] for column in model.causal_order_]
-    return {"in_order": order == list(rows), "age_first": order[0] == "Rings"}
+    forward, backward = model.edge_probabilities_[-2, -1], model.edge_probabilities_[-1, -2]
+    return {
+        "in_order": order == list(rows),
+        "sure_and_right": forward > 0.95,
+        "sure_and_wrong": backward > 0.95,
+    }
 
 
 def abalone() -> None:
@@ -101,13 +106,14 @@ def abalone() -> None:
     table = pd.read_csv(folder / "abalone" / "data.csv")
     for n_rows, *columns in (
         (200, "Length"),
+        (1000, "Length"),
         (200, "Diam"),
         (200, "Whole"),
         (200, "Length", "Whole"),
         (400, "Length", "Whole"),
     ):
         subsets = (table.sample(n_rows, random_state=seed) for seed in range(N_SUBSETS))
-        runs = pd.DataFrame(age_comes_first(rows[["Rings", *columns]]) for rows in subsets)
+        runs = pd.DataFrame(orient(rows[["Rings", *columns]]) for rows in subsets)
         report(f"Rings, {', '.join(columns)}; of {N_SUBSETS} x {n_rows} rows", **runs.sum())
 
 
