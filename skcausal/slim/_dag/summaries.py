@@ -1,8 +1,8 @@
 """With many rows, most sweeps run on an expansion of each equation's log-likelihood.
 
 Now and then the chain visits the rows. It then also checks each expansion at the point that it has
-reached. One that has drifted is made anew, and if it was far off, its equation keeps to the rows
-until the next visit.
+reached. One that has drifted is made anew. If it was far off, or a few rows decide a weight, its
+equation keeps to the rows, for twice as long each time that this recurs.
 """
 
 from collections.abc import Iterator
@@ -19,6 +19,7 @@ MANY_ROWS = 10_000
 _ON_ROWS, _EXPANDED, _GAUSSIAN = range(3)
 _N_AXES = 8
 _DRIFTED, _FAR_OFF = 0.2, 2.0  # errors of the log-likelihood
+_HIGH_LEVERAGE, _MOST_PROBES, _PROBE_ERROR = 0.02, 4, 0.5
 _ROWS_A_SWEEP, _LONGEST_PERIOD = 2000, 50  # the error shrinks as rows grow, so visits can be rarer
 
 
@@ -27,6 +28,7 @@ class Summaries:
 
     def __init__(self, design: Floats, law: Law, n_equations: int) -> None:
         self.design, self.law, self.gram = design, law, design @ design.T
+        self.temperature = 1.0
         self.kinds = np.full(n_equations, _ON_ROWS, dtype=np.intc)
         self.powers, self.ratios, self.offsets = np.zeros((3, n_equations))
         self.shapes, self.pulls = np.full(n_equations, -1), np.zeros((n_equations, len(design)))
@@ -49,7 +51,7 @@ class Summaries:
         bends = (2 * at - below - above) / step**2
         self.shapes[node], self.ratios[node] = shape, bends.mean()
         try:
-            self._set_curvature(node, direction, z, bends)
+            moves = self._set_curvature(node, direction, z, bends)
         except linalg.LinAlgError:
             self.kinds[node] = _ON_ROWS
             return
@@ -58,8 +60,20 @@ class Summaries:
         self.pulls[node] = gradient + bends.mean() * self.gram @ direction
         self.pulls[node] += axes @ (self.excess[node] * (direction @ axes))
         self.kinds[node] = _GAUSSIAN if np.ptp(bends) < 1e-3 * bends.mean() else _EXPANDED
+        for move in moves if self.kinds[node] == _EXPANDED else ():
+            if self._probe(z, shape, move, gradient @ move, at.sum()) > _PROBE_ERROR:
+                self.kinds[node] = _ON_ROWS
+                return
 
-    def _set_curvature(self, node: int, direction: Floats, z: Floats, bends: Floats) -> None:
+    def _probe(self, z: Floats, shape: int, move: Floats, slope: float, level: float) -> float:
+        """The tempered error, two posterior standard deviations away on either side."""
+        steps = np.array([-2, 2]) * np.sqrt(self.temperature)
+        exact = self.law.log_density(z + np.outer(steps, self.noise(move)), np.full(2, shape))
+        errors = exact.sum(axis=1) - (level + slope * steps - steps**2 / 2)
+        return float(abs(errors).max() / self.temperature)
+
+    def _set_curvature(self, node: int, direction: Floats, z: Floats, bends: Floats) -> Floats:
+        """Returns the moves of unit curvature that most shift the rows of high leverage."""
         terms = np.setdiff1d([*np.flatnonzero(direction), len(direction) - 1], node)
         span, rows = np.vstack([np.eye(len(direction))[terms], direction]), self.design[terms]
         rows = np.vstack([rows, z])
@@ -76,6 +90,12 @@ class Summaries:
         self.axes[node, :, : len(kept)] = self.gram @ basis.T @ axes[:, kept]
         if self.ratios[node] <= 0:
             raise linalg.LinAlgError
+        points = whitener[:-1, :-1] @ rows[:-1]
+        leverage = np.einsum("ij,ij->j", points, points)
+        high = np.flatnonzero(leverage > _HIGH_LEVERAGE)
+        points = points[:, high[np.argsort(-leverage[high])[:_MOST_PROBES]]]
+        moves = np.linalg.solve(curvature[:-1, :-1], points)
+        return (moves / np.sqrt((moves * points).sum(axis=0))).T @ basis[:-1]
 
 
 class SummarizedChain(SummaryChain):
@@ -86,6 +106,11 @@ class SummarizedChain(SummaryChain):
         self.use(self.summaries)
         self._period = min(max(variables.shape[1] // _ROWS_A_SWEEP, 1), _LONGEST_PERIOD)
         self._n_sweeps, self._next_visit = 0, 2  # the start may be too far out for an expansion
+        self._waits, self._patience = np.zeros((2, len(self.summaries.kinds)), dtype=int)
+
+    def temper(self, temperature: float) -> None:
+        super().temper(temperature)
+        self.summaries.temperature = temperature
 
     def advance(self, n_sweeps: int) -> None:
         for count in self._between_visits(n_sweeps):
@@ -119,8 +144,10 @@ class SummarizedChain(SummaryChain):
         has_turned = (patterns != (self.state["weights"] != 0)).any(axis=1)
         for node, shape in enumerate(self.state["shape"].astype(int)):
             is_stale = has_turned[node] and summaries.kinds[node] != _GAUSSIAN
-            if errors[node] > _FAR_OFF:
-                summaries.kinds[node] = _ON_ROWS
+            if self._waits[node]:
+                self._waits[node] -= 1
+            elif errors[node] > _FAR_OFF:
+                self._keep_to_rows(node)
             elif (
                 is_stale
                 or errors[node] > _DRIFTED
@@ -129,11 +156,20 @@ class SummarizedChain(SummaryChain):
             ):
                 summaries.expand(node, self._direction(node), shape)
                 summaries.offsets[node] = self._exact(node) - self.summary(node)
+                if not summaries.kinds[node]:
+                    self._keep_to_rows(node)
+            else:
+                self._patience[node] //= 2
+
+    def _keep_to_rows(self, node: int) -> None:
+        self.summaries.kinds[node], self._waits[node] = _ON_ROWS, self._patience[node]
+        self._patience[node] = 2 * self._patience[node] + 1
 
     def _error(self, node: int) -> float:
         if self.summaries.kinds[node] != _EXPANDED:
             return 0
-        return abs(self._exact(node) - self.summary(node) - self.summaries.offsets[node])
+        error = self._exact(node) - self.summary(node) - self.summaries.offsets[node]
+        return abs(error) / self.summaries.temperature
 
     def _direction(self, node: int) -> Floats:
         direction = -np.append(self.state["weights"][node], self.state["intercept"][node])
