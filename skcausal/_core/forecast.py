@@ -31,20 +31,28 @@ class Forecast:
         now, self._n_left = self._clock(), self._n_left - n_steps
         if self._is_quiet or now < self._start + _SETTLING:
             return
-        self._mark = self._mark or (now, self._n_left)
-        seconds, done = now - self._mark[0], self._mark[1] - self._n_left
+        if n_steps and not self._mark:  # the step that was under way may be far the longest
+            self._mark = now, self._n_left
+        since, n_before = self._mark or (self._start, self._n_left)
+        seconds, done = now - since, n_before - self._n_left
         if seconds < (_MEASURING if done >= _FEWEST_STEPS else _PATIENCE):
             return
         left = seconds * self._n_left / (done + 1)
         if now - self._began + left > _LONG and left > _LONG / 2:
             self._is_quiet = True
+            outlook = (
+                f"At the present pace, the step {self._label!r} needs {_in_words(left)} more."
+                if done
+                else f"The step {self._label!r} may be long: it has {self._n_left} parts left, "
+                f"and has finished none in {seconds:.0f} seconds."
+            )
             with silenced(False):  # a bootstrap's refits, which are silent, report its progress
-                warn(_message(self._label, left), DurationWarning)
+                warn(f"{outlook} {_advice(self._label)}", DurationWarning)
 
 
-def _message(label: str, seconds: float) -> str:
+def _advice(label: str) -> str:
     return (
-        f"At the present pace, the step {label!r} needs {_in_words(seconds)} more. To shorten it, "
+        "To shorten it, "
         f"raise n_jobs or {_REMEDIES.get(label, 'use fewer rows or columns')}. verbose=1 shows the "
         "progress, and a filter on DurationWarning hides this."
     )

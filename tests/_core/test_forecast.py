@@ -8,13 +8,15 @@ from skcausal._core.forecast import Forecast
 from skcausal.exceptions import DurationWarning
 
 
-def messages(n_steps, seconds_a_step, set_up=0.0):
+def messages(n_steps, seconds_a_step, set_up=0):
     now = [0.0]
     forecast = Forecast(lambda: now[0])
     forecast.begin("Sampling", n_steps)
-    now[0] += set_up
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        for _ in range(set_up):
+            now[0] += 1
+            forecast.advance(0)
         for _ in range(n_steps):
             now[0] += seconds_a_step
             forecast.advance(1)
@@ -29,6 +31,16 @@ def test_a_long_stage_is_announced_once():
 
 def test_a_slow_start_does_not_make_a_short_stage_long():
     assert not messages(3000, 0.01, set_up=15)
+
+
+def test_a_slow_first_step_does_not_set_the_pace():
+    (message,) = messages(6000, 0.05, set_up=15)
+    assert "about 5 minutes" in message
+
+
+def test_no_time_is_guessed_before_a_step_ends():
+    (message,) = messages(6000, 0.05, set_up=30)
+    assert "6000 parts left, and has finished none in 20 seconds" in message
 
 
 @pytest.mark.filterwarnings("error::skcausal.exceptions.DurationWarning")
