@@ -120,7 +120,7 @@ def as_frame(estimator: BaseEstimator, X: Table, *, reset: bool) -> pd.DataFrame
         cells = validate_data(
             estimator, X, reset=reset, dtype=object if mixed else None, ensure_all_finite=False
         )
-        frame = pd.DataFrame(cells, columns=default_names(cells.shape[1]))
+        frame = pd.DataFrame(cells, columns=default_names(cells.shape[1]), copy=False)
         return frame.infer_objects() if cells.dtype == object else frame
     validate_data(estimator, X, reset=reset, skip_check_array=True)
     return X.set_axis(column_names(X, 0), axis=1)

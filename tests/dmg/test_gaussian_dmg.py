@@ -245,3 +245,8 @@ def test_unidentified_models_are_reported(mediation, model, culprit):
 def test_bad_models_are_explained(mediation, model, options, message):
     with pytest.raises(ValueError, match=message):
         fit(model, mediation, **options)
+
+
+def test_a_table_too_large_for_memory_is_refused_before_it_is_read():
+    with pytest.raises(ValueError, match="GB"):
+        GaussianDMG().fit(np.broadcast_to(0.0, (10**10, 100)))

@@ -13,6 +13,7 @@ from ..._core.parameters import check_choice
 from ..._core.typing import Column, Floats, Integers, Table
 from ..._mcmc import warn_if_chains_disagree
 from ..._table.collinearity import refuse_duplicates, warn_of_sums
+from ..._table.large import refuse_before_reading
 from ..._table.missing import pairwise_correlation
 from ..._table.screening import screen, unscreened
 from ..._table.validation import (
@@ -98,6 +99,7 @@ class MixedGraphModel(RowMethods, TableMethods):
         """The modelled columns, and each row's group."""
         check_choice("criterion", self.criterion, ("auto", "marginal_likelihood", "bic"))
         self._schedule()
+        self._refuse_oversized(X)
         frame = as_frame(self, X, reset=True)
         refuse_moments(frame.select_dtypes("number"))
         self._table_names_ = names = list(frame.columns)
@@ -111,6 +113,12 @@ class MixedGraphModel(RowMethods, TableMethods):
         codes = self._read_groups(frame)
         self._options_["n_groups"] = len(self.groups_) or 1
         return frame[self.variable_names_], codes
+
+    def _refuse_oversized(self, X: Table) -> None:
+        """Before X is copied. A written model may use few of its columns, and is judged later."""
+        self.groups_ = []
+        if self.model is None:
+            refuse_before_reading(self, X)
 
     def _read_groups(self, frame: pd.DataFrame) -> Integers:
         self.groups_, self._group_column_ = [], None
