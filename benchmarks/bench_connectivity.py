@@ -1,10 +1,4 @@
-"""LatentConnectivity against varimax and Ledoit-Wolf, and at its largest size.
-
-SKCAUSAL_SCANS may name a folder with a file sub-*.csv for each subject, one region a column.
-"""
-
-import os
-from pathlib import Path
+"""LatentConnectivity against varimax and Ledoit-Wolf, and at its largest size."""
 
 import numpy as np
 import pandas as pd
@@ -12,6 +6,7 @@ from measure import cpu_seconds, peak_megabytes, report, seconds
 from sklearn.covariance import LedoitWolf
 from sklearn.decomposition import FactorAnalysis
 from sklearn.metrics import adjusted_rand_score
+from sources import find
 
 from skcausal import LatentConnectivity
 from skcausal.datasets import load_fmri_regions, make_modular, stack_subjects
@@ -30,8 +25,8 @@ def few_rows() -> None:
 def real_scans() -> None:
     """Each scan's second half, predicted from its first."""
     studies = {"the bundled scan": [load_fmri_regions().data]}
-    if folder := os.environ.get("SKCAUSAL_SCANS"):
-        studies["your scans"] = [*map(pd.read_csv, sorted(Path(folder).glob("sub-*.csv")))]
+    if folder := find("fmri_cni2019_aal116"):
+        studies["CNI 2019"] = [*map(pd.read_csv, sorted(folder.glob("sub-*.csv")))]
     for name, scans in studies.items():
         X, subject = stack_subjects([np.asarray(scan) for scan in scans])
         early = np.concatenate([np.arange(len(scan)) < len(scan) / 2 for scan in scans])

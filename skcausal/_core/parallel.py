@@ -3,10 +3,11 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache
+from importlib import import_module
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -151,13 +152,24 @@ def _run_part(job: _Job, index: int, *rest: Any) -> Any:
     return _run(job.function, job.tasks[index], *rest)
 
 
+def _dask_client() -> Any:
+    """None on a worker too, where a task that waited for another could block the whole cluster."""
+    client = getattr(get_active_backend(prefer="threads")[0], "client", None)
+    if client is not None:
+        with suppress(ValueError):
+            import_module("distributed").get_worker()
+            return None
+    return client
+
+
 def _calls(n_jobs: int | None, function: Any, tasks: Sequence[Any], *rest: Any) -> Iterator[Any]:
     """Under Dask, the data that tasks share travel as one result, which each worker fetches once.
     Unlike scattered data, that is made again if its worker dies."""
-    client = getattr(get_active_backend(prefer="threads")[0], "client", None)
+    client = _dask_client()
     if client is None or len(tasks) < 2 or effective_n_jobs(n_jobs) == 1:
         return (delayed(_run)(function, task, *rest) for task in tasks)
     job = client.submit(_Job(function, tasks).itself, pure=False)
+    client.replicate(job, n=len(tasks))  # a task goes where its data are
     return (delayed(_run_part)(job, index, *rest) for index in range(len(tasks)))
 
 

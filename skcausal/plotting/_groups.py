@@ -1,12 +1,13 @@
 """Fits to several groups, of which one drawing can show only one."""
 
-import warnings
 from typing import Any
 
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
+
+from .._core.alerts import warn
 
 
 def fitted(estimator: Any) -> Any:
@@ -51,8 +52,8 @@ def refuse_groups(graph: Any, argument: str) -> None:
     if isinstance(graph, pd.DataFrame) and {"cause", "effect", "group"} <= set(graph):
         key = [column for column in ("cause", "effect", "kind", "lag") if column in graph]
         if graph.drop_duplicates([*key, "group"]).duplicated(key).any():
-            warnings.warn(
+            warn(
                 f"{argument} lists edges once for each group, and only the first of each is drawn. "
                 "Select the rows of one group, or pass model.for_group(label).",
-                stacklevel=3,
+                UserWarning,
             )
