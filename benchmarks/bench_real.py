@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -101,8 +102,8 @@ def monitoring(folder: Path) -> None:
     if installed("lingam"):
         import lingam
 
-        model = lingam.VARLiNGAM(lags=3, criterion=None)
-        learners.append(("VARLiNGAM", lambda X: edges_of(model)(standard(X))))
+        fresh = partial(lingam.VARLiNGAM, lags=3, criterion=None)  # it keeps its first coefficients
+        learners.append(("VARLiNGAM", lambda X: edges_of(fresh())(standard(X))))
     for name, learn in learners:
         runs = []
         for path in sorted(folder.glob("*/data.csv")):

@@ -213,7 +213,7 @@ def test_every_spelling_of_a_column_gives_the_same_fit(name):
 def test_gaps_are_filled_with_levels(name):
     X = clinic()
     gaps = np.random.default_rng(0).random(X.shape) < 0.12
-    fitted = learner(name).fit(X.mask(gaps))
+    fitted = learner(name, n_candidates=12 if name == "SNIM" else 2).fit(X.mask(gaps))
     edges = fitted.edge_probabilities_
     # In SNIM, level -> grade is plausible, and beside it cured -> grade has an equivalent reverse.
     sure = (edges + edges.T > 0.9) & (edges > edges.T) if name == "SNIM" else edges > 0.9

@@ -1,5 +1,6 @@
 """SNIM's candidate graphs with their weights, and the chains that mix over them."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -31,6 +32,7 @@ from .priors import LENGTHS, SMOOTH_KIND, FunctionPriors, additive_score, curved
 from .ties import untied
 
 _N_GUESSES, _N_ROUNDS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 6, 3, 100, 20
+_COMPLETED_COLUMNS = 40  # wide tables get fewer completions, since their search is dear
 _N_SCORED, _SWEEPS_BETWEEN, _EVEN_SWEEPS = 10, 10, 15
 _MOST_LOOKED_AT = 5  # among more columns, an equation spends no more on unlikely causes
 
@@ -73,7 +75,33 @@ class FunctionSampler:
             )
             variables = max(guesses, key=lambda guess: guess[0])[1]
         found, weights = self._search(variables, rng, workers)
+        if np.isnan(self.problem.variables).any() and not self.n_hidden:
+            found, weights = self._over_completions(variables, found, weights, rng, workers)
         return variables, *representatives(found, weights, n_candidates, rng)
+
+    def _over_completions(
+        self,
+        variables: Floats,
+        found: list[Candidate],
+        weights: Floats,
+        rng: np.random.Generator,
+        workers: Workers,
+    ) -> tuple[list[Candidate], Floats]:
+        """Graphs and gaps are drawn in turn, since one completion may favour a graph by chance."""
+        graphs, totals = {}, defaultdict[tuple[tuple[int, ...], ...], float](float)
+        n_rounds = max(_COMPLETED_COLUMNS // len(variables), 2)
+        for step in range(n_rounds):
+            if step:
+                chain = self._chain(variables, found[rng.choice(len(found), p=weights)], rng)
+                for n_sweeps in Progress().blocks(_SETTLING_SWEEPS):
+                    chain.advance(n_sweeps)
+                variables = redrawn(variables, chain)
+                found, weights = self._search(variables, rng, workers)
+            for graph, weight in zip(found, weights, strict=True):
+                graphs[tuple(graph.parents)] = graph
+                totals[tuple(graph.parents)] += weight / n_rounds
+        ranked = sorted(totals, key=totals.__getitem__, reverse=True)
+        return [graphs[key] for key in ranked], np.array([totals[key] for key in ranked])
 
     def _search(
         self, variables: Floats, rng: np.random.Generator, workers: Workers
