@@ -1,16 +1,8 @@
-"""SNIM's directions on cause-effect pairs: `python benchmarks/bench_pairs.py [FOLDER]`.
+"""SNIM's directions on cause-effect pairs, simulated and real."""
 
-The real pairs (Mooij et al., 2016) are published at https://webdav.tuebingen.mpg.de/cause-effect/.
-FOLDER holds them as cause_effect_pairs.csv, with the columns pair, cause and effect. Without it,
-simulated pairs are run.
-"""
-
-import argparse
 import time
-import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +11,7 @@ from measure import installed, report
 from problems import PAIR_KINDS, untidy_pair
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.preprocessing import scale
-from threadpoolctl import threadpool_limits
+from sources import find
 
 from skcausal import SNIM
 
@@ -65,20 +57,10 @@ def compare(label: str, pairs: list[np.ndarray], methods: dict[str, Method]) -> 
         report(f"{len(pairs)} {label}, {name}", **figures, seconds=time.process_time() - start)
 
 
-def main(folder: Path | None = None) -> None:
+def main() -> None:
     methods = {"SNIM": snim, "SNIM at temperature 1": partial(snim, temperature=1), **peers()}
-    if folder is None:
-        pairs = [untidy_pair(kind, 1000 + seed) for kind in PAIR_KINDS for seed in range(N_SEEDS)]
-        compare("simulated pairs", pairs, methods)
-        return
-    table = pd.read_csv(folder / "cause_effect_pairs.csv")
-    pairs = [own[["cause", "effect"]].to_numpy() for _, own in table.groupby("pair")]
-    compare("real pairs", pairs, methods)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path)
-    warnings.simplefilter("ignore")
-    threadpool_limits(1)
-    main(parser.parse_args().folder)
+    pairs = [untidy_pair(kind, 1000 + seed) for kind in PAIR_KINDS for seed in range(N_SEEDS)]
+    compare("simulated pairs", pairs, methods)
+    if path := find("cause_effect_pairs.csv"):
+        groups = pd.read_csv(path).groupby("pair")
+        compare("real pairs", [own[["cause", "effect"]].to_numpy() for _, own in groups], methods)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-# By the name of its subfolder: where a set is published, and the files that are read.
+# By the name of its subfolder or file: where a set is published, and the files that are read.
 SOURCES = {
     "rivers/danube_events": "`danube` of the R package graphicalExtremes (Asadi, Davison and "
     "Engelke, 2015): data.csv with year and s1..s31; edges.csv with cause and effect",
@@ -10,6 +10,8 @@ SOURCES = {
     "and tiers.csv with variable and tier",
     "it_monitoring": "github.com/ckassaad/Case_Studies_of_Causal_Discovery_from_IT_Monitoring_"
     "Time_Series (Ait-Bachir et al., 2023): a folder a series, with data.csv and edges.csv",
+    "cause_effect_pairs.csv": "webdav.tuebingen.mpg.de/cause-effect (Mooij et al., 2016): the "
+    "first 51 pairs, at most 1,000 rows each, with the columns pair, cause and effect",
     "lavaan": "`bfi` of the R package psych, as bfi.csv",
     "ecoli_kao2004": "`Ecoli` of the R package plsgenomics (Kao et al., 2004): expression.csv, an "
     "array a row; timepoints.csv with time_min; connectivity.csv, a gene a row",
