@@ -115,10 +115,10 @@ covariate_effects_ : DataFrame of shape (n_features, n_terms)
     The direct effect of each covariate, or of each of its levels beside the first, on each column.
 lags_ : int
     The depth that was given or chosen.
-lag_matrices_ : ndarray of shape (lags_, n_features, n_features)
+lag_matrices_ : ndarray of shape (n_lags, n_features, n_features)
     At [k - 1, i, j] the direct effect of column j on column i after k steps, as in
     `adjacency_matrix_`, which holds the effects within a step.
-lag_probabilities_ : ndarray of shape (lags_, n_features, n_features)
+lag_probabilities_ : ndarray of shape (n_lags, n_features, n_features)
     The posterior probability of each of those edges.
 column_types_ : dict
     The type of each column.
