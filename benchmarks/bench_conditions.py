@@ -73,6 +73,19 @@ def many_conditions() -> None:
         )
 
 
+def screen() -> None:
+    """One row for each experiment."""
+    options: dict[str, Any] = {"n_rows": 1, "n_control_rows": 10, "shift": 5}
+    studies = [make_experiments(30, 30, **options, random_state=s) for s in range(N_SEEDS)]
+    for kind, targets in product(LEARNERS, TARGETS):
+        fits = [(own, learner(kind, own, targets).fit(own.data)) for own in studies]
+        report(
+            f"Screen, {kind.__name__}, {targets} targets",
+            F1=np.mean([edge_f1(own.edges, fit) for own, fit in fits]),
+            F1_of_targets=np.mean([target_f1(own.targets, fit.targets_) for own, fit in fits]),
+        )
+
+
 def sachs_variants() -> None:
     """Short chains on half of each condition's cells, scored on the other half."""
     sachs = load_sachs(all_conditions=True)
@@ -86,4 +99,5 @@ def sachs_variants() -> None:
 def main() -> None:
     beside_gies()
     many_conditions()
+    screen()
     sachs_variants()
