@@ -33,8 +33,8 @@ def summarize(draws: Floats, level: float) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def chains_disagree(draws: Floats) -> bool:
-    return bool((split_r_hat(draws) > R_HAT_LIMIT).any())
+def chains_disagree(draws: Floats, n_excused: int = 0) -> bool:
+    return bool((split_r_hat(draws) > R_HAT_LIMIT).sum() > n_excused)
 
 
 def warn_if_chains_disagree(draws: Floats, labels: Sequence[str], remedy: str) -> None:

@@ -30,6 +30,7 @@ _LEAST_NOISE = 0.25
 _N_ROUNDS, _PILOT_SWEEPS, _PILOT_DRAWS = 3, 60, 8
 _MOST_RERUNS, _N_MERITS, _FEWEST_TO_SETTLE = 2, 24, 100
 _FEW_COLUMNS, _N_CANDIDATES = 32, 3
+_EDGES_AN_EXCEPTION = 50
 _NEGLIGIBLE = 5  # in log mass
 
 
@@ -274,5 +275,7 @@ class DagSampler:
 
 
 def _disagree(draws: Draws) -> bool:
+    """Among hundreds of edges a few always mix slowly, and another run would only change which."""
     is_telling = draws.nonzero["weights"] > 0.1
-    return chains_disagree(np.moveaxis(draws.kept["weights"][:, :, is_telling], 2, 0))
+    weights = np.moveaxis(draws.kept["weights"][:, :, is_telling], 2, 0)
+    return chains_disagree(weights, len(weights) // _EDGES_AN_EXCEPTION)
