@@ -92,7 +92,8 @@ class Series:
             start = _microseconds(times) + np.datetime64(0, "us")
             first = (start + np.timedelta64(15, "D")).astype("datetime64[M]")
             return (first + months * n_steps).astype(start.dtype) + (start - first)
-        return _microseconds(later) + (np.datetime64(0, "us") if self.kind == "date" else 0)
+        elapsed = _microseconds(later)
+        return elapsed + np.datetime64(0, "us") if self.kind == "date" else elapsed
 
 
 def read_series(lags: Any, time: str | None) -> Series | None:
