@@ -8,26 +8,26 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.alerts import warn
+from .._core.capabilities import groups_of
+
+
+def last_step(estimator: Any) -> Any:
+    """Of a pipeline; anything else is returned as it is."""
+    while isinstance(estimator, Pipeline):
+        estimator = estimator[-1]
+    return estimator
 
 
 def fitted(estimator: Any) -> Any:
     """The estimator, or the last step of a pipeline."""
-    while isinstance(estimator, Pipeline):
-        estimator = estimator[-1]
-    if isinstance(estimator, BaseEstimator):
+    if isinstance(estimator := last_step(estimator), BaseEstimator):
         check_is_fitted(estimator)
     return estimator
 
 
-def _groups(model: Any) -> list[Any]:
-    while isinstance(model, Pipeline):
-        model = model[-1]
-    return list(getattr(model, "groups_", ())) if hasattr(model, "for_group") else []
-
-
 def panels(model: Any, group: Any, has_axes: bool) -> list[tuple[str, Any]]:
     """The title and the one-group fit of each panel to draw."""
-    groups = _groups(model)
+    groups = groups_of(last_step(model))
     if group is None and not groups:
         return [("", model)]
     if not groups:
@@ -44,7 +44,7 @@ def panels(model: Any, group: Any, has_axes: bool) -> list[tuple[str, Any]]:
 
 def refuse_groups(graph: Any, argument: str) -> None:
     """For a drawing that has room for one weight on each edge."""
-    if groups := _groups(graph):
+    if groups := groups_of(last_step(graph)):
         raise ValueError(
             f"{argument} was fitted to the groups {groups}, and this plot shows one. Pass "
             f"{argument}.for_group({groups[0]!r}), or use plot_paths for a panel each."

@@ -3,15 +3,14 @@
 from collections import defaultdict
 from typing import Any
 
-from sklearn.pipeline import Pipeline
+from ._groups import last_step
 
 _LONGEST = 20  # characters
 
 
 def target_notes(graph: Any, names: list[str]) -> list[str]:
     """One for each name, which is empty unless the graph's `targets_` holds that name."""
-    while isinstance(graph, Pipeline):
-        graph = graph[-1]
+    graph = last_step(graph)
     targets, hits = getattr(graph, "targets_", None), defaultdict(list)
     for label, own in targets.items() if isinstance(targets, dict) else ():
         for name in own:

@@ -137,6 +137,9 @@ class Grouped:
 
     groups_ = (0, "$b_$")
 
+    def _group_rows(self, X):
+        raise AssertionError("A plot needs no rows.")
+
     def for_group(self, label):
         return fit("factors" if label == 0 else "second order")
 
