@@ -21,7 +21,7 @@ from .learner import Standard
 
 Fit = TypeVar("Fit")
 
-_SIGNIFICANCE, _CUTOFF = 0.01, 1e-4
+_SIGNIFICANCE, _CUTOFF, _LEAST_FREEDOM = 0.01, 1e-4, 0.01
 _N_REFITS, _WORTH_A_REFIT = 2, 1.1
 _MOST_ROWS, _MOST_EQUATIONS, _FEWEST_ROWS = 5000, 100, 30
 
@@ -45,22 +45,34 @@ def tempered(
 
 
 def variance_ratio(table: Standard, edges: np.ndarray, basis: Basis = linear_basis) -> float:
-    """1, unless the geometric mean over the edges clearly exceeds that.
+    """1, unless the ratios clearly exceed that.
 
-    Under the model each ratio has mean 1, so its log has less, however heavy the tails. An
-    equation's score is overstated by the plain mean of its ratios, so the result is the geometric
-    mean of those, if that is larger still.
+    An equation's score is overstated by the plain mean of its ratios. One temperature serves all
+    equations, and a wild row can make a few of them huge. So the result is their median or their
+    geometric mean, whichever is smaller.
     """
     ratios = [np.maximum(own, 1e-3) for own in _ratios(table, edges, basis) if len(own)]
     logs = np.log(np.concatenate([[], *ratios]))
     if len(logs) < 2:
         return 1
-    margin = -special.stdtrit(len(logs) - 1, _SIGNIFICANCE) * logs.std(ddof=1) / np.sqrt(len(logs))
+    by_equation = np.log([own.mean() for own in ratios])
+    if not _exceed_one(logs, by_equation):
+        return 1
     most = max(table.variables.shape[1] / _FEWEST_ROWS, 1)
     # In a series, a cost on edges has already allowed for some overstatement.
     allowed = 1 + table.context.mean_cost / usual_penalty(table) if table.context else 1
-    typical = np.exp(max(np.mean([np.log(own.mean()) for own in ratios]), logs.mean()))
-    return float(np.clip(typical / allowed, 1, most)) if logs.mean() > margin else 1
+    typical = np.exp(min(np.median(by_equation), by_equation.mean()))
+    return float(np.clip(typical / allowed, 1, most))
+
+
+def _exceed_one(logs: Floats, by_equation: Floats) -> bool:
+    """Under the model each ratio has mean 1, however heavy the tails.
+
+    So its log has less, which a t test checks on many small excesses. A few large ones would only
+    widen that test's margin, but by Markov's inequality the equations' product is seldom large.
+    """
+    margin = -special.stdtrit(len(logs) - 1, _SIGNIFICANCE) * logs.std(ddof=1) / np.sqrt(len(logs))
+    return bool(logs.mean() > margin or by_equation.sum() > -np.log(_SIGNIFICANCE))
 
 
 def _ratios(table: Standard, edges: np.ndarray, basis: Basis) -> Iterator[Floats]:
@@ -94,12 +106,16 @@ def _of_equation(values: Floats, terms: Floats | None, codes: np.ndarray | None)
     """For each cause. `values` has the effect first. Without `terms`, the causes act linearly."""
     values = _centred(values, codes)
     outcome, causes = values[0], values[1:]
-    duals = pseudo_inverse(causes, _CUTOFF)
     design = causes if terms is None else _centred(terms, codes)
-    slopes = duals @ outcome if terms is None else linalg.lstsq(design.T, outcome, _CUTOFF)[0]
-    squares, leverage = np.square(outcome - slopes @ design), np.square(duals)
-    variances = _group_means(squares[None], codes)[0] * np.ones(len(squares))
-    return leverage @ squares / np.maximum(leverage @ variances, 1e-300)
+    duals = pseudo_inverse(causes, _CUTOFF)
+    solver = duals if terms is None else linalg.pinv(design.T, rtol=_CUTOFF)
+    squares, influence = np.square(outcome - solver @ outcome @ design), np.square(duals)
+    # A row pulls the fit toward itself, the more the further out it is (MacKinnon and White, 1985).
+    sizes = len(outcome) if codes is None else np.bincount(codes)[codes]
+    freedom = np.maximum(1 - 1 / sizes - np.einsum("ij,ij->j", solver, design), _LEAST_FREEDOM)
+    mean_square, mean_freedom = _group_means(np.array([squares, freedom]), codes)
+    claimed = (influence * (mean_square / mean_freedom)).sum(axis=1)
+    return influence @ (squares / freedom) / np.maximum(claimed, 1e-300)
 
 
 def _tells_of_noise(groups: Groups, node: int) -> np.ndarray:
