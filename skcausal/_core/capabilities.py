@@ -113,9 +113,6 @@ class HasTwins(Protocol):
     def _twins(self, cause: int) -> Iterator[Any]:
         """Copies whose draws give the same distributions, one by one, but maybe other effects."""
 
-    def _blind_spot(self, cause: str, effect: str) -> str:
-        """Why a hidden cause of these two may have been misjudged, and the remedy; or nothing."""
-
 
 @runtime_checkable
 class NamesDraws(Protocol):

@@ -5,7 +5,7 @@ cdef enum:
 
 
 cdef enum:
-    STEADY, OPEN, TARGET, SET
+    STEADY, OPEN, TARGET, SET, REPLACED
 
 
 cdef enum:

@@ -24,4 +24,18 @@ INLINE float single_log(float x) {
         + s * (2 + s2 * (2.f / 3 + s2 * (2.f / 5 + s2 * (2.f / 7))));
 }
 
+/* Phi(-|z|), from a Chebyshev fit of Mills' ratio. It saturates at 9. */
+INLINE float single_tail(float z) {
+    float y = fabsf(z) < 9 ? fabsf(z) : 9, t = 4 / (4 + y), x = t - 0.65f, x2 = x * x;
+    float even = 0.244509247f + x2 * (0.589171538f + x2 * (0.261788585f + x2 * -0.0885222742f));
+    float odd = 0.448654734f + x2 * (0.52695349f + x2 * (-0.011234051f + x2 * -0.01841205f));
+    return t * (even + x * odd) * single_exp(-0.5f * y * y);
+}
+
+/* Of the standard normal between these ends. */
+INLINE float single_mass(float low, float high) {
+    float a = single_tail(low), b = single_tail(high);
+    return low * high > 0 ? fabsf(a - b) : 1 - a - b;
+}
+
 #endif

@@ -6,14 +6,6 @@
 #include "normal_intervals.h"
 #include "single.h"
 
-/* Phi(-|z|), from a Chebyshev fit of Mills' ratio. It saturates at 9. */
-INLINE float single_tail(float z) {
-    float y = fabsf(z) < 9 ? fabsf(z) : 9, t = 4 / (4 + y), x = t - 0.65f, x2 = x * x;
-    float even = 0.244509247f + x2 * (0.589171538f + x2 * (0.261788585f + x2 * -0.0885222742f));
-    float odd = 0.448654734f + x2 * (0.52695349f + x2 * (-0.011234051f + x2 * -0.01841205f));
-    return t * (even + x * odd) * single_exp(-0.5f * y * y);
-}
-
 /* The normal quantile with these masses below and above it, or NaN beyond 5. A Chebyshev fit, in
    a variable like that of Giles (2012). */
 INLINE float single_quantile(float below, float above) {
@@ -25,6 +17,18 @@ INLINE float single_quantile(float below, float above) {
     return x < 1.25f ? (below - above) * (even + x * odd) : NAN;
 }
 
+/* Of each row's cell, as they are and standardised. */
+INLINE void find_ends(ptrdiff_t size, const int *levels, const double *bounds, const double *mean,
+                      double inverse, double *lower, double *upper, float *at_low, float *at_high) {
+    for (ptrdiff_t i = 0; i < size; i++)
+        lower[i] = bounds[levels[i]], upper[i] = bounds[levels[i] + 1];
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < size; i++) {
+        at_low[i] = (float) ((lower[i] - mean[i]) * inverse);
+        at_high[i] = (float) ((upper[i] - mean[i]) * inverse);
+    }
+}
+
 /* The quantiles `uniform` of N(mean, spread^2), each between the `bounds` of its level. */
 DISPATCHED void underlying_quantiles(ptrdiff_t n, const int *levels, const double *bounds,
                                      const double *mean, double spread, const double *uniform,
@@ -34,13 +38,7 @@ DISPATCHED void underlying_quantiles(ptrdiff_t n, const int *levels, const doubl
     for (; n > 0; n -= TILE, levels += TILE, mean += TILE, uniform += TILE, out += TILE) {
         ptrdiff_t size = tile_length(n);
         int n_hard = 0;
-        for (ptrdiff_t i = 0; i < size; i++)
-            lower[i] = bounds[levels[i]], upper[i] = bounds[levels[i] + 1];
-#pragma omp simd
-        for (ptrdiff_t i = 0; i < size; i++) {
-            at_low[i] = (float) ((lower[i] - mean[i]) * inverse);
-            at_high[i] = (float) ((upper[i] - mean[i]) * inverse);
-        }
+        find_ends(size, levels, bounds, mean, inverse, lower, upper, at_low, at_high);
 #pragma omp simd
         for (ptrdiff_t i = 0; i < size; i++) {  /* each tail, with the sign of its side */
             z[i] = at_high[i] - at_low[i];
@@ -77,17 +75,10 @@ DISPATCHED double cells_log_mass(ptrdiff_t n, const int *levels, const double *b
     for (; n > 0; n -= TILE, levels += TILE, mean += TILE) {
         ptrdiff_t size = tile_length(n);
         int n_hard = 0;
-        for (ptrdiff_t i = 0; i < size; i++)
-            lower[i] = bounds[levels[i]], upper[i] = bounds[levels[i] + 1];
-#pragma omp simd
-        for (ptrdiff_t i = 0; i < size; i++) {
-            at_low[i] = (float) ((lower[i] - mean[i]) * inverse);
-            at_high[i] = (float) ((upper[i] - mean[i]) * inverse);
-        }
+        find_ends(size, levels, bounds, mean, inverse, lower, upper, at_low, at_high);
 #pragma omp simd reduction(+ : n_hard)
         for (ptrdiff_t i = 0; i < size; i++) {
-            float low = at_low[i], high = at_high[i], a = single_tail(low), b = single_tail(high);
-            float mass = low * high > 0 ? fabsf(a - b) : 1 - a - b;
+            float low = at_low[i], high = at_high[i], mass = single_mass(low, high);
             int is_hard = !((mass > 1e-9f) & (high - low > 0.05f));
             logs[i] = is_hard ? 1 : single_log(is_hard ? 1 : mass), n_hard += is_hard;
         }

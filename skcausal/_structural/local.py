@@ -11,6 +11,8 @@ from .._noise.tabulated import Tabulated
 from .._table.groups import Groups
 
 ASIDE_LAW = Tabulated(stats.t(Groups.aside_dof).logpdf)
+# At this scale it has the mean absolute value of a standard normal, as the library's shapes do.
+ASIDE_UNIT = (1 - 1 / Groups.aside_dof) * stats.norm.pdf(0) / stats.t.pdf(0, Groups.aside_dof)
 # Differences between conditions that add this share to the noise's variance blur its shape.
 _BLURRING = 0.1
 

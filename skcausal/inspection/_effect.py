@@ -140,8 +140,6 @@ def estimate_effect(
     ends, classes = _ends(model, cause, effect), _class_key(model, label)
 
     _warn_if_reversible(model, *ends, is_sampler=is_sampler)
-    if isinstance(model, HasTwins) and (blind_spot := model._blind_spot(*ends)):
-        warn(f"This interval may miss the effect. {blind_spot}", IdentifiabilityWarning)
     if condition is not None:
         if not isinstance(model, HasConditions) or resample == "conditions":
             raise ValueError(

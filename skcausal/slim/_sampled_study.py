@@ -22,7 +22,7 @@ from .._structural.weights import Responses
 from .._table.series import at_lag, by_lag, lag_names
 from .._table.study import Study
 from . import _links
-from ._dag.states import GIVEN_FIELDS, LOCAL_FIELDS
+from ._dag.states import GIVEN_FIELDS, LOCAL_FIELDS, has_own_law
 from ._sparse_model import SparseModel
 
 # In the order of the causes: the columns, the hidden ones, and the given terms.
@@ -154,6 +154,8 @@ class SampledStudyModel(StudyModel, SparseModel):
         changes = draws.nonzero.get("changes", np.zeros((len(self.variable_names_), 0)))
         self._change_probabilities_ = changes[:, :count].copy()
         self._store_changes(self._change_probabilities_)
+        if count and "own_shapes" in draws.kept:
+            self._context_["is_aside"] = self._context_["is_aside"] | has_own_law(draws)
         size, first = len(changes), len(changes) + n_hidden
         present = draws.nonzero["weights"][:size, first:][:, : self._design.n_lagged]
         self.lag_probabilities_ = by_lag(present)

@@ -1,21 +1,25 @@
 """Joint-distribution tests of the moves that add, remove, reshape and swap hidden causes."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from joint_distribution import LIMIT, draw_dag, draw_slab, geweke
 from scipy import special
+from test_cell_chains import blank_cells, draw_thresholds, narrow_thresholds
 from test_context_chains import Model, narrow_priors
 
 from skcausal._noise import Signals
 from skcausal._noise.laws import MixtureLaw
 from skcausal._noise.library import Shapes
 from skcausal._structural.terms import Given
-from skcausal._table.groups import OPEN, POOLED, STEADY, TARGET, Groups
+from skcausal._table.cells import BINARY, BINNED, EXACT, ORDINAL
+from skcausal._table.groups import ALIKE, OPEN, POOLED, RESCALED, STEADY, TARGET, Groups
 from skcausal.graph._constraints import resolve_knowledge, with_sources
 from skcausal.slim._dag.kernels import ConfounderChain
 
+pytestmark = pytest.mark.usefixtures(narrow_thresholds.__name__)
 SIZE, N_PLACES, N_ROWS = 3, 2, 4
 AMONG_COLUMNS = resolve_knowledge(None, list("abc"))
 SCALE_RATES = np.array([0.5, 2, 1, 1, 1])
@@ -55,11 +59,37 @@ def statistics(state):
         log_scale**2, log_scale @ sizes.sum(axis=1), np.count_nonzero(edges, axis=0),
         np.tanh(abs(edges)).sum(), np.count_nonzero(edges) * counts.sum(),
         np.bincount(shapes[:SIZE], minlength=4), np.bincount(shapes[SIZE:], counts > 0, 4),
-        state["intercept"] @ state["intercept"],
+        state["intercept"] @ state["intercept"], np.sum(state.get("thresholds", 0) ** 2),
+        *(local_statistics(state) if "changes" in state else ()),
     ])  # fmt: skip
 
 
-def make_chain(rng, trade_rate=1.0, reworks=(1, 1, 1, 1, 1), mirrored=(0, 2, 1, 3), groups=None):
+def local_statistics(state):
+    yield np.bincount(state["own_shapes"].astype(int).ravel(), minlength=5)
+    yield np.bincount(state["changes"].astype(int).ravel(), minlength=5)
+    yield from (np.log(state["offset_sd"]), np.tanh(state["offsets"] ** 2).sum(axis=1))
+    yield np.log(state["spreads"]).sum(axis=1)
+
+
+def draw_conditions(state, rng, model):
+    """An open equation with a new spread counts twice: with the usual law, and with its own."""
+    roles, is_free = model.groups.roles, ~model.is_probit[:, None]
+    while True:
+        local = model.draw_conditions(state["scale"][:SIZE])
+        is_own = is_free & ((roles == TARGET) | (roles == OPEN) & (rng.random(roles.shape) < 0.5))
+        if (local["changes"][is_own] >= RESCALED).all():
+            shapes = rng.choice(4, roles.shape, p=SIGNALS.shapes.prior)
+            return local | {"own_shapes": is_own * (1 + shapes)}
+
+
+def cells_of(kinds):
+    cells = blank_cells(kinds)
+    return replace(cells, levels=cells.levels[:, :N_ROWS].copy()).with_hidden(N_PLACES)
+
+
+def make_chain(
+    rng, trade_rate=1.0, reworks=(1, 1, 1, 1, 1), mirrored=(0, 2, 1, 3), groups=None, cells=None
+):
     missing = np.zeros((5, N_ROWS), dtype=bool)
     missing[SIZE:] = missing[0, 0] = True
     laws = SIGNALS.kernel(), MixtureLaw(SIGNALS.shapes.tables), N_PLACES
@@ -70,23 +100,28 @@ def make_chain(rng, trade_rate=1.0, reworks=(1, 1, 1, 1, 1), mirrored=(0, 2, 1, 
         mirrored and np.array(mirrored),
     )
     data, given = (np.zeros((5, N_ROWS)), missing), Given(0, groups, np.zeros((0, 0), np.intc))
-    return ConfounderChain(*moves, 1, None, *data, *laws, *priors, given=given)
+    return ConfounderChain(*moves, 1, cells, *data, *laws, *priors, given=given)
 
 
-def draw_data(state, rng, groups=None):
-    noise = SIGNALS.sample(np.repeat(state["shape"].astype(int)[:, None], N_ROWS, axis=1), rng)
+def draw_data(state, rng, groups=None, cells=None):
+    """The values that children see, and those that underlie them."""
+    shapes = np.repeat(state["shape"].astype(int)[:, None], N_ROWS, axis=1)
     shifts, gains, spreads = np.zeros((5, N_ROWS)), np.ones((5, N_ROWS)), np.ones((5, N_ROWS))
     spreads *= state["scale"][:, None]
     if groups:
         for rows, name in (shifts, "offsets"), (gains, "gains"), (spreads, "spreads"):
             rows[:SIZE] = state[name][:, groups.codes]
-        aside = groups.is_aside[:, groups.codes]
-        noise[:SIZE][aside] = rng.standard_t(Groups.aside_dof, aside.sum())
-    values = np.zeros((5, N_ROWS))
+        own = state["own_shapes"][:, groups.codes]
+        shapes[:SIZE] = np.where(own, own - 1, shapes[:SIZE])
+    noise, values = SIGNALS.sample(shapes, rng), np.zeros((5, N_ROWS))
     for _ in range(SIZE + 1):
         means = state["intercept"][:, None] + state["weights"] @ values
-        values = shifts + gains * means + spreads * noise
-    return values
+        values = (underlying := shifts + gains * means + spreads * noise).copy()
+        for node in np.flatnonzero(cells.is_discrete) if cells else ():
+            cuts = state["thresholds"] if cells.kinds[node] == ORDINAL else cells.cuts_of(node)
+            cells.levels[node] = np.searchsorted(cuts, underlying[node])
+            values[node] = cells.values_of(node)[cells.levels[node]]
+    return values, underlying
 
 
 def set_state(chain, state):
@@ -99,25 +134,41 @@ def joint_z(pair_odds=1.0, n_steps=24_000):
     set_state(chain, draw_state(rng))
 
     def step():
-        chain.variables[:] = draw_data(chain.state, rng)
+        chain.variables[:] = draw_data(chain.state, rng)[0]
         chain.advance(3)
         return chain.state
 
     return geweke(lambda: draw_state(rng, pair_odds), step, statistics, n_steps, n_steps)
 
 
-def move_z(trades=0, reworks=(0, 0, 0, 0, 0), mirrored=None, weights=False, groups=None):
+def move_z(
+    trades=0,
+    reworks=(0, 0, 0, 0, 0),
+    mirrored=None,
+    weights=False,
+    groups=None,
+    kinds=None,
+    sweeps=0,
+):
     """From exact draws of the state and the data, the moves alone must change no mean."""
-    rng, changes = np.random.default_rng(1), []
-    chain = make_chain(rng, trades, reworks, mirrored, groups)
-    conditions = groups and Model(groups)
+    rng, changes, cells = np.random.default_rng(1), [], kinds and cells_of(kinds)
+    chain = make_chain(rng, trades, reworks, mirrored, groups, cells)
+    model = groups and Model(groups, kinds or (EXACT,) * SIZE)
     for _ in range(5000):
         state = draw_state(rng)
+        if cells:
+            state["scale"][cells.is_probit], state["shape"][cells.is_probit] = 1, 0
+            state["thresholds"] = draw_thresholds(rng)[: len(cells.ordinal_cuts)]
         if groups:
-            state |= conditions.draw_conditions(state["scale"][:SIZE])
+            state |= draw_conditions(state, rng, model)
         set_state(chain, state)
-        chain.variables[:] = draw_data(state, rng, groups)
-        chain.advance_causes(10, weights)
+        chain.variables[:], underlying = draw_data(state, rng, groups, cells)
+        if cells:
+            chain.underlying[:] = underlying[cells.is_discrete]
+        if sweeps:
+            chain.advance(sweeps)
+        else:
+            chain.advance_causes(10, weights)
         changes.append(statistics(chain.state) - statistics(state))
     assert np.any(changes, axis=1).mean() > 0.05
     return np.max(abs(np.mean(changes, 0)) / (np.std(changes, 0) + 1e-12)) * np.sqrt(len(changes))
@@ -148,11 +199,27 @@ def test_each_move_keeps_the_posterior(move):
     assert move_z(**MOVES[move]) < LIMIT
 
 
+ALL_MOVES = {"trades": 1, "reworks": (1, 1, 1, 1, 1)}
+DISCRETE = (BINARY, ORDINAL, EXACT)
+ROLES = np.int8([[STEADY, OPEN], [STEADY, TARGET], [STEADY, OPEN]])
+ARMS = Groups(np.intc([0, 1, N_ROWS]), ROLES, POOLED)
+ALIKE_ARMS = replace(ARMS, pooling=ALIKE)
+
+
 @pytest.mark.usefixtures(narrow_priors.__name__)
-def test_the_moves_keep_the_posterior_across_conditions():
-    roles = np.int8([[STEADY, OPEN], [STEADY, TARGET], [STEADY, OPEN]])
-    groups = Groups(np.intc([0, 2, N_ROWS]), roles, POOLED)
-    assert move_z(1, (1, 1, 1, 1, 1), weights=True, groups=groups) < LIMIT
+@pytest.mark.parametrize("options", [
+    ALL_MOVES | {"weights": True},
+    ALL_MOVES | {"sweeps": 10},
+    {"trades": 1, "kinds": DISCRETE},
+    ALL_MOVES | {"kinds": (EXACT, BINNED, ORDINAL), "sweeps": 5, "groups": ALIKE_ARMS},
+])  # fmt: skip
+def test_the_moves_keep_the_posterior_across_conditions(options):
+    assert move_z(**{"groups": ARMS} | options) < LIMIT
+
+
+@pytest.mark.parametrize("move", ["trade", "refit", "slide", "swap"])
+def test_each_move_keeps_the_posterior_beside_discrete_columns(move):
+    assert move_z(**MOVES[move], kinds=DISCRETE) < LIMIT
 
 
 def test_the_test_notices_a_swap_that_does_not_undo_itself():

@@ -10,7 +10,6 @@ from scipy.special import logsumexp
 
 from skcausal import SLIM, SNIM, GaussianDMG
 from skcausal.datasets import make_lingam
-from skcausal.exceptions import IdentifiabilityWarning
 from skcausal.inspection import bootstrap, check_assumptions, estimate_effect
 from skcausal.metrics import structural_hamming_distance
 
@@ -87,8 +86,7 @@ def test_gaps_conditions_and_a_binary_effect():
     model = fit(X.assign(site=site), condition="site")
     assert structural_hamming_distance(TRUTH, model) == 0
     assert np.isfinite(model.score(model.sample(20, 0)))
-    with pytest.warns(IdentifiabilityWarning, match="'c' is binary"):
-        assert estimate_effect(model, "b", "c").estimate["total"] > 0.1
+    assert estimate_effect(model, "b", "c").estimate["total"] > 0.1
 
 
 def test_a_series():
@@ -167,18 +165,37 @@ def test_a_known_target_settles_its_effect_whatever_values_were_set(dose, confou
     assert model.n_latents_ == confounding
 
 
-def test_an_effect_warns_where_a_hidden_cause_may_be_misjudged(model):
-    rng = np.random.default_rng(0)
-    hidden = rng.normal(size=500)
-    X = pd.DataFrame({"treated": hidden + rng.normal(size=500) > 0})
-    binary = fit(X.assign(y=hidden + rng.exponential(size=500)), order=["treated", "y"])
-    with pytest.warns(IdentifiabilityWarning, match="'treated' is binary, a hidden cause"):
-        estimate_effect(binary, "treated", "y")
-    learned = fit(trial("even", 0), condition="is_set", targets="auto", control=False)
-    with pytest.warns(IdentifiabilityWarning, match="name it in targets"):
-        estimate_effect(learned, "x", "y")
-    with warnings.catch_warnings(action="error"):
-        estimate_effect(model, "b", "c")
+@pytest.mark.parametrize("dose", ["even", "none"])
+def test_a_learned_target_may_follow_a_law_of_its_own(dose):
+    X = trial(dose, 1)
+    model = SLIM(
+        n_latents="auto", condition="is_set", targets="auto", control=False, random_state=0
+    )
+    effect = estimate_effect(model.fit(X), "x", "y").loc["total"]
+    assert 0.35 < effect.lower < 0.6 < effect.upper < 0.85
+    assert (model.targets_, model.n_latents_) == ({True: ["x"]}, 1)
+    # No row of the experiment is scored by the usual noise, which has a sharp lower end.
+    assert model.score_samples(X[X.is_set]).min() > -20
+
+
+@pytest.mark.parametrize("n_levels", [2, 5])
+@pytest.mark.parametrize("is_confounded", [False, True])
+def test_a_hidden_cause_of_a_discrete_column_is_told_from_an_edge(n_levels, is_confounded):
+    rng = np.random.default_rng(3)
+    hidden, own = rng.normal(size=(2, 1000))
+    level = pd.qcut(hidden + own, n_levels, labels=False)
+    y = rng.exponential(size=1000) + (hidden if is_confounded else level / level.std())
+    model = SLIM(n_latents="auto", random_state=0).fit(pd.DataFrame({"x": level, "y": y}))
+    assert (model.confounding_probabilities_[0, 1] > 0.5) == is_confounded
+    assert (model.edge_probabilities_[1, 0] > 0.5) != is_confounded
+
+
+def test_a_binary_treatment_beside_gaussian_noise_may_have_no_effect():
+    hidden, own, other = np.random.default_rng(0).normal(size=(3, 500))
+    X = pd.DataFrame({"treated": hidden + own > 0, "y": hidden + other})
+    model = SLIM(n_latents="auto", order=["treated", "y"], random_state=0).fit(X)
+    effect = estimate_effect(model, "treated", "y").loc["total"]
+    assert effect.lower <= 0 and effect.upper > 1
 
 
 def test_snim_takes_a_gaussian_hidden_cause_for_no_edge():

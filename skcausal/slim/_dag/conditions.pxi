@@ -13,6 +13,8 @@ from ..._kernels.changes cimport (
     CUT,
     FREE,
     N_CHANGES,
+    OPEN,
+    REPLACED,
     RESCALED,
     REWEIGHTED,
     TARGET,
@@ -60,6 +62,18 @@ cdef class Conditions:
         self.new_offsets, self.new_spreads = np.zeros((2, 2, self.n_groups))
         cdef double[::1] memory = np.zeros(self.n_groups * sizeof(Sums) // 8)
         self.memory, self.sums = memory, <Sums*> &memory[0]
+        self.own_shapes = state.get("own_shapes", np.zeros(groups.roles.shape))
+
+    def learn_laws(self, Law law):
+        """From now on. See own_laws.pxi."""
+        replaced = np.where(np.arange(N_CHANGES) < RESCALED, -np.inf, self.log_prior[OPEN])
+        self.own_law, self.log_prior = law, np.vstack([self.log_prior, replaced])
+        self.has_aside = np.greater_equal(self.roles, OPEN).any(axis=1).view(np.uint8)
+
+    cdef Py_ssize_t role(self, Py_ssize_t node, Py_ssize_t group) noexcept nogil:
+        """At present. From `TARGET` on, the noise does not follow the usual law."""
+        cdef Py_ssize_t known = self.roles[node, group]
+        return REPLACED if known == OPEN and self.own_shapes[node, group] else known
 
     cdef double prior_sd(self, Py_ssize_t node, Py_ssize_t kind) noexcept nogil:
         """Of an offset."""
@@ -100,14 +114,17 @@ cdef class Conditions:
 
     cdef const double* held_rows(self, Py_ssize_t node, const double* z) noexcept nogil:
         """The noise where the equation holds, `n_held` long. Notes the rest's `aside_evidence`."""
-        cdef Py_ssize_t group, first, size
+        cdef Py_ssize_t group, first, size, own
         self.n_held, self.aside_evidence = 0, 0
         if not self.has_aside[node]:
             self.n_held = self.codes.shape[0]
             return z
         for group in range(self.n_groups):
             first, size = self.starts[group], self.starts[group + 1] - self.starts[group]
-            if self.roles[node, group] >= TARGET:
+            own = <Py_ssize_t> self.own_shapes[node, group]
+            if own:
+                self.aside_evidence += self.own_law.log_likelihood(size, z + first, own - 1)
+            elif self.roles[node, group] >= TARGET:
                 self.aside_evidence += self.aside_law.log_likelihood(size, z + first, 0)
             else:
                 memcpy(&self.held[self.n_held], z + first, size * sizeof(double))
@@ -117,13 +134,17 @@ cdef class Conditions:
     cdef void draw_aside_mixing(
         self, Py_ssize_t node, const double* z, double* centre, double* precision
     ) noexcept nogil:
-        cdef Py_ssize_t group, first
+        cdef Py_ssize_t group, first, size, own
         for group in range(self.n_groups if self.has_aside[node] else 0):
-            first = self.starts[group]
-            if self.roles[node, group] >= TARGET:
+            first, size = self.starts[group], self.starts[group + 1] - self.starts[group]
+            own = <Py_ssize_t> self.own_shapes[node, group]
+            if own:
+                self.own_law.draw_mixing(
+                    self.stream, size, z + first, own - 1, centre + first, precision + first
+                )
+            elif self.roles[node, group] >= TARGET:
                 self.aside_law.draw_mixing(
-                    self.stream, self.starts[group + 1] - first, z + first, 0, centre + first,
-                    precision + first,
+                    self.stream, size, z + first, 0, centre + first, precision + first
                 )
 
     cdef void update(self, Py_ssize_t node, double* scale) noexcept nogil:
@@ -216,7 +237,7 @@ cdef class Conditions:
         self, Py_ssize_t node, Py_ssize_t group, const double* scale, bint is_last
     ) noexcept nogil:
         """The last condition with the usual scale must keep it, or nothing would fix that."""
-        cdef const double* log_prior = &self.log_prior[self.roles[node, group], 0]
+        cdef const double* log_prior = &self.log_prior[self.role(node, group), 0]
         cdef Py_ssize_t kind, present = <Py_ssize_t> self.changes[node, group]
         cdef double odds[N_CHANGES]
         cdef double spreads[N_CHANGES]

@@ -8,6 +8,7 @@
 # and b takes over d times each of a's causes. Half the time d is all of the weight. The three
 # shapes are proposed from the residuals, as if blurred by Gaussian noise. The reverse removes the
 # cause. A hidden cause can make an edge look reversed, so a trade may also begin by turning b -> a.
+# If a is binary or ordinal, its `Link` stands between its noise and what b sees of it.
 #
 # A swap. A hidden cause and the noise of one of its children change places. That gives the same
 # distribution with other weights, which only sparsity can tell apart.
@@ -29,6 +30,12 @@ cdef struct Trade:
     double after[2]
     double loadings[2]  # for a hidden cause of variance 1
     double part, correlation
+    Link link
+
+
+cdef inline double least_correlation(double effect, double noise, Link link) noexcept nogil:
+    """That leaves b some noise of its own."""
+    return abs(effect) / hypot(effect, noise) / link.correlation
 
 
 cdef class ConfounderChain(ReworkingChain):
@@ -65,7 +72,7 @@ cdef class ConfounderChain(ReworkingChain):
         cdef Py_ssize_t a, b, hidden
         for a in range(self.n_observed):
             for b in range(self.n_observed):
-                if self.stream.uniform() < self.rates[a, b] and not self.has_discrete_end(a, b):
+                for _ in range(<Py_ssize_t> (self.rates[a, b] + 1 - self.stream.uniform())):
                     self.trade(a, b)
         for hidden in range(self.n_observed, self.n_equations):
             if self.is_idle(hidden):
@@ -104,49 +111,68 @@ cdef class ConfounderChain(ReworkingChain):
         if turns:
             log_ratio += self.turn_edge(b, a)
         cdef bint is_whole = self.stream.uniform() < 0.5
-        cdef double u = self.deviation(a), v = self.deviation(b)
-        cdef double d = self.weights[b, a] if is_whole else 0.5 * v / u * self.stream.normal()
-        cdef double least = abs(d) * u / hypot(d * u, v), r = 2 * self.stream.uniform() - 1
+        cdef Link link = self.link_of(a)
+        cdef double u = self.deviation(a), v = self.deviation(b), seen = u * link.ratio
+        cdef double d = self.weights[b, a] if is_whole else 0.5 * v / seen * self.stream.normal()
+        cdef double least = least_correlation(d * seen, v, link), r = 2 * self.stream.uniform() - 1
         r = copysign(least + (1 - least) * abs(r), r)
-        cdef double rest = v * v - (d * u / r) ** 2 * (1 - r * r)
+        cdef double loading = d * seen / (r * link.correlation)
+        cdef double rest = v * v + (d * seen) ** 2 - loading**2
         if not (rest > 0 and r * r < 1):
             self.restore()
             return
         cdef Trade trade = Trade(
-            [u, v], [u * sqrt(1 - r * r), sqrt(rest)], [r * u, d * u / r], d, r
+            [u, v], [u * sqrt(1 - r * r), sqrt(rest)], [r * u, loading], d, r, link
         )
         log_ratio -= self.log_trade_prior()
         self.weights[b, a] = 0 if is_whole else self.weights[b, a] - d
-        log_ratio += self.inherit(b, a, d, hidden)
+        log_ratio += self.take_over(d, link)
         self.share_variances(trade.after, trade.loadings)
         log_ratio -= self.weigh_traded_shapes(True)
         log_ratio += self.log_trade_prior() + self.log_spread_of(trade, is_whole) + log(n_idle)
         self.settle_trade(log_ratio)
 
     cdef void remove_cause(self, Py_ssize_t hidden, Py_ssize_t n_idle) noexcept nogil:
-        cdef Py_ssize_t a = self.involved[0], b = self.involved[1], side
+        cdef Py_ssize_t a = self.involved[0], b = self.involved[1]
         cdef bint is_whole = self.weights[b, a] == 0
-        cdef Trade trade
+        cdef double log_ratio = 0
         self.open_move(hidden)
-        for side in range(2):
-            trade.after[side] = self.deviation(self.involved[side])
-            trade.loadings[side] = self.loading(self.involved[side])
-        trade.before[0] = hypot(trade.after[0], trade.loadings[0])
-        trade.correlation = trade.loadings[0] / trade.before[0]
-        trade.part = trade.correlation * trade.loadings[1] / trade.before[0]
-        trade.before[1] = hypot(
-            trade.after[1], trade.loadings[1] * trade.after[0] / trade.before[0]
-        )
-        cdef double log_ratio = self.weigh_traded_shapes(False) - self.log_trade_prior()
+        # A probit must end with a scale of 1, and a's link is that of its equation by then.
+        if self.is_probit(a):
+            log_ratio += self.stretch_probit(a, 1 / hypot(1, self.loading(a)))
+        cdef Link link = self.link_of(a)
+        if self.is_probit(b):
+            log_ratio += self.stretch_probit(b, 1 / self.undone_trade(link).before[1])
+        cdef Trade trade = self.undone_trade(link)
+        log_ratio += self.weigh_traded_shapes(False) - self.log_trade_prior()
         log_ratio -= self.log_spread_of(trade, is_whole) + log(n_idle)
         self.weights[b, a] += trade.part
         self.weights[a, hidden] = self.weights[b, hidden] = self.shape[hidden] = 0
-        log_ratio += self.inherit(b, a, -trade.part, hidden)
+        log_ratio += self.take_over(-trade.part, link)
         self.share_variances(trade.before, [0, 0])
         log_ratio += self.log_trade_prior() + log(1 + self.turn_odds())
         if self.stream.uniform() * (1 + self.turn_odds()) > 1:
             log_ratio += self.turn_edge(a, b) if self.can_turn(a, b) else -INFINITY
         self.settle_trade(log_ratio + self.redraw_shapes(a, b))
+
+    cdef Trade undone_trade(self, Link link) noexcept nogil:
+        """The one that would have given the present state."""
+        cdef Py_ssize_t side
+        cdef Trade trade
+        for side in range(2):
+            trade.after[side] = self.deviation(self.involved[side])
+            trade.loadings[side] = self.loading(self.involved[side])
+        trade.before[0] = hypot(trade.after[0], trade.loadings[0])
+        trade.correlation, trade.link = trade.loadings[0] / trade.before[0], link
+        cdef double shared = trade.correlation * link.correlation
+        trade.part = shared * trade.loadings[1] / (trade.before[0] * link.ratio)
+        trade.before[1] = hypot(trade.after[1], trade.loadings[1] * sqrt(1 - shared**2))
+        return trade
+
+    cdef double take_over(self, double part, Link link) noexcept nogil:
+        """Give b so much of a's mean. Returns the log ratio."""
+        self.intercept[self.involved[1]] += part * link.level
+        return self.inherit(self.involved[1], self.involved[0], part * link.slope, self.place)
 
     cdef void share_variances(self, const double* own, const double* loadings) noexcept nogil:
         cdef Py_ssize_t side, node
@@ -179,9 +205,10 @@ cdef class ConfounderChain(ReworkingChain):
         """The log Jacobian of adding the cause, less the log density of what was drawn for it."""
         cdef double u = trade.before[0], v = trade.before[1], r = trade.correlation
         cdef double unit = self.deviation(self.place)
-        cdef double least = abs(trade.part) * u / hypot(trade.part * u, v), sd = 0.5 * v / u
+        cdef double seen = u * trade.link.ratio, sd = 0.5 * v / seen
+        cdef double least = least_correlation(trade.part * seen, v, trade.link)
         cdef double total = 2 * log(u * u * v / (trade.after[0] * trade.after[1] * unit))
-        total += log(4 * (1 - least) / abs(r))
+        total += log(4 * (1 - least) * trade.link.ratio / (trade.link.correlation * abs(r)))
         return total + (0 if is_whole else 0.5 * (trade.part / sd) ** 2 + log(sd) + LOG_SQRT_2PI)
 
     cdef void swap(self, Py_ssize_t hidden) noexcept nogil:

@@ -85,3 +85,19 @@ DISPATCHED void draw_points(ptrdiff_t n, const float *points, const float *masse
     }
     for (ptrdiff_t i = 0; i < n; i++) values[i] = points[chosen[i] * TILE + i];
 }
+
+/* logs[point, i] += the log mass of the standard normal on an interval less the cause's effect.
+   Masses under 1e-19 count as that. */
+DISPATCHED void add_intervals(ptrdiff_t n, const double *lower, const double *upper,
+                              const float *slopes, const float *points, float *logs) {
+    float lows[TILE], highs[TILE];
+    for (ptrdiff_t i = 0; i < n; i++) lows[i] = (float) lower[i], highs[i] = (float) upper[i];
+    for (int point = 0; point < N_POINTS; point++, points += TILE, logs += TILE) {
+#pragma omp simd
+        for (ptrdiff_t i = 0; i < n; i++) {
+            float shift = slopes[i] * points[i];
+            float mass = single_mass(lows[i] + shift, highs[i] + shift);
+            logs[i] += single_log(mass > 1e-19f ? mass : 1e-19f);
+        }
+    }
+}

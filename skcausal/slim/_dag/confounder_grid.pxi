@@ -9,7 +9,6 @@ from libc.math cimport INFINITY, floor, log, sqrt
 from libc.string cimport memset
 
 from ..._kernels.vectors cimport (
-    LOG_SQRT_2PI,
     TILE,
     vector_add_scaled,
     vector_affine,
@@ -31,6 +30,10 @@ cdef extern from "confounder_grid.h" nogil:
         Py_ssize_t n, const float* z, const float* slopes, const float* points,
         const float* tables, const int* first, float* logs,
     )
+    void add_intervals(
+        Py_ssize_t n, const double* lower, const double* upper, const float* slopes,
+        const float* points, float* logs,
+    )
     double sum_points(Py_ssize_t n, float* logs, float* totals)
     double average_points(
         Py_ssize_t n, const float* points, const float* masses, const float* totals, double* means
@@ -51,18 +54,18 @@ cdef enum Reading:  # what is taken from the grid's masses
 
 @cython.final
 cdef class DensityTables:
-    """Of each shape of the noise, of a probit's noise, of that in rows set aside, and of each shape
-    of a hidden cause, times the grid's step. Each is filled when it is first needed."""
+    """Of each shape of the noise, of that in rows set aside, and of each shape of a hidden cause,
+    times the grid's step. Each is filled when it is first needed."""
 
     cdef Law own, aside, hidden
     cdef float[:, ::1] logs
     cdef unsigned char[::1] is_filled
     cdef double[::1] middles
-    cdef Py_ssize_t of_probit, of_aside, of_hidden
+    cdef Py_ssize_t of_aside, of_hidden
 
     def __init__(self, Law own, Law aside, Law hidden):
         self.own, self.aside, self.hidden = own, aside, hidden
-        self.of_probit, self.of_aside, self.of_hidden = own.n_shapes + np.arange(3)
+        self.of_aside, self.of_hidden = own.n_shapes, own.n_shapes + 1
         self.logs = np.empty((self.of_hidden + hidden.n_shapes, TABLE_SIZE), dtype=np.float32)
         self.is_filled = np.zeros(len(self.logs), dtype=np.uint8)
         places = (2 * np.arange(TABLE_SIZE) + 1.0) / TABLE_SIZE - 1
@@ -72,15 +75,11 @@ cdef class DensityTables:
         self, Py_ssize_t table, Py_ssize_t n, const double* z, double* out
     ) noexcept nogil:
         """For n <= TILE."""
-        cdef Py_ssize_t i
         if table >= self.of_hidden:
             self.hidden.tile_log_density(n, z, table - self.of_hidden, out)
             self.add_steps(n, z, out)
         elif table == self.of_aside:
             self.aside.tile_log_density(n, z, 0, out)
-        elif table == self.of_probit:
-            for i in range(n):
-                out[i] = -0.5 * z[i] * z[i] - LOG_SQRT_2PI
         else:
             self.own.tile_log_density(n, z, table, out)
 
@@ -103,7 +102,7 @@ cdef class DensityTables:
         return table * TABLE_SIZE
 
 
-cdef class SummingChain(MarginalChain):
+cdef class SummingChain(ProbitChildren):
     """Between `open_move` and `close_move`, the cause at `place` is absent from the residuals, and
     each proposal ends in `settle`. Those `involved` include its children."""
 
@@ -114,7 +113,7 @@ cdef class SummingChain(MarginalChain):
     cdef double opening_error, summed_variance
 
     def __init__(self, *arguments, **options):
-        MarginalChain.__init__(self, *arguments, **options)
+        ProbitChildren.__init__(self, *arguments, **options)
         aside = None if self.conditions is None else self.conditions.aside_law
         self.tables = DensityTables(self.law, aside, self.hidden_law)
         self.points = np.zeros((self.n_samples // TILE + 1, N_POINTS, TILE), dtype=np.float32)
@@ -208,6 +207,7 @@ cdef class SummingChain(MarginalChain):
         cdef Py_ssize_t n = self.n_samples
         cdef double first, later, gain, early
         if log_ratio > -INFINITY:
+            log_ratio += self.normalize_probits()
             first = self.fit_of_rows(0, n // 4, NOTHING)
             gain = self.trust * (first - self.first_fit)
             early = min(gain + BENEFIT_OF_DOUBT, 0) + max(gain - BENEFIT_OF_DOUBT, 0)
@@ -236,11 +236,12 @@ cdef class SummingChain(MarginalChain):
     cdef Py_ssize_t table_of(self, Py_ssize_t node, Py_ssize_t row) noexcept nogil:
         if node >= self.n_observed:
             return self.tables.of_hidden + <Py_ssize_t> self.shape[node]
-        if self.is_probit(node):
-            return self.tables.of_probit
-        if self.conditions is None or (
-            self.conditions.roles[node, self.conditions.codes[row]] < TARGET
-        ):
+        if self.conditions is None:
+            return <Py_ssize_t> self.shape[node]
+        cdef Py_ssize_t group = self.conditions.codes[row]
+        if self.conditions.own_shapes[node, group]:
+            return <Py_ssize_t> self.conditions.own_shapes[node, group] - 1
+        if self.conditions.roles[node, group] < TARGET:
             return <Py_ssize_t> self.shape[node]
         return self.tables.of_aside
 
@@ -274,7 +275,7 @@ cdef class SummingChain(MarginalChain):
             return 0
         cdef double total = self.log_density(self.place, &self.design[self.place, 0], 0, n, True)
         for node in range(self.n_observed):
-            if self.weights[node, self.place] != 0:
+            if self.weights[node, self.place] != 0 and not self.is_probit(node):
                 total += self.log_density(node, &self.standardized[node, 0], 0, n, True)
         return total
 
@@ -288,6 +289,8 @@ cdef class SummingChain(MarginalChain):
         return total
 
     cdef double exact_fit(self, Py_ssize_t node, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        if self.is_probit(node):
+            return self.fit_of_levels(node, start, stop)
         cdef double total = self.log_density(node, &self.standardized[node, 0], start, stop, False)
         return total - self.log_spreads(node, start, stop)
 
@@ -340,6 +343,7 @@ cdef class SummingChain(MarginalChain):
         cdef float z[TILE]
         cdef float slopes[TILE]
         cdef int first[TILE]
+        cdef double ends[2][TILE]
         cdef bint is_child = node != self.place
         cdef Py_ssize_t i, row = start, stop
         cdef float slope
@@ -353,4 +357,8 @@ cdef class SummingChain(MarginalChain):
                 z[i] = self.standardized[node, start + i] if is_child else 0
                 slopes[i], first[i] = slope, table
             row = stop
-        add_tabled(size, z, slopes, points, &self.tables.logs[0, 0], first, logs)
+        if is_child and self.is_probit(node):
+            self.cell_ends(node, start, size, ends[0], ends[1])
+            add_intervals(size, ends[0], ends[1], slopes, points, logs)
+        else:
+            add_tabled(size, z, slopes, points, &self.tables.logs[0, 0], first, logs)

@@ -6,6 +6,7 @@
 from libc.math cimport INFINITY, exp, log, sqrt
 
 from ..._kernels.vectors cimport LOG_SQRT_2PI
+from ..._noise.laws cimport MixtureLaw
 
 import numpy as np
 
@@ -19,8 +20,12 @@ cdef class ConfounderPrior(CellOrderChain):
     cdef Py_ssize_t n_involved, place
     cdef double place_odds
 
-    def __init__(self, place_odds, *arguments, **options):
-        CellOrderChain.__init__(self, *arguments, **options)
+    def __init__(self, place_odds, *arguments, given=None):
+        groups = given and given.groups
+        layout = {"own_shapes": groups.roles.shape} if groups else {}
+        CellOrderChain.__init__(self, *arguments, layout, given=given)
+        if groups and isinstance(self.law, MixtureLaw):
+            self.conditions.learn_laws(self.law)
         self.graph.leaves_hidden, self.place_odds = True, place_odds
         self.involved = np.zeros(self.n_observed, dtype=np.intc)
 
@@ -75,7 +80,7 @@ cdef class ConfounderPrior(CellOrderChain):
         """The spreads of all conditions follow, but for those that cut the node from its causes."""
         cdef Py_ssize_t group
         for group in range(0 if self.conditions is None else self.conditions.n_groups):
-            if self.conditions.changes[node, group] != CUT:
+            if self.conditions.changes[node, group] != CUT and not self.is_probit(node):
                 self.conditions.spreads[node, group] *= scale / self.scale[node]
         self.scale[node] = scale
 

@@ -64,7 +64,7 @@ cdef class ReworkingChain(SummingChain):
         if node >= self.n_observed:
             return self.emphasis * self.hidden_law.deviations[<Py_ssize_t> self.shape[node]]
         if self.is_probit(node):
-            return 1
+            return self.scale[node]
         return self.scale[node] * self.law.deviations[<Py_ssize_t> self.shape[node]]
 
     cdef void set_deviation(self, Py_ssize_t node, double deviation) noexcept nogil:
@@ -104,11 +104,13 @@ cdef class ReworkingChain(SummingChain):
         vector_fill(n, 0, guess)
         for i in range(self.n_involved):
             node = self.involved[i]
+            if self.is_probit(node):
+                continue
             pull = self.loading(node) / self.deviation(node) ** 2
             vector_add_scaled(n, pull * self.scale[node], &self.standardized[node, 0], guess)
             precision += pull * self.loading(node)
-        vector_affine(n, 1 / sqrt(precision * (precision + 1)), guess, 0, guess)
-        self.hidden_law.weigh_blurred(n, guess, 1 / (precision + 1))
+        vector_affine(n, 1 / sqrt(precision * (precision + 1) + 1e-300), guess, 0, guess)
+        self.hidden_law.weigh_blurred(n if precision else 0, guess, 1 / (precision + 1))
         if draws:
             self.shape[self.place] = self.hidden_law.propose_shape(self.stream)
             self.stretch_loadings(unit / self.deviation(self.place))
@@ -324,8 +326,6 @@ cdef class ReworkingChain(SummingChain):
         cdef double old = self.deviation(node) ** 2
         cdef double new = old + added + self.loading(node) ** 2 * (1 - stretch * stretch)
         self.weights[node, self.place] *= stretch
-        if self.is_probit(node):
-            return log(stretch)
         if not new > 0:
             return -INFINITY
         self.set_deviation(node, sqrt(new))

@@ -8,19 +8,21 @@ import numpy as np
 
 from ..._checks.residual_tests import dependence_p_values
 from ..._core.parallel import Workers
-from ..._core.typing import Floats
+from ..._core.typing import Booleans, Floats
 from ..._mcmc import Draws
 from ..._mcmc.driver import FEWEST_DRAWS
 from ..._noise.laws import MixtureLaw
-from ..._table.groups import TARGET, Groups
+from ..._structural.local import ASIDE_UNIT
+from ..._table.groups import STEADY, Groups
 from ...graph._constraints import Constraints
 from .._problem import Problem
 from .candidates import Start
+from .experiment_starts import set_outright, with_suspects, without_faint_causes
 from .kernels import ConfounderChain, OrderChain
-from .known_targets import best_merit, set_outright, with_suspects, without_faint_causes
 from .sampler import DagSampler, scale_prior
+from .states import has_own_law
 
-_MOST_PLACES, _N_ROUNDS = 12, 2
+_MOST_PLACES = 12
 _TRADES_A_COLUMN, _FEWEST_TRADES = 0.06, 0.6  # in a sweep, among the pairs that an edge joins
 _EAGERNESS = 5  # so many times more are tried while the causes are still to be found
 _SUSPECT, _SUSPECTS_SHARE = 0.01, 0.5
@@ -55,46 +57,45 @@ class ConfounderSampler(DagSampler):
         self, starts: Sequence[Start], rng: np.random.Generator, workers: Workers
     ) -> tuple[dict[str, Any], Draws]:
         """From the search's starts. Counted hidden causes were found there."""
-        sampler, starts = self, list(map(self.with_places, starts))
+        starts = list(map(self.with_places, starts))
         if self.problem.schedule.n_warmup // 2 >= FEWEST_DRAWS and not self.is_counted:
-            starts, draws = self._pool(starts, rng, workers)
-            if (groups := self.problem.groups) and (groups.roles == TARGET).any():
-                sampler, starts = self._settle_targets(groups, starts, draws, rng, workers)
-        return DagSampler.sample(sampler, starts, rng, workers)
+            n_chains = len(starts)
+            starts = self._pool(self._with_suspects(starts), rng, workers)
+            starts = self._pool(starts + self._rivals(starts, rng, workers), rng, workers)
+            starts = starts[:: len(starts) // n_chains]
+        return super().sample(starts, rng, workers)
 
-    def _pool(
-        self, starts: list[Start], rng: np.random.Generator, workers: Workers
-    ) -> tuple[list[Start], Draws]:
+    @property
+    def _experiments(self) -> Groups | None:
+        groups = self.problem.groups
+        return groups if groups and (groups.roles != STEADY).any() else None
+
+    def _pool(self, starts: list[Start], rng: np.random.Generator, workers: Workers) -> list[Start]:
         """Each chain finds some of the hidden causes, so they pool their finds while warming up."""
         schedule, eager = self.problem.schedule, replace(self, rates=_EAGERNESS * self.rates)
-        short = replace(schedule, n_warmup=schedule.n_warmup // 2, n_draws=schedule.n_warmup // 2)
-        groups, size = self.problem.groups, len(self.problem.variables)
-        if has_targets := groups is not None and groups.is_aside.any():
-            cells, is_open = self.problem.cells, self.constraints.allowed[:size, size]
-            is_open = is_open & ~cells.is_discrete[:size] if cells else is_open
-            starts = with_suspects(starts, groups, self.n_hidden, is_open)
-        for _ in range(_N_ROUNDS):
-            draws = eager._run(starts, short, rng, workers)
-            starts = self._survivors(starts, draws)
-            if has_targets:
-                starts = [without_faint_causes(own, size, self.n_hidden) for own in starts]
-        return starts, draws
+        half, size = schedule.n_warmup // 2, len(self.problem.variables)
+        short = replace(schedule, n_chains=len(starts), n_warmup=half, n_draws=half)
+        starts = self._survivors(starts, eager._run(starts, short, rng, workers))
+        if self._experiments:
+            return [without_faint_causes(own, size, self.n_hidden) for own in starts]
+        return starts
 
-    def _settle_targets(
-        self,
-        groups: Groups,
-        starts: list[Start],
-        draws: Draws,
-        rng: np.random.Generator,
-        workers: Workers,
-    ) -> tuple[Self, list[Start]]:
-        """Go on with the known targets set outright, if that fits better. See `known_targets`."""
-        problem = set_outright(self.problem, groups)
-        found = replace(self.searched, problem=problem).starts(len(starts), [], rng, workers)
-        hard = replace(self, problem=problem)
-        rivals, theirs = hard._pool([self.with_places(found[0])] * len(starts), rng, workers)
-        own, other = (best_merit(self.problem, groups, d, self.n_hidden) for d in (draws, theirs))
-        return (hard, rivals) if other >= own else (self, starts)
+    def _with_suspects(self, starts: list[Start]) -> list[Start]:
+        if not self._experiments:
+            return starts
+        size = len(self.problem.variables)
+        is_open = self.constraints.allowed[:size, size]
+        return with_suspects(starts, self.n_hidden, is_open, _are_probit(self.problem))
+
+    def _rivals(
+        self, starts: list[Start], rng: np.random.Generator, workers: Workers
+    ) -> list[Start]:
+        """As many again, or none. See `experiment_starts`."""
+        outright = self._experiments and set_outright(self.problem, self._experiments, starts[0])
+        if not outright:
+            return []
+        found = replace(self.searched, problem=outright).starts(len(starts), [], rng, workers)
+        return self._with_suspects([self.with_places(found[0])] * len(starts))
 
     def with_places(self, start: Start) -> Start:
         """Those that the search lacked are idle, as is one whose cause has a single child."""
@@ -127,6 +128,8 @@ class ConfounderSampler(DagSampler):
 
     def posterior(self, draws: Draws) -> dict[str, Any]:
         """With no more places than some draw fills, unless they were counted."""
+        if "own_shapes" in draws.kept:
+            draws.kept["spreads"] *= np.where(has_own_law(draws), ASIDE_UNIT, 1)
         if self.is_counted:
             return super().posterior(draws)
         size, kept = len(self.problem.variables), draws.kept
@@ -144,7 +147,10 @@ class ConfounderSampler(DagSampler):
 
 
 def _trade_rates(problem: Problem, best: Start) -> Floats:
-    """Half the tries go to the pairs whose residuals stay dependent."""
+    """Half the tries go to the pairs whose residuals stay dependent.
+
+    With a binary or ordinal end, a trade keeps the fit only roughly and needs more tries.
+    """
     size, terms = len(problem.variables), problem.table(best.variables).modelled().variables
     terms = terms[:, :: len(terms.T) // _MOST_TESTED_ROWS + 1]
     residuals = terms[:size] - best.state["weights"][:size] @ terms
@@ -152,4 +158,11 @@ def _trade_rates(problem: Problem, best: Start) -> Floats:
     edges = best.state["weights"][:size, :size] != 0
     even = (1 - _SUSPECTS_SHARE) / max(edges.sum(), size)
     shares = even + _SUSPECTS_SHARE * is_suspect / max((edges & is_suspect).sum(), size / 3)
+    is_probit = _are_probit(problem)
+    shares *= np.where(is_probit[:, None] | is_probit, _EAGERNESS, 1)
     return max(_TRADES_A_COLUMN * size, _FEWEST_TRADES) * shares * (1 - np.eye(size))
+
+
+def _are_probit(problem: Problem) -> Booleans:
+    size = len(problem.variables)
+    return problem.cells.is_probit[:size] if problem.cells else np.zeros(size, dtype=bool)

@@ -165,15 +165,18 @@ cdef class DagChain(Chain):
             if weights[cause] != 0:
                 vector_add_scaled(n, -weights[cause] / scale, &self.design[cause, 0], out)
 
-    cdef void compute_residual(self, Py_ssize_t node) noexcept nogil:
-        cdef double* z = &self.standardized[node, 0]
-        cdef double scale = 1 if has_conditions(self, node) else self.scale[node]
-        self.standardize(node, &self.weights[node, 0], self.intercept[node], scale, z)
+    cdef void standardize_present(self, Py_ssize_t node, double scale, double* out) noexcept nogil:
+        """Of the present equation, in units of its conditions' spreads, or else of this scale."""
+        scale = 1 if has_conditions(self, node) else scale
+        self.standardize(node, &self.weights[node, 0], self.intercept[node], scale, out)
         if has_conditions(self, node):
             self.conditions.to_noise(
                 node, &self.design[self.outcome[node], 0], &self.conditions.offsets[node, 0],
-                &self.conditions.spreads[node, 0], z,
+                &self.conditions.spreads[node, 0], out,
             )
+
+    cdef void compute_residual(self, Py_ssize_t node) noexcept nogil:
+        self.standardize_present(node, self.scale[node], &self.standardized[node, 0])
 
     cdef const double* held_rows(self, Py_ssize_t node, const double* z) noexcept nogil:
         """The `n_held` values of this noise that follow the node's own law."""
@@ -189,6 +192,8 @@ cdef class DagChain(Chain):
         self.compute_residual(node)
         self.update_shape(node, law)
         cdef Py_ssize_t shape = <Py_ssize_t> self.shape[node]
+        if has_conditions(self, node) and self.conditions.own_law is not None:
+            update_own_shapes(self.conditions, node, z, shape)
         law.draw_mixing(self.stream, self.n_samples, z, shape, centre, precision)
         if has_conditions(self, node):
             self.conditions.draw_aside_mixing(node, z, centre, precision)

@@ -32,12 +32,12 @@ cdef struct Line:
 @cython.final
 cdef class Conditions:
     cdef Stream stream
-    cdef Law aside_law
+    cdef Law aside_law, own_law
     cdef const int[::1] starts, codes
     cdef const signed char[:, ::1] roles
     cdef const unsigned char[::1] has_aside
     cdef const double[:, ::1] log_prior
-    cdef double[:, ::1] changes, offsets, gains, spreads, new_offsets, new_spreads
+    cdef double[:, ::1] changes, offsets, gains, spreads, new_offsets, new_spreads, own_shapes
     cdef double[::1] offset_sd, spread_sd, held, new_changes, spread_odds
     cdef Py_ssize_t n_groups, n_held, pooling
     cdef double shift_sd, free_sd, alike_sd, scale_shape, aside_evidence
@@ -46,6 +46,7 @@ cdef class Conditions:
     cdef object memory
     cdef Sums* sums
 
+    cdef Py_ssize_t role(self, Py_ssize_t node, Py_ssize_t group) noexcept nogil
     cdef double prior_sd(self, Py_ssize_t node, Py_ssize_t kind) noexcept nogil
     cdef void to_noise(
         self, Py_ssize_t node, const double* outcome, const double* offsets, const double* spreads,
@@ -134,6 +135,7 @@ cdef class DagChain(Chain):
     cdef void standardize(
         self, Py_ssize_t node, const double* weights, double intercept, double scale, double* out
     ) noexcept nogil
+    cdef void standardize_present(self, Py_ssize_t node, double scale, double* out) noexcept nogil
     cdef void compute_residual(self, Py_ssize_t node) noexcept nogil
     cdef void update_signal(self, Py_ssize_t node, Law law) noexcept nogil
     cdef void update_shape(self, Py_ssize_t node, Law law) noexcept nogil

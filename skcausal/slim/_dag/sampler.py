@@ -274,6 +274,7 @@ class DagSampler:
         count = (
             np.count_nonzero(chain.state["weights"])
             + np.minimum(chain.state.get("changes", 0), 3).sum()
+            + np.count_nonzero(chain.state.get("own_shapes", 0))
         )
         cost = (edge_penalty(*self.problem.variables.shape) - 0.5) * count
         fit = chain.log_likelihood()

@@ -82,7 +82,7 @@ cdef double realign(
     for group in range(local.n_groups):
         kind, spread = <Py_ssize_t> local.changes[node, group], local.spreads[node, group]
         offset = local.offsets[node, group] - local.gains[node, group] * scale * shift
-        if local.roles[node, group] < TARGET:
+        if local.role(node, group) < TARGET:
             offset, spread = offset + spread * shift, spread * ratio
         if kind >= RESCALED:
             total += log_normal(log(spread), mean, local.log_spread_prior[1])

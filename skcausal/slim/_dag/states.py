@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.typing import Floats, Integers
+from ..._core.typing import Booleans, Floats, Integers
 from ..._mcmc import Draws
 from ..._mcmc.alignment import align_draws
 from ..._structural.fitting import Equation
@@ -56,6 +56,11 @@ def add_echoes(draws: Draws, echo: Echo, rng: np.random.Generator) -> None:
     lagged += echo.lagged(weights[..., :size], rng)
     draws.mean["weights"][:, size : 2 * size] = lagged.mean(axis=(0, 1))
     draws.nonzero["weights"][:, size : 2 * size] = (lagged != 0).mean(axis=(0, 1))
+
+
+def has_own_law(draws: Draws) -> Booleans:
+    """By (column, condition). Predictions give such noise the law of a known target."""
+    return draws.nonzero["own_shapes"] > 0.5
 
 
 def dag_posterior(

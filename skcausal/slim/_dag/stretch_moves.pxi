@@ -23,7 +23,7 @@ cdef void pair_spreads(Conditions local, Py_ssize_t node, const double* scale) n
     for group in range(local.n_groups):
         local.new_spreads[0, group] = local.new_spreads[1, group] = local.spreads[node, group]
         local.spread_odds[group] = 0
-        if not scale or local.roles[node, group] != OPEN:
+        if not scale or local.role(node, group) != OPEN:
             continue
         mean, sd = local.stand_in(group, REWEIGHTED)
         if local.changes[node, group] < RESCALED:
@@ -49,7 +49,7 @@ cdef double weigh_changes(Conditions local, Py_ssize_t node) noexcept nogil:
     for group in range(local.n_groups):
         largest, mass = -INFINITY, 0
         for kind in range(N_CHANGES):
-            odds[kind], side = local.log_prior[local.roles[node, group], kind], kind >= RESCALED
+            odds[kind], side = local.log_prior[local.role(node, group), kind], kind >= RESCALED
             if odds[kind] == -INFINITY:
                 continue
             odds[kind] += side * local.spread_odds[group] + local.integrate(

@@ -10,7 +10,6 @@ from ..._core.seeds import as_generator
 from ..._core.typing import Column, Floats, Seed, Table
 from ..._noise import Signals
 from ..._structural.equations import Links, linear_links
-from ..._table.groups import RESCALED
 from ...graph._lavaan import to_lavaan
 from ...graph._mixin import LinearGraphMixin
 from .._dag.predictive import DagPredictive
@@ -56,27 +55,6 @@ class LinearModel(SampledStudyModel, LinearGraphMixin):
             twin = object.__new__(type(self))
             twin.__dict__ = {**vars(self), "posterior_": posterior}
             yield twin
-
-    def _blind_spot(self, cause: str, effect: str) -> str:
-        names = self.variable_names_
-        if not (self._shows_pairs_ and cause in names and effect in names):
-            return ""
-        pair = names.index(cause), names.index(effect)
-        is_joined = self.edge_probabilities_[pair[::-1]] > 0.5
-        if is_joined and self.confounding_probabilities_[pair] <= 0.5:
-            for node in pair:
-                if (kind := self._coding[node].kind) not in _CONTINUOUS:
-                    return (
-                        f"As {names[node]!r} is {kind}, a hidden cause of {cause!r} and {effect!r} "
-                        "looks like an edge. Trust the effect only if the study rules that out."
-                    )
-        changes = self.posterior_.get("changes") if isinstance(self.targets, str) else None
-        if changes is not None and (changes[:, :, pair[0]] >= RESCALED).any(axis=-1).mean() > 0.5:
-            return (
-                f"targets='auto' keeps the law of {cause!r} in every experiment, which can hide or "
-                "distort a hidden cause. If you set its values, name it in targets."
-            )
-        return ""
 
     def to_lavaan(self) -> str:
         """Write the reported graph as model text, for `GaussianDMG` or lavaan.

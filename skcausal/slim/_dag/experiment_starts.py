@@ -1,0 +1,65 @@
+"""Where the chains start that infer hidden causes from experiments.
+
+The search knows no hidden causes. Where setting a variable breaks its tie to one, the search sees
+a reversed edge or a second target, and no move of a chain leads from there to the truth.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._core.typing import Booleans
+from ..._table.groups import CUT, OPEN, RESCALED, SET, STEADY, Groups
+from .._problem import Problem
+from .candidates import Start
+
+_SUSPECTS_LOADING = 0.5  # at the start, in units of a column's noise
+
+
+def set_outright(problem: Problem, groups: Groups, best: Start) -> Problem | None:
+    """As if each experiment had cut its targets from their causes, and changed nothing else.
+    None if that is known already."""
+    assert problem.context is not None
+    size, changes = len(groups.roles), best.state["changes"]
+    is_changed = changes >= RESCALED
+    follows_one = (best.state["weights"][:size, :size] != 0) @ is_changed
+    is_set = groups.is_aside | (changes == CUT) | (is_changed & ~follows_one)
+    is_spared = (groups.roles == OPEN) & is_set.any(axis=0)
+    roles = np.select([is_set, is_spared], [SET, STEADY], groups.roles).astype(groups.roles.dtype)
+    if (roles == groups.roles).all():
+        return None
+    return replace(problem, context=replace(problem.context, groups=replace(groups, roles=roles)))
+
+
+def with_suspects(
+    starts: list[Start], n_places: int, is_open: Booleans, is_probit: Booleans
+) -> list[Start]:
+    """Deal out hidden causes beside the strongest edges from targets, whose places are idle.
+
+    A trade keeps the usual covariances, but not those of an experiment, so it seldom bears these.
+    Both ends must be among the columns that are open to one.
+    """
+    size, seeded = len(is_open), []
+    for turn, start in enumerate(starts):
+        weights, scale = start.state["weights"].copy(), start.state["scale"].copy()
+        spreads, strengths = start.state["spreads"].copy(), abs(weights[:size, :size])
+        strengths *= np.outer(is_open, is_open & (start.state["changes"] >= RESCALED).any(axis=1))
+        edges = np.argwhere(strengths)[np.argsort(-strengths[strengths > 0])]
+        own = edges[turn % max(min(len(edges), len(starts)), 1) :: len(starts)]
+        for place, pair in enumerate(own[: (n_places + 1) // 2], size):
+            weights[pair, place] = scale[pair] * _SUSPECTS_LOADING
+            for noise in scale, spreads:
+                noise[pair[~is_probit[pair]]] *= np.sqrt(1 - _SUSPECTS_LOADING**2)
+        fields = {"weights": weights, "scale": scale, "spreads": spreads}
+        seeded.append(replace(start, state=start.state | fields))
+    return seeded
+
+
+def without_faint_causes(start: Start, size: int, n_places: int) -> Start:
+    """Nor does a trade remove them. So those go whose largest correlation fails Schwarz's test."""
+    weights, shape = start.state["weights"].copy(), start.state["shape"].copy()
+    loadings, n_rows = weights[:size, size : size + n_places], start.variables.shape[1]
+    shares = np.sort(abs(loadings) / np.hypot(loadings, start.state["scale"][:size, None]), axis=0)
+    is_faint = shares[-2:].prod(axis=0) < np.sqrt(np.log(n_rows) / n_rows)
+    loadings[:, is_faint] = shape[size : size + n_places][is_faint] = 0
+    return replace(start, state=start.state | {"weights": weights, "shape": shape})
