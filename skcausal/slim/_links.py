@@ -12,6 +12,7 @@ from .._mcmc.diagnostics import interval_levels
 from .._table.series import at_lag
 from ..graph._ordering import ranks
 
+SURE = 0.99
 _ROUGH_PROBABILITY, _ROUGH_STRENGTH = 0.1, 0.025
 
 
@@ -80,12 +81,12 @@ def is_rough(draws: Floats, standardizer: Floats | float = 1) -> Booleans:
 
 def in_question(draws: Floats, probability: Floats) -> Booleans:
     """What is worth a longer run. A faint edge that comes and goes slowly changes no reading."""
-    return (probability > 0.99) | ((probability > 0.1) & is_rough(draws))
+    return (probability > SURE) | ((probability > 0.1) & is_rough(draws))
 
 
 def is_stuck(draws: Floats, probability: Floats) -> Booleans:
     """The sure edges whose weight differs more between the chains than within them."""
-    stuck = probability > 0.99
+    stuck = probability > SURE
     stuck[stuck] = split_r_hat(np.moveaxis(draws[:, :, stuck], 2, 0)) > np.sqrt(2)
     return stuck
 

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from sklearn.exceptions import ConvergenceWarning
 
-from skcausal import SLIM
+from skcausal import SLIM, PriorKnowledge
 from skcausal._core.parallel import Workers
 from skcausal._mcmc import Schedule, run_chains, warn_if_chains_disagree
 from skcausal._noise import Signals
 from skcausal.graph._constraints import resolve_knowledge
 from skcausal.slim._dag.kernels import OrderChain
-from skcausal.slim._dag.reruns import lengthened, surviving_chains
+from skcausal.slim._dag.reruns import lengthened, shared_efforts, surviving_chains
 
 SCHEDULE = Schedule(4, 500, 200, 200.0)
 
@@ -85,3 +85,24 @@ def test_the_warning_gives_the_range_of_a_probability():
     draws[0, 0, 20:] = 0
     with pytest.warns(ConvergenceWarning, match="probability ranges from 0.00 to 1.00"):
         warn_if_chains_disagree(draws, ["a -> b"], "Wait.")
+
+
+def test_slow_equations_share_the_updates_of_a_second_sweep():
+    assert shared_efforts(np.arange(6) < 2).tolist() == [4, 4, 1, 1, 1, 1]
+    assert shared_efforts(np.arange(3) < 0).tolist() == [1, 1, 1]
+    assert shared_efforts(np.arange(100) < 1).max() == 17
+
+
+def test_an_equation_with_more_updates_forgets_its_weight_sooner():
+    rng = np.random.default_rng(0)
+    cause, noise = rng.exponential(size=(2, 500)) - 1
+    knowledge = resolve_knowledge(PriorKnowledge([("a", "b")]), list("ab"))
+
+    def memory(effort):
+        law = Signals("adaptive").kernel()
+        chain = OrderChain(np.array([cause, cause + noise]), law, knowledge, None, (3, 3), rng)
+        chain.state["weights"][1, 0], chain.efforts = 1, np.intc([1, effort])
+        weights = [chain.advance(1) or chain.state["weights"][1, 0] for _ in range(1200)][200:]
+        return np.corrcoef(weights[1:], weights[:-1])[0, 1]
+
+    assert memory(12) < memory(1) / 2

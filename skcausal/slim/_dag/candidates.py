@@ -37,6 +37,7 @@ class Start:
     candidate: Candidate
     variables: Floats
     state: dict[str, Floats]
+    efforts: Integers | None = None  # see `reruns.shared_efforts`
 
 
 def edge_penalty(n_variables: int, n_samples: int) -> float:

@@ -53,6 +53,7 @@ cdef class DagChain(Chain):
         self.law, self.n_observed, self.trust = law, p - n_hidden, 1
         self.graph = DagPrior(self.state, constraints, self.n_observed, density, n)
         self.ration(1, 0)
+        self.efforts = np.ones(p, dtype=np.intc)
         # Among few rows the places of the shapes overlap, and cheaper moves pass between them.
         self.n_tries, self.placement_rate = 4, 0.125 * min(n / 1000.0, 1) ** 2
         self.design = np.vstack([variables, np.ones(n)])
@@ -106,7 +107,8 @@ cdef class DagChain(Chain):
         self.update_sparsity()
         for node in range(self.n_observed):
             self.graph.mark_descendants(node, -1)
-            self.update_equation(node)
+            for _ in range(self.efforts[node]):
+                self.update_equation(node)
         self.update_unknown()
         self.update_directions()
         self.graph.draw_order(self.stream)

@@ -105,6 +105,7 @@ cdef class DagChain(Chain):
     cdef double trust
     cdef public Py_ssize_t n_tries  # of a stretch of weights, and of a placement of noise
     cdef public double placement_rate
+    cdef public int[::1] efforts  # how often a sweep updates each equation
     cdef double[:, ::1] lag_counts
     cdef double[:, ::1] design, weights, standardized, centre, precision
     cdef double[::1] intercept, scale, shape, target, sample_weight

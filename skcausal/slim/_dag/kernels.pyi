@@ -9,6 +9,7 @@ from ..._noise.laws import Law
 class DagChain(Chain):
     design_rows: Floats
     variables: Floats
+    efforts: Any
     n_tries: int
     placement_rate: float
     def __init__(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.typing import Floats, Integers
+from ..._core.typing import Booleans, Floats, Integers
 from ..._mcmc import Draws, Schedule
 from ..._mcmc.convergence import split_r_hat
 from ..._mcmc.diagnostics import R_HAT_LIMIT
@@ -18,18 +18,29 @@ _NEGLIGIBLE = 5  # in log mass
 _N_BATCHES = 4
 
 
-def disagreement(draws: Draws) -> float:
+def excess_by_edge(draws: Draws) -> Floats:
     """The variance between the chains over that within them, as a multiple of what is allowed.
 
-    It falls in inverse proportion to their length, once they cross between their modes. Among
-    hundreds of edges a few always mix slowly, and another run would only change which.
+    It falls in inverse proportion to their length, once they cross between their modes. It is NaN
+    for an edge that is not worth a longer run.
     """
-    kept = draws.kept["weights"]
-    weights = np.moveaxis(kept[:, :, in_question(kept, draws.nonzero["weights"])], 2, 0)
-    if not len(weights):
-        return 0
-    r_hat = np.sort(split_r_hat(weights))[-1 - len(weights) // _EDGES_AN_EXCEPTION]
-    return float((r_hat**2 - 1) / (R_HAT_LIMIT**2 - 1))
+    kept, excess = draws.kept["weights"], np.full(draws.nonzero["weights"].shape, np.nan)
+    if (watched := in_question(kept, draws.nonzero["weights"])).any():
+        r_hat = split_r_hat(np.moveaxis(kept[:, :, watched], 2, 0))
+        excess[watched] = (r_hat**2 - 1) / (R_HAT_LIMIT**2 - 1)
+    return excess
+
+
+def disagreement(excess: Floats) -> float:
+    """Among hundreds of edges a few always mix slowly, and another run would only change which."""
+    watched = np.sort(excess[~np.isnan(excess)])
+    return float(watched[-1 - len(watched) // _EDGES_AN_EXCEPTION]) if len(watched) else 0
+
+
+def shared_efforts(is_slow: Booleans) -> Integers:
+    """How often a sweep updates each equation. The slow ones share a second sweep's updates."""
+    extra = min(len(is_slow) // max(is_slow.sum(), 1), _LONGEST_STRIDE)
+    return (1 + extra * is_slow).astype(np.intc)
 
 
 def merits_of(draws: Draws) -> Floats:

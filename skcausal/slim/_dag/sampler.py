@@ -16,11 +16,20 @@ from ..._noise import Signals
 from ..._search import Candidate
 from ..._table.groups import SET
 from ...graph._constraints import Constraints
+from .._links import SURE
 from .._problem import Problem
 from .candidates import Start, edge_penalty, find_starts
 from .kernels import CellOrderChain, HiddenChain, OrderChain
 from .predictive import DagPredictive
-from .reruns import MOST_RERUNS, disagreement, lengthened, merits_of, surviving_chains
+from .reruns import (
+    MOST_RERUNS,
+    disagreement,
+    excess_by_edge,
+    lengthened,
+    merits_of,
+    shared_efforts,
+    surviving_chains,
+)
 from .states import add_echoes, dag_posterior, start_conditions
 from .summaries import MANY_ROWS, SummarizedChain
 
@@ -127,6 +136,8 @@ class DagSampler:
         problem, size = self.problem, len(self.problem.variables)
         chain = self.new_chain(start.variables, rng)
         chain.temper(problem.temperature)
+        if start.efforts is not None:
+            chain.efforts = start.efforts
         if problem.schedule.n_warmup >= _FEWEST_TO_SETTLE:
             chain.ration(least_rate(size), problem.schedule.n_warmup)
         for name, value in start.state.items():
@@ -233,14 +244,20 @@ class DagSampler:
         )
         draws = self._run(starts, schedule, rng, workers)
         n_cells = len(self.constraints.allowed) * self.problem.variables.shape[1]
+        is_slow = np.zeros(len(self.problem.variables), dtype=bool)
         for count in range(MOST_RERUNS * can_settle):
-            if (excess := disagreement(draws)) <= 1:
+            if (worst := disagreement(excess := excess_by_edge(draws))) <= 1:
                 break
+            # What slows a sure edge's weight lies within its equation, so that alone needs more.
+            is_sure = draws.nonzero["weights"] > SURE
+            is_slow |= (is_sure & (excess > 1)).any(axis=1)
             is_mended = len(set(surviving_chains(merits_of(draws)).tolist())) < len(starts)
-            longer = lengthened(schedule, excess, n_cells)
+            needs_length = count > 0 or (excess[~is_sure] > 1).any()
+            longer = lengthened(schedule, worst, n_cells) if needs_length else None
             if not (longer or is_mended or count == 0):
                 break
             starts, schedule = self._survivors(starts, draws), longer or schedule
+            starts = [replace(own, efforts=shared_efforts(is_slow)) for own in starts]
             draws.kept.clear()  # to make room for the next run
             draws = self._run(starts, schedule, rng, workers)
         if self.problem.context and self.problem.context.echo:
