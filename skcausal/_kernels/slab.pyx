@@ -21,6 +21,8 @@ from .vectors cimport vector_dot_rows
 
 import numpy as np
 
+from .cache_lines import aligned_zeros
+
 cdef double SLAB_SHAPE = 2  # 1 / tau ~ Gamma(shape, rate): the paper's t_s and t_r
 
 
@@ -249,7 +251,7 @@ cdef class WeightedSlabRegression(SlabRegression):
     def __init__(self, const double[:, ::1] design, starts=None):
         super().__init__(design.shape[0])
         self.design, self.precision = design, RowPrecision(design.shape[1], starts)
-        self.weighted = np.empty(design.shape[1])
+        self.weighted = aligned_zeros(design.shape[1])
         self.rows, self.wanted = np.tile(np.arange(design.shape[0], dtype=np.intc), (2, 1))
         self.products, self.is_loaded = np.empty(len(design)), np.zeros(len(design), dtype=np.uint8)
 

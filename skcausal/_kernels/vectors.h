@@ -30,6 +30,9 @@ ELEMENTWISE(vector_affine, (ptrdiff_t n, double a, const double *x, double b, do
             a * x[i] + b)
 ELEMENTWISE(vector_add_scaled, (ptrdiff_t n, double a, const double *x, double *out),
             out[i] + a * x[i])
+ELEMENTWISE(vector_combine,
+            (ptrdiff_t n, double a, const double *x, double b, const double *y, double *out),
+            a * x[i] + b * y[i])
 ELEMENTWISE(vector_multiply, (ptrdiff_t n, const double *x, const double *y, double *out),
             x[i] * y[i])
 ELEMENTWISE(vector_add_product,
@@ -59,6 +62,25 @@ DISPATCHED void vector_dot_rows(ptrdiff_t n, const double *x, const double *matr
         }
         out[jd] = sd, out[jc] = sc, out[jb] = sb, out[j] = sa;
     }
+}
+
+/* out = factor * (y - intercept - weights @ matrix), in one pass for each two weights but 0. */
+DISPATCHED void vector_residual(ptrdiff_t n, const double *y, double intercept, ptrdiff_t n_rows,
+                                const double *weights, const double *matrix, double factor,
+                                double *out) {
+    double own = factor, level = factor * intercept;
+    ptrdiff_t row = 0;
+    do {
+        const double *x[2] = {y, y};
+        double slopes[2] = {0, 0};
+        for (int count = 0; row < n_rows && (count < 2 || weights[row] == 0); row++)
+            if (weights[row] != 0)
+                x[count] = matrix + n * row, slopes[count++] = factor * weights[row];
+#pragma omp simd
+        for (ptrdiff_t i = 0; i < n; i++)
+            out[i] = own * y[i] - level - slopes[0] * x[0][i] - slopes[1] * x[1][i];
+        y = out, own = 1, level = 0;
+    } while (row < n_rows);
 }
 
 #endif

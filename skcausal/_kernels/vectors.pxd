@@ -16,6 +16,13 @@ cdef extern from "vectors.h" nogil:
     # out += a * x
     void vector_add_scaled(Py_ssize_t n, double a, const double* x, double* out)
     # out = x * y
+    void vector_combine(
+        Py_ssize_t n, double a, const double* x, double b, const double* y, double* out
+    )
+    void vector_residual(
+        Py_ssize_t n, const double* y, double intercept, Py_ssize_t n_rows, const double* weights,
+        const double* matrix, double factor, double* out,
+    )
     void vector_multiply(Py_ssize_t n, const double* x, const double* y, double* out)
     # out += a * x * y
     void vector_add_product(Py_ssize_t n, double a, const double* x, const double* y, double* out)

@@ -21,6 +21,8 @@ from .._kernels.vectors cimport (
 
 import numpy as np
 
+from .._kernels.cache_lines import aligned_zeros
+
 
 cdef extern from "mixtures.h" nogil:
     enum: MAX_COMPONENTS, MAX_SHAPES, GRID_HALF, GRID_SIZE
@@ -241,7 +243,7 @@ def tabulate_mixtures(prior, components):
     largest = terms.max(axis=2)
     shares = np.exp(terms - largest[..., None])
     total = shares.sum(axis=2)
-    log_density = np.zeros((GRID_SIZE, MAX_SHAPES), dtype=np.float32)
+    log_density = aligned_zeros((GRID_SIZE, MAX_SHAPES), np.float32)
     log_density[:, :len(prior)] = largest + np.log(total)
     # Interpolation cuts corners, by a twelfth of the second difference on average.
     log_density[1:GRID_SIZE - 1] -= np.clip(np.diff(log_density, 2, axis=0) / 12, -0.1, 0.1)
@@ -403,7 +405,7 @@ cdef class MixtureLaw(Law):
         cdef Py_ssize_t shape
         if self.blurred_tables is None:  # over a megabyte, which only hidden causes need
             with gil:
-                self.blurred_tables = np.zeros((N_BLURS, GRID_SIZE, MAX_SHAPES), dtype=np.float32)
+                self.blurred_tables = aligned_zeros((N_BLURS, GRID_SIZE, MAX_SHAPES), np.float32)
         count_in_grid(n, y, counts)
         sum_table_rows(counts, self.blurred_table(blurred_share), odds)
         for shape in range(self.n_shapes):

@@ -14,10 +14,17 @@
 from libc.math cimport exp, log
 
 from ..._kernels.slab cimport log_density_of, slab_log_density
-from ..._kernels.vectors cimport LOG_SQRT_2PI, vector_add_scaled, vector_affine, vector_weighted_dot
+from ..._kernels.vectors cimport (
+    LOG_SQRT_2PI,
+    vector_affine,
+    vector_combine,
+    vector_residual,
+    vector_weighted_dot,
+)
 
 import numpy as np
 
+from ..._kernels.cache_lines import aligned_zeros
 from .._sparsity import dag_layout
 
 
@@ -56,11 +63,13 @@ cdef class DagChain(Chain):
         self.efforts = np.ones(p, dtype=np.intc)
         # Among few rows the places of the shapes overlap, and cheaper moves pass between them.
         self.n_tries, self.placement_rate = 4, 0.125 * min(n / 1000.0, 1) ** 2
-        self.design = np.vstack([variables, np.ones(n)])
+        self.design = np.concatenate(
+            [variables, np.ones((1, n))], out=aligned_zeros((self.n_nodes + 1, n))
+        )
         self.outcome = np.arange(p, dtype=np.intc)  # the row of `design` that an equation explains
         self.regression = WeightedSlabRegression(self.design, self.starts)
-        self.standardized, self.centre, self.precision = np.zeros((3, p, n))
-        self.target, self.sample_weight = np.zeros((2, n))
+        self.standardized, self.centre, self.precision = map(aligned_zeros, [(p, n)] * 3)
+        self.target, self.sample_weight = aligned_zeros(n), aligned_zeros(n)
 
     @property
     def variables(self):
@@ -161,11 +170,10 @@ cdef class DagChain(Chain):
         self, Py_ssize_t node, const double* weights, double intercept, double scale, double* out
     ) noexcept nogil:
         """The node's signal under this equation."""
-        cdef Py_ssize_t cause, n = self.n_samples
-        vector_affine(n, 1 / scale, &self.design[self.outcome[node], 0], -intercept / scale, out)
-        for cause in range(self.n_nodes):
-            if weights[cause] != 0:
-                vector_add_scaled(n, -weights[cause] / scale, &self.design[cause, 0], out)
+        vector_residual(
+            self.n_samples, &self.design[self.outcome[node], 0], intercept, self.n_nodes, weights,
+            &self.design[0, 0], 1 / scale, out,
+        )
 
     cdef void standardize_present(self, Py_ssize_t node, double scale, double* out) noexcept nogil:
         """Of the present equation, in units of its conditions' spreads, or else of this scale."""
@@ -258,8 +266,9 @@ cdef class DagChain(Chain):
                 &self.target[0], &self.sample_weight[0], &self.regression.precision.prior[0],
             )
         else:
-            vector_affine(n, scale if as_change else 1, values, 0, &self.target[0])
-            vector_add_scaled(n, -scale, &self.centre[node, 0], &self.target[0])
+            vector_combine(
+                n, scale if as_change else 1, values, -scale, &self.centre[node, 0], &self.target[0]
+            )
             vector_affine(n, 1 / scale**2, &self.precision[node, 0], 0, &self.sample_weight[0])
         if self.trust != 1:
             vector_affine(n, self.trust, &self.sample_weight[0], 0, &self.sample_weight[0])

@@ -14,6 +14,8 @@ from ..._kernels.vectors cimport LOG_SQRT_2PI
 
 import numpy as np
 
+from ..._kernels.cache_lines import aligned_zeros
+
 
 cdef Pair reversed_pair(Pair old) noexcept nogil:
     cdef Pair new = old
@@ -29,7 +31,7 @@ cdef class OrderChain(DagChain):
     def __init__(self, variables, law, constraints, *rest, **options):
         DagChain.__init__(self, variables, law, constraints, *rest, **options)
         self.new_weights = np.zeros((2, self.n_nodes))
-        self.new_signal = np.zeros((2, self.n_samples))
+        self.new_signal = aligned_zeros((2, self.n_samples))
 
     cdef void update_directions(self) noexcept nogil:
         cdef Py_ssize_t i, j, cause, effect
