@@ -97,21 +97,46 @@ def peers() -> None:
             measure_method(kind.__name__, partial(run_peer, kind), 10, 2, N_SEEDS)
 
 
+def pair(truth: float, rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
+    X = signals(rng, 2) + signals(rng, 1, hidden=True) * weights(rng, 2)
+    X[:, 1] += truth * X[:, 0]
+    return X, {}
+
+
+def experiment(targets: Any, truth: float, rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
+    """In half of the rows the cause is set, to values of another law."""
+    X, is_set = pair(0, rng)[0], np.arange(N_ROWS) % 2
+    X[:, 0] = np.where(is_set, 1 + signals(rng, 1, hidden=True)[:, 0], X[:, 0])
+    X[:, 1] += truth * X[:, 0]
+    return np.c_[X, is_set], {"condition": 2, "targets": targets, "control": 0}
+
+
+def binary_cause(truth: float, rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
+    X = np.c_[rng.normal(size=N_ROWS), signals(rng, 1)]
+    X += signals(rng, 1, hidden=True) * weights(rng, 2)
+    return np.c_[X[:, 0] > 0, X[:, 1] + truth * (X[:, 0] > 0)], {}
+
+
+def coverage(label: str, design: Callable[..., tuple[Any, dict[str, Any]]], truth: float) -> None:
+    """Of the effect of column 0 on column 1, with which it shares a hidden cause."""
+    for n_latents in "auto", 0:
+        rows = []
+        for seed in range(N_TABLES):
+            X, study = design(truth, np.random.default_rng([seed, 2]))
+            model = SLIM(n_latents=n_latents, random_state=0, **study).fit(X)
+            lower, upper = estimate_effect(model, 0, 1).loc["total", ["lower", "upper"]]
+            rows.append((lower <= truth <= upper, upper - lower))
+        covered, width = np.transpose(rows)
+        name = f"SLIM({n_latents=}), {label}, effect {truth}"
+        report(name, coverage=covered.mean(), median_width=np.median(width))
+
+
 def intervals() -> None:
-    """The effect of column 0 on column 1, with which it shares a hidden cause."""
     for truth in 0.0, 0.6:
-        for n_latents in "auto", 0:
-            rows = []
-            for seed in range(N_TABLES):
-                rng = np.random.default_rng([seed, 2])
-                X = signals(rng, 2) + signals(rng, 1, hidden=True) * weights(rng, 2)
-                X[:, 1] += truth * X[:, 0]
-                model = SLIM(n_latents=n_latents, random_state=0).fit(X)
-                lower, upper = estimate_effect(model, 0, 1).loc["total", ["lower", "upper"]]
-                rows.append((lower <= truth <= upper, upper - lower))
-            covered, width = np.transpose(rows)
-            label = f"SLIM({n_latents=}), effect {truth}"
-            report(label, coverage=covered.mean(), median_width=np.median(width))
+        coverage("continuous", pair, truth)
+        coverage("binary cause", binary_cause, truth)
+    coverage("known target", partial(experiment, {1: [0]}), 0.6)
+    coverage("learned target", partial(experiment, "auto"), 0.6)
 
 
 def at_size() -> None:

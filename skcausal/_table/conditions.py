@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._core.alerts import warn
 from .._core.typing import Booleans, Floats, Integers
-from .groups import ALIKE, FREE, OPEN, POOLED, SET, STEADY, TARGET, Groups
+from .groups import ALIKE, FREE, OPEN, POOLED, SET, STEADY, TARGET, Groups, ranges_within
 from .names import listing
 from .screening import is_screening
 
@@ -66,11 +66,10 @@ class Conditions:
             if self.learns_targets and label not in self.controls:
                 roles[:, place] = OPEN
             roles[self.targets.get(label, []), place] = TARGET
-        low, high = (ends.reduceat(values, starts[:-1]).T for ends in (np.fmin, np.fmax))
         # Among a few levels, a small condition may be constant by chance.
         is_varied = np.array([len(np.unique(column[:1000])) > 10 for column in values.T])
         is_sure = (roles == TARGET) | (roles == OPEN) & is_varied[:, None] & (np.diff(starts) > 4)
-        roles[(low == high) & is_sure & (np.diff(starts) > 1)] = SET
+        roles[(ranges_within(values.T, starts) == 0) & is_sure & (np.diff(starts) > 1)] = SET
         return Groups(starts, roles, self._pooling(np.diff(starts), labels))
 
     def _pooling(self, sizes: Integers, labels: list[Any]) -> int:

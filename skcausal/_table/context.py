@@ -14,7 +14,7 @@ from ..exceptions import IdentifiabilityWarning, TableWarning
 from .conditions import distinct_labels
 from .covariates import term_values
 from .design import Design
-from .groups import Groups
+from .groups import Groups, ranges_within
 from .names import listing
 from .screening import is_screening
 from .series import NONE, earlier_rows
@@ -183,9 +183,8 @@ def warn_of_absorbed(context: Context, values: Floats) -> None:
     groups = context.groups
     if groups is None or len(groups.sizes) == 1 or groups.sizes.max() == 1 or not is_screening():
         return
-    rows, starts = values[: context.n_modelled], groups.starts[:-1]
-    varies = np.fmax.reduceat(rows, starts) > np.fmin.reduceat(rows, starts)
-    if len(constant := np.flatnonzero(~varies.any(axis=0) & ~groups.is_aside.any(axis=1))):
+    varies = ranges_within(values.T, groups.starts) > 0
+    if len(constant := np.flatnonzero(~varies.any(axis=1) & ~groups.is_aside.any(axis=1))):
         warn(
             f"X is constant within each condition in {listing(context.design.names, constant)}. "
             "Each condition's own levels absorb such a column's effects, so no edge is found. "

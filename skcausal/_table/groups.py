@@ -70,3 +70,9 @@ class Groups:
         centres = self.means(rows) if centres is None else centres
         out = rows - np.repeat(centres * (1 - kept), self.sizes, axis=-1)
         return out - out.mean(axis=-1, keepdims=True)
+
+
+def ranges_within(variables: Floats, starts: Integers) -> Floats:
+    """By (variable, condition): the largest value less the smallest, or NaN if there is none."""
+    rows = variables[:, : starts[-1]]
+    return np.fmax.reduceat(rows, starts[:-1], axis=1) - np.fmin.reduceat(rows, starts[:-1], axis=1)

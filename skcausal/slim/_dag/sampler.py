@@ -14,7 +14,7 @@ from ..._core.typing import Floats, Integers
 from ..._mcmc import Draws, Schedule, run_chains
 from ..._noise import Signals
 from ..._search import Candidate
-from ..._table.groups import SET
+from ..._table.groups import SET, ranges_within
 from ...graph._constraints import Constraints
 from .._links import SURE
 from .._problem import Problem
@@ -304,6 +304,5 @@ class DagSampler:
         """By (variable, condition): how many rows, if the variable was held at one value there."""
         if not (groups := self.problem.groups):
             return np.zeros(0, dtype=int)
-        values = self.problem.variables[:, : groups.starts[-1]]
-        low, high = (end.reduceat(values, groups.starts[:-1], axis=1) for end in (np.fmin, np.fmax))
-        return groups.sizes * ((low == high) & (groups.roles == SET))
+        is_constant = ranges_within(self.problem.variables, groups.starts) == 0
+        return groups.sizes * (is_constant & (groups.roles == SET))
