@@ -28,6 +28,7 @@ cdef class CellOrderChain(CellChain):
     cdef int[:, ::1] parents
     cdef Py_ssize_t n_parents[2]
     cdef Py_ssize_t new_shape[2]
+    cdef double last_turn_ratio
 
     def __init__(self, cells, *rest, **options):
         CellChain.__init__(self, cells, *rest, **options)
@@ -53,6 +54,7 @@ cdef class CellOrderChain(CellChain):
         cdef double of_edge = self.distance[1, self.fit.size - 1]
         log_ratio += self.weigh_proposal(1, effect, cause, False, 0)
         log_ratio += self.weigh_proposal(0, cause, effect, True, of_edge)
+        self.last_turn_ratio = log_ratio
         if not self.stream.accept(log_ratio):
             return False
         self.adopt(0, cause)

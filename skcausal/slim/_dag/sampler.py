@@ -22,7 +22,8 @@ from .kernels import CellOrderChain, HiddenChain, OrderChain
 from .predictive import DagPredictive
 from .reruns import MOST_RERUNS, disagreement, lengthened, merits_of, surviving_chains
 from .states import add_echoes, dag_posterior, start_conditions
-from .summaries import MANY_ROWS, SummarizedChain
+from .summaries import MANY_ROWS
+from .summarized_chain import SummarizedChain, suits_summaries
 
 # Gamma(shape, rate) on scale**-2: flat in log scale, so deep and shallow variables are treated
 # alike, down to a floor that keeps exact collinearity finite.
@@ -116,12 +117,17 @@ class DagSampler:
         laws = problem.signals.kernel(), self.hidden_signals.kernel()
         terms, missing, cells, given = problem.for_chain(variables)
         unobserved: tuple[Any, ...] = terms, missing, *laws, self.n_hidden, *priors
+        if (
+            terms.shape[1] >= MANY_ROWS
+            and not self.n_hidden
+            and suits_summaries(terms, cells, given)
+        ):
+            return SummarizedChain(cells, *unobserved, given=given)
         if cells or (missing.any() and given and given.lag_classes.size):
             return CellOrderChain(cells, *unobserved, given=given)
         if missing.any():
             return HiddenChain(*unobserved, given=given)
-        is_long = terms.shape[1] >= MANY_ROWS and not (given and given.groups)
-        return (SummarizedChain if is_long else OrderChain)(terms, laws[0], *priors, given=given)
+        return OrderChain(terms, laws[0], *priors, given=given)
 
     def make_chain(self, start: Start, rng: np.random.Generator) -> OrderChain:
         problem, size = self.problem, len(self.problem.variables)

@@ -1,0 +1,119 @@
+"""A chain's rows and present state, cut into blocks: one for each equation and condition."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from ..._core.typing import Booleans, Floats, Integers
+from ..._noise.laws import Law, StudentLaw
+from ..._table.cells import BINARY, BINNED, EXACT, ORDINAL, Cells
+from ..._table.groups import Groups
+from .noise_expansion import NoiseBlock
+from .probit_expansion import ProbitBlock
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Views of a chain's own arrays. `design` ends with a row of ones."""
+
+    state: Mapping[str, Floats]
+    design: Floats
+    underlying: Floats
+    cells: Cells | None
+    groups: Groups | None
+    law: Law
+
+    @cached_property
+    def starts(self) -> Integers:
+        return self.groups.starts if self.groups else np.array([0, self.design.shape[1]])
+
+    @cached_property
+    def kinds(self) -> Integers:
+        size = len(self.state["scale"])
+        return self.cells.kinds[:size] if self.cells else np.full(size, EXACT)
+
+    @cached_property
+    def is_probit(self) -> Booleans:
+        return (self.kinds == BINARY) | (self.kinds == ORDINAL)
+
+    @cached_property
+    def is_discrete(self) -> Booleans:
+        return self.is_probit | (self.kinds == BINNED)
+
+    @cached_property
+    def _aside_law(self) -> Law:
+        return StudentLaw([Groups.aside_dof])
+
+    def span(self, group: int) -> slice:
+        return slice(self.starts[group], self.starts[group + 1])
+
+    def gram(self, group: int) -> Floats:
+        design = self.design[:, self.span(group)]
+        return design @ design.T
+
+    def direction(self, node: int, group: int) -> Floats:
+        """The point that the block's equation has reached."""
+        state, gain = self.state, self._gain(node, group)
+        direction = -gain * np.append(state["weights"][node], state["intercept"][node])
+        direction[node] = 1
+        if self.groups:
+            direction[-1] -= state["offsets"][node, group]
+        direction /= state["spreads"][node, group] if self.groups else state["scale"][node]
+        if self.cells and self.kinds[node] == ORDINAL:
+            return np.append(direction, state["thresholds"][self.cells.ordinal_owners == node])
+        return direction
+
+    def block(self, node: int, group: int) -> NoiseBlock | ProbitBlock:
+        return (self.probit_block if self.is_probit[node] else self.noise_block)(node, group)
+
+    def noise_block(self, node: int, group: int) -> NoiseBlock:
+        span, underlying = self.span(group), None
+        if self.is_discrete[node]:
+            underlying = self.underlying[self.is_discrete[:node].sum(), span]
+        law, shape = self.law, int(self.state["shape"][node])
+        if self.groups and self.groups.is_aside[node, group]:
+            law, shape = self._aside_law, 0
+        point, step = self.direction(node, group), self.design.shape[1] ** -0.4
+        return NoiseBlock(node, point, self.design[:, span], underlying, law, shape, step)
+
+    def probit_block(self, node: int, group: int) -> ProbitBlock:
+        assert self.cells is not None
+        span = self.span(group)
+        return ProbitBlock(
+            node,
+            self.direction(node, group),
+            self.design[:, span],
+            self.cells.levels[self.cells.slots[node], span],
+            self.cells.cuts_of(node) if self.kinds[node] == BINARY else np.zeros(0),
+            self._gain(node, group),
+            float(group == 0),
+        )
+
+    def frozen(self) -> Self:
+        """With copies of the values that a chain redraws, but with its live state."""
+        cells = self.cells and replace(self.cells, levels=self.cells.levels.copy())
+        design, underlying = self.design.copy(), self.underlying.copy()
+        return replace(self, design=design, underlying=underlying, cells=cells)
+
+    def missing_information(self, node: int, earlier: Self) -> float:
+        """The largest share of the information on a parameter that the unknown values bear.
+
+        `earlier` has another draw of them. Half the square of the difference between a row's two
+        scores estimates their variance given what is known, which is that part (Louis, 1982).
+        """
+        terms = np.append(np.flatnonzero(self.state["weights"][node]), -1)
+        missing, complete = 0.0, 0.0
+        for group in range(len(self.starts) - 1):
+            first, second = (rows.block(node, group).scores(terms) for rows in (self, earlier))
+            complete = complete + first @ first.T + second @ second.T
+            first -= second
+            missing = missing + first @ first.T
+        ridge = np.eye(len(first))  # a row's worth, for terms that are collinear
+        return float(linalg.eigvalsh(missing, complete + ridge)[-1])
+
+    def _gain(self, node: int, group: int) -> float:
+        return float(self.state["gains"][node, group]) if self.groups else 1.0

@@ -1,0 +1,225 @@
+"""When a chain on summaries goes back to the rows, and what it does there.
+
+On a visit it checks each expansion at the point that it has reached. One that has drifted is made
+anew. If it was far off, or a few rows decide a weight, its block keeps to the rows, for twice as
+long each time that this recurs. Unknown values are redrawn on visits, which are the more frequent
+the more information those values bear.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._core.typing import Booleans, Floats
+from ..._noise.laws import Law
+from ..._structural.terms import Given
+from ..._table.cells import BINNED, ORDINAL, Cells
+from .blocks import Rows
+from .kernels import SummaryChain
+from .probit_expansion import expand_probit
+from .summaries import DRIFTED, EXPANDED, FAR_OFF, GAUSSIAN, ON_ROWS, Expansion, Summaries
+
+_ROWS_A_SWEEP, _LONGEST_PERIOD = 2000, 50  # the error shrinks as rows grow, so visits can be rarer
+_SHORTEST_PERIOD = 3  # a visit that remakes every expansion costs about so many sweeps on the rows
+_SHORTEST_BLOCK = 1000  # a shorter one costs more to look after than its rows do
+_MOST_ON_ROWS = 1 / 3  # beside summaries, a row costs up to three times what it does otherwise
+_ADDED_CORRELATION_TIME = 4  # in sweeps, which leaves 400 effective draws of the usual 2,000
+_N_REDRAWS = 2
+_NEVER = np.iinfo(int).max
+
+
+def suits_summaries(terms: Floats, cells: Cells | None, given: Given | None) -> bool:
+    """Unless short conditions hold many of the rows, or the summaries would take more memory than
+    the four numbers that a chain has for each cell."""
+    groups = given.groups if given else None
+    sizes = groups.sizes if groups else np.array([terms.shape[1]])
+    n_grams = len(sizes) * (2 + (cells.is_discrete.sum() if cells else 0))
+    fits = n_grams * _width(len(terms), cells) ** 2 <= 4 * terms.size
+    return bool(fits and sizes[sizes < _SHORTEST_BLOCK].sum() <= _MOST_ON_ROWS * sizes.sum())
+
+
+def period_for(missing_information: float) -> int:
+    """How many sweeps may share one draw of the unknown values.
+
+    If these bear the share f of the information, they hold that share of a parameter's variance
+    still, and successive draws of it have the correlation f (Liu, Wong and Kong, 1994).
+    """
+    share = max(missing_information, 1e-9)
+    return min(int(_ADDED_CORRELATION_TIME * (1 - share) / (share * (1 + share))), _LONGEST_PERIOD)
+
+
+def _width(n_terms: int, cells: Cells | None) -> int:
+    n_cuts = np.diff(cells.first_cut)[cells.kinds == ORDINAL].max(initial=0) if cells else 0
+    return int(n_terms + 1 + n_cuts)
+
+
+class SummarizedChain(SummaryChain):
+    """Takes the arguments of `CellChain`, without hidden causes."""
+
+    def __init__(
+        self,
+        cells: Cells | None,
+        terms: Floats,
+        missing: Booleans,
+        law: Law,
+        *rest: Any,
+        given: Given | None = None,
+    ) -> None:
+        super().__init__(cells, terms, missing, law, *rest, given=given)
+        groups, design = given.groups if given else None, self.design_rows[: len(terms) + 1]
+        self.rows = rows = Rows(self.state, design, self.underlying, cells, groups, law)
+        self._sizes, self._has_gaps = np.diff(rows.starts), bool(missing.any())
+        self.summaries = Summaries(rows.is_discrete, len(self._sizes), _width(len(terms), cells))
+        self.use(self.summaries)
+        self._refresh_grams()
+        self.is_on_rows = self.turns_between_visits = bool(self._has_gaps or cells or groups)
+        self._temperature, self._shapes = 1.0, np.full(len(missing), -1)
+        self._waits, self._patience = np.zeros((2, *self.summaries.forms.shape), dtype=int)
+        # A condition's own offset and spread lack what its gaps would tell.
+        self._most_gaps = np.max(np.add.reduceat(missing, rows.starts[:-1], 1, int) / self._sizes)
+        self._period = self._longest = min(max(terms.shape[1] // _ROWS_A_SWEEP, 1), _LONGEST_PERIOD)
+        self._own_periods = np.full(len(missing), _LONGEST_PERIOD)
+        self._own_visits = np.full(len(missing), _NEVER)
+        self._n_sweeps, self._next_visit = 0, 2  # the start may be too far out for an expansion
+        self._next_survey = 0
+
+    def temper(self, temperature: float) -> None:
+        super().temper(temperature)
+        self._temperature = temperature
+
+    def advance(self, n_sweeps: int) -> None:
+        for count in self._between_visits(n_sweeps):
+            super().advance(count)
+
+    def record(self, start: int, stop: int, *rest: Any) -> None:
+        for count in self._between_visits(stop - start):
+            super().record(start, start + count, *rest)
+            start += count
+
+    def log_likelihood(self) -> float:
+        return sum(
+            self._summary(node, group) if form else self.rows.block(node, group).log_likelihood()
+            for (node, group), form in np.ndenumerate(self.summaries.forms)
+        )
+
+    def _between_visits(self, n_sweeps: int) -> Iterator[int]:
+        while n_sweeps > 0:
+            if self._n_sweeps == self._next_visit:
+                self._visit()
+            for node in np.flatnonzero(self._own_visits == self._n_sweeps).tolist():
+                self._visit_binned(node)
+            count = min(n_sweeps, min(self._next_visit, self._own_visits.min()) - self._n_sweeps)
+            yield count
+            n_sweeps, self._n_sweeps = n_sweeps - count, self._n_sweeps + count
+
+    def _visit(self) -> None:
+        nodes, forms = range(len(self._shapes)), self.summaries.forms
+        errors = [self._errors(node) for node in nodes]
+        self._redraw()
+        patterns = self.state["weights"] != 0
+        self.visit_rows()
+        has_turned = (patterns != (self.state["weights"] != 0)).any(axis=1)
+        self._next_visit += min(1 + self._n_sweeps // 3, self._period)
+        if self._has_gaps and self._period < _SHORTEST_PERIOD:
+            self.is_on_rows, forms[:], self._own_visits[:] = True, ON_ROWS, _NEVER
+            self._next_visit = self._next_survey
+            return
+        for node in nodes:
+            is_changed = self.state["shape"][node] != self._shapes[node]
+            is_stale = is_changed | (has_turned[node] & (forms[node] != GAUSSIAN))
+            self._renew(node, errors[node], is_stale)
+
+    def _visit_binned(self, node: int) -> None:
+        """Only its own equation sees the underlying values, so they have visits of their own."""
+        errors = self._errors(node)
+        for _ in range(_N_REDRAWS):
+            self.redraw_underlying(node)
+        self._renew(node, errors, False)
+
+    def _redraw(self) -> None:
+        """Now and then, as the chain settles, this also measures how often it is needed."""
+        binned = np.flatnonzero(self.rows.kinds == BINNED).tolist()
+        surveys = self._n_sweeps >= self._next_survey
+        self._next_survey = 4 * self._n_sweeps if surveys else self._next_survey
+        if self._has_gaps:
+            earlier = self.rows.frozen() if surveys else None
+            for _ in range(_N_REDRAWS):
+                self.redraw_gaps()
+            self._refresh_grams()
+            if earlier:
+                shares = [
+                    self.rows.missing_information(i, earlier) for i in range(len(self._shapes))
+                ]
+                self._period = min(period_for(max(*shares, self._most_gaps)), self._longest)
+        earlier = self.rows.frozen() if surveys and binned else None
+        for node in binned:
+            for _ in range(_N_REDRAWS):
+                self.redraw_underlying(node)
+            if earlier:
+                self._own_periods[node] = period_for(self.rows.missing_information(node, earlier))
+
+    def _refresh_grams(self) -> None:
+        size = len(self.rows.design)
+        for group in range(len(self._sizes)):
+            self.summaries.grams[0, group, :size, :size] = self.rows.gram(group)
+
+    def _renew(self, node: int, errors: Floats, is_stale: Any) -> None:
+        forms, waits, patience = self.summaries.forms[node], self._waits[node], self._patience[node]
+        is_binned, self._own_visits[node] = self.rows.kinds[node] == BINNED, _NEVER
+        is_waiting = waits > 0
+        waits -= is_waiting
+        is_open = ~is_waiting & (errors <= FAR_OFF)
+        is_open &= (self._sizes >= _SHORTEST_BLOCK) | self.rows.is_probit[node]
+        is_open &= self._own_periods[node] >= _SHORTEST_PERIOD
+        is_doubted = is_open & (is_stale | (errors > DRIFTED) | (forms == ON_ROWS))
+        patience[is_open & ~is_doubted] //= 2
+        forms[~is_open] = ON_ROWS
+        has_failed = errors > FAR_OFF
+        if self._can_serve(node, is_open):
+            self._expand(node, is_open if self._has_gaps or is_binned else is_doubted, is_doubted)
+            has_failed |= is_open & (forms == ON_ROWS)
+        waits[has_failed], patience[has_failed] = patience[has_failed], 2 * patience[has_failed] + 1
+        if not self._can_serve(node, forms != ON_ROWS):
+            forms[:] = ON_ROWS
+        elif is_binned and self._n_sweeps + self._own_periods[node] < self._next_visit:
+            self._own_visits[node] = self._n_sweeps + self._own_periods[node]
+
+    def _can_serve(self, node: int, is_summarized: Booleans) -> bool:
+        most = 0 if self.rows.is_probit[node] else _MOST_ON_ROWS
+        return bool(self._sizes[~is_summarized].sum() <= most * self._sizes.sum())
+
+    def _expand(self, node: int, is_due: Booleans, is_doubted: Booleans) -> None:
+        """Probes are spared where only the unknown values have changed."""
+        if not is_due.any():
+            return
+        rows, size, temperature = self.rows, len(self.rows.design), self._temperature
+        groups, self._shapes[node] = np.flatnonzero(is_due).tolist(), self.state["shape"][node]
+        found: list[Expansion | None]
+        if rows.is_probit[node]:
+            groups = list(range(len(self._sizes)))
+            blocks = [rows.probit_block(node, group) for group in groups]
+            found = [
+                *(expand_probit(blocks, temperature, is_doubted.any()) or [None] * len(groups))
+            ]
+        else:
+            grams = self.summaries.grams[0, :, :size, :size]
+            found = [
+                rows.noise_block(node, group).expand(grams[group], temperature, is_doubted[group])
+                for group in groups
+            ]
+        for group, expansion in zip(groups, found, strict=True):
+            if expansion is None:
+                self.summaries.forms[node, group] = ON_ROWS
+            else:
+                self.summaries.store(node, group, expansion)
+
+    def _summary(self, node: int, group: int) -> float:
+        return self.summaries.expansions[node, group].value(node, self.rows.direction(node, group))
+
+    def _errors(self, node: int) -> Floats:
+        errors = np.zeros(len(self._sizes))
+        for group in np.flatnonzero(self.summaries.forms[node] == EXPANDED).tolist():
+            exact = self.rows.block(node, group).log_likelihood()
+            errors[group] = abs(exact - self._summary(node, group)) / self._temperature
+        return np.nan_to_num(errors, nan=np.inf)
