@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import linalg
 
 from ..._core.typing import Booleans, Floats, Integers
 from ..._noise.laws import Law, StudentLaw
@@ -98,22 +97,6 @@ class Rows:
         cells = self.cells and replace(self.cells, levels=self.cells.levels.copy())
         design, underlying = self.design.copy(), self.underlying.copy()
         return replace(self, design=design, underlying=underlying, cells=cells)
-
-    def missing_information(self, node: int, earlier: Self) -> float:
-        """The largest share of the information on a parameter that the unknown values bear.
-
-        `earlier` has another draw of them. Half the square of the difference between a row's two
-        scores estimates their variance given what is known, which is that part (Louis, 1982).
-        """
-        terms = np.append(np.flatnonzero(self.state["weights"][node]), -1)
-        missing, complete = 0.0, 0.0
-        for group in range(len(self.starts) - 1):
-            first, second = (rows.block(node, group).scores(terms) for rows in (self, earlier))
-            complete = complete + first @ first.T + second @ second.T
-            first -= second
-            missing = missing + first @ first.T
-        ridge = np.eye(len(first))  # a row's worth, for terms that are collinear
-        return float(linalg.eigvalsh(missing, complete + ridge)[-1])
 
     def _gain(self, node: int, group: int) -> float:
         return float(self.state["gains"][node, group]) if self.groups else 1.0

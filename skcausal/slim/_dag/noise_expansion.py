@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from ..._core.typing import Floats, Integers
 from ..._noise.laws import Law
-from .kernels import noise_derivatives, total_log_density
+from .kernels import combine_rows, noise_derivatives, total_log_density
 from .summaries import EXPANDED, GAUSSIAN, MANY_ROWS, N_AXES, PROBE_ERROR, Expansion
 
 _HIGH_LEVERAGE, _MOST_PROBES = 0.02, 4
@@ -30,8 +29,11 @@ class NoiseBlock:
     step: float
 
     def noise(self, direction: Floats) -> Floats:
-        used = np.flatnonzero(direction)
-        return direction[used] @ self._rows(used)
+        slopes = direction[:-1].copy()
+        slopes[self.node] = 0
+        z = combine_rows(self.design, slopes, direction[-1])
+        z += direction[self.node] * self._outcome
+        return z
 
     def log_likelihood(self, direction: Floats | None = None) -> float:
         direction = self.direction if direction is None else direction
@@ -42,7 +44,11 @@ class NoiseBlock:
         """Each row's derivatives by the coefficients of these terms, and by the log spread."""
         z = self.noise(self.direction)
         slopes = noise_derivatives(self.law, z, self.shape, self.step)[1]
-        return np.vstack([self.design[terms] * slopes, z * slopes + 1])
+        scores = self.design[np.append(terms, self.node)]
+        scores[-1] = z
+        scores *= slopes
+        scores[-1] += 1
+        return scores
 
     def expand(self, gram: Floats, temperature: float, probes: bool) -> Expansion | None:
         """The curvature is the observed one along the present terms, and else the expected one.
@@ -56,7 +62,7 @@ class NoiseBlock:
             gram[node] = gram[:, node] = self._products(self.underlying)
         try:
             frame = _Frame(self, gram, z, bends)
-        except linalg.LinAlgError:
+        except np.linalg.LinAlgError:
             return None
         gradient = self._products(slopes)
         gradient[node] += len(z) / self.direction[node]
@@ -87,11 +93,9 @@ class NoiseBlock:
     def _jacobian(self, direction: Floats) -> float:
         return float(self.design.shape[1] * np.log(direction[self.node]))
 
-    def _rows(self, used: Integers) -> Floats:
-        rows = self.design[used]
-        if self.underlying is not None:
-            rows[used == self.node] = self.underlying
-        return rows
+    @property
+    def _outcome(self) -> Floats:
+        return self.design[self.node] if self.underlying is None else self.underlying
 
     def _products(self, values: Floats) -> Floats:
         products = self.design @ values
@@ -107,7 +111,7 @@ class _Frame:
         direction, n = block.direction, len(z)
         self.ratio = float(bends.mean())
         if self.ratio <= 0 or np.ptp(z) == 0:
-            raise linalg.LinAlgError
+            raise np.linalg.LinAlgError
         is_term = direction != 0
         is_term[block.node], is_term[-1] = False, True
         terms = np.flatnonzero(is_term)
@@ -155,5 +159,7 @@ def _whitener(products: Floats) -> Floats:
     """Only its last row uses the last term. The others may be collinear, as where an experiment
     held a parent at one value."""
     squares, axes = np.linalg.eigh(products[:-1, :-1])
-    independent = linalg.block_diag(axes.T[squares > _COLLINEAR * squares[-1]], 1)
+    independent = np.eye(len(products))
+    independent[:-1, :-1] = axes.T
+    independent = independent[np.append(squares > _COLLINEAR * squares[-1], True)]
     return np.linalg.solve(np.linalg.cholesky(independent @ products @ independent.T), independent)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.typing import Floats, Integers
-from .kernels import normal_hazards
+from .kernels import combine_rows, normal_hazards
 from .summaries import DRIFTED, EXPANDED, PROBE_ERROR, Expansion
 
 # The log-likelihood of a level that k rows chose has a third derivative of 2 / sqrt(k), in standard
@@ -87,9 +87,9 @@ class ProbitBlock:
 
     def _ends(self, direction: Floats) -> tuple[Floats, Floats]:
         """Of each row's noise."""
-        used = np.flatnonzero(direction[: len(self.design)])
-        used = used[used != self.node]
-        shift = direction[used] @ self.design[used]
+        slopes = direction[: len(self.design) - 1].copy()
+        slopes[self.node] = 0
+        shift = combine_rows(self.design, slopes, direction[len(slopes)])
         ends = np.array([-_FAR, *self._cuts(direction), _FAR])
         return ends.take(self.levels) + shift, ends[1:].take(self.levels) + shift
 

@@ -1,9 +1,20 @@
 # The log-likelihood of each row and its derivatives, from which summaries are made.
 
 from ..._kernels.thresholds cimport interval_hazards
-from ..._kernels.vectors cimport TILE, vector_affine, vector_sum
+from ..._kernels.vectors cimport TILE, vector_add_scaled, vector_affine, vector_sum
 
 import numpy as np
+
+
+def combine_rows(const double[:, :] design, const double[::1] slopes, double constant):
+    """constant + slopes @ design, for sparse slopes. Each row of `design` must be contiguous."""
+    cdef double[::1] total = np.full(design.shape[1], constant)
+    cdef Py_ssize_t term
+    with nogil:
+        for term in range(slopes.shape[0]):
+            if slopes[term] != 0:
+                vector_add_scaled(total.shape[0], slopes[term], &design[term, 0], &total[0])
+    return total.base
 
 
 def total_log_density(Law law, const double[::1] z, Py_ssize_t shape):

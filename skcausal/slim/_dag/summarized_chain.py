@@ -18,13 +18,12 @@ from ..._table.cells import BINNED, ORDINAL, Cells
 from .blocks import Rows
 from .kernels import SummaryChain
 from .probit_expansion import expand_probit
+from .redraws import VISIT_COST, measure, period_for, plan_redraws
 from .summaries import DRIFTED, EXPANDED, FAR_OFF, GAUSSIAN, ON_ROWS, Expansion, Summaries
 
 _ROWS_A_SWEEP, _LONGEST_PERIOD = 2000, 50  # the error shrinks as rows grow, so visits can be rarer
-_SHORTEST_PERIOD = 3  # a visit that remakes every expansion costs about so many sweeps on the rows
 _SHORTEST_BLOCK = 1000  # a shorter one costs more to look after than its rows do
 _MOST_ON_ROWS = 1 / 3  # beside summaries, a row costs up to three times what it does otherwise
-_ADDED_CORRELATION_TIME = 4  # in sweeps, which leaves 400 effective draws of the usual 2,000
 _N_REDRAWS = 2
 _NEVER = np.iinfo(int).max
 
@@ -37,16 +36,6 @@ def suits_summaries(terms: Floats, cells: Cells | None, given: Given | None) -> 
     n_grams = len(sizes) * (2 + (cells.is_discrete.sum() if cells else 0))
     fits = n_grams * _width(len(terms), cells) ** 2 <= 4 * terms.size
     return bool(fits and sizes[sizes < _SHORTEST_BLOCK].sum() <= _MOST_ON_ROWS * sizes.sum())
-
-
-def period_for(missing_information: float) -> int:
-    """How many sweeps may share one draw of the unknown values.
-
-    If these bear the share f of the information, they hold that share of a parameter's variance
-    still, and successive draws of it have the correlation f (Liu, Wong and Kong, 1994).
-    """
-    share = max(missing_information, 1e-9)
-    return min(int(_ADDED_CORRELATION_TIME * (1 - share) / (share * (1 + share))), _LONGEST_PERIOD)
 
 
 def _width(n_terms: int, cells: Cells | None) -> int:
@@ -71,13 +60,15 @@ class SummarizedChain(SummaryChain):
         self.rows = rows = Rows(self.state, design, self.underlying, cells, groups, law)
         self._sizes, self._has_gaps = np.diff(rows.starts), bool(missing.any())
         self.summaries = Summaries(rows.is_discrete, len(self._sizes), _width(len(terms), cells))
-        self.use(self.summaries)
+        self._missing, (self._is_eager, self._sees_eager) = (
+            missing,
+            np.zeros((2, len(missing)), bool),
+        )
+        self.use(self.summaries, self._is_eager)
         self._refresh_grams()
         self.is_on_rows = self.turns_between_visits = bool(self._has_gaps or cells or groups)
         self._temperature, self._shapes = 1.0, np.full(len(missing), -1)
         self._waits, self._patience = np.zeros((2, *self.summaries.forms.shape), dtype=int)
-        # A condition's own offset and spread lack what its gaps would tell.
-        self._most_gaps = np.max(np.add.reduceat(missing, rows.starts[:-1], 1, int) / self._sizes)
         self._period = self._longest = min(max(terms.shape[1] // _ROWS_A_SWEEP, 1), _LONGEST_PERIOD)
         self._own_periods = np.full(len(missing), _LONGEST_PERIOD)
         self._own_visits = np.full(len(missing), _NEVER)
@@ -121,10 +112,11 @@ class SummarizedChain(SummaryChain):
         self.visit_rows()
         has_turned = (patterns != (self.state["weights"] != 0)).any(axis=1)
         self._next_visit += min(1 + self._n_sweeps // 3, self._period)
-        if self._has_gaps and self._period < _SHORTEST_PERIOD:
+        if not self._period:
             self.is_on_rows, forms[:], self._own_visits[:] = True, ON_ROWS, _NEVER
             self._next_visit = self._next_survey
             return
+        self._sees_eager |= self.state["weights"][:, np.flatnonzero(self._is_eager)].any(axis=1)
         for node in nodes:
             is_changed = self.state["shape"][node] != self._shapes[node]
             is_stale = is_changed | (has_turned[node] & (forms[node] != GAUSSIAN))
@@ -139,7 +131,6 @@ class SummarizedChain(SummaryChain):
 
     def _redraw(self) -> None:
         """Now and then, as the chain settles, this also measures how often it is needed."""
-        binned = np.flatnonzero(self.rows.kinds == BINNED).tolist()
         surveys = self._n_sweeps >= self._next_survey
         self._next_survey = 4 * self._n_sweeps if surveys else self._next_survey
         if self._has_gaps:
@@ -148,16 +139,26 @@ class SummarizedChain(SummaryChain):
                 self.redraw_gaps()
             self._refresh_grams()
             if earlier:
-                shares = [
-                    self.rows.missing_information(i, earlier) for i in range(len(self._shapes))
-                ]
-                self._period = min(period_for(max(*shares, self._most_gaps)), self._longest)
+                self._plan_gaps(earlier)
+        binned = np.flatnonzero(self.rows.kinds == BINNED).tolist()
         earlier = self.rows.frozen() if surveys and binned else None
         for node in binned:
             for _ in range(_N_REDRAWS):
                 self.redraw_underlying(node)
             if earlier:
-                self._own_periods[node] = period_for(self.rows.missing_information(node, earlier))
+                own = measure(node, self.rows, earlier, self._missing[:0])
+                self._own_periods[node] = period_for(own.share(own.missing), _LONGEST_PERIOD)
+
+    def _plan_gaps(self, earlier: Rows) -> None:
+        rows, missing = self.rows, self._missing
+        # With lags, a gap is a term of later rows too, so no column is redrawn on its own.
+        is_unknown = missing[:0] if "lag_rates" in self.state else missing
+        measured = [measure(node, rows, earlier, is_unknown) for node in range(len(missing))]
+        # A condition's own offset and spread lack what its gaps would tell.
+        shares = np.add.reduceat(missing, rows.starts[:-1], 1, int) / self._sizes
+        least_shares = shares.max(axis=1) * (rows.groups is not None)
+        self._is_eager[:], self._period = plan_redraws(measured, least_shares, self._longest)
+        self._sees_eager[:] = self._is_eager
 
     def _refresh_grams(self) -> None:
         size = len(self.rows.design)
@@ -171,7 +172,7 @@ class SummarizedChain(SummaryChain):
         waits -= is_waiting
         is_open = ~is_waiting & (errors <= FAR_OFF)
         is_open &= (self._sizes >= _SHORTEST_BLOCK) | self.rows.is_probit[node]
-        is_open &= self._own_periods[node] >= _SHORTEST_PERIOD
+        is_open &= self._own_periods[node] >= VISIT_COST and not self._sees_eager[node]
         is_doubted = is_open & (is_stale | (errors > DRIFTED) | (forms == ON_ROWS))
         patience[is_open & ~is_doubted] //= 2
         forms[~is_open] = ON_ROWS

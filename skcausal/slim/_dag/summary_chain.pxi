@@ -20,15 +20,18 @@ cdef class SummaryChain(CellOrderChain):
     """Without hidden causes. The caller keeps the `Summaries` that it passes to `use` up to date.
 
     While `is_on_rows`, this is the exact chain. With `turns_between_visits`, an edge whose
-    direction may be in doubt is tried as often as in that chain, on the rows if need be.
+    direction may be in doubt is tried as often as in that chain, on the rows if need be. The gaps of
+    a column that `is_eager` are redrawn in every sweep.
     """
 
     cdef public bint is_on_rows, turns_between_visits
     cdef Blocks blocks
     cdef double[::1] direction
+    cdef const unsigned char[::1] is_eager
     cdef unsigned char[:, ::1] verdicts
 
-    def use(self, summaries):
+    def use(self, summaries, is_eager):
+        self.is_eager = is_eager.view(np.uint8)
         self.blocks, self.direction = Blocks(summaries), np.zeros(self.n_nodes + 1)
         self.verdicts = np.zeros((self.n_observed, self.n_observed), dtype=np.uint8)
         SlabRegression.__init__(self.regression, summaries.pulls.shape[2])  # room for thresholds
@@ -114,8 +117,17 @@ cdef class SummaryChain(CellOrderChain):
             )
 
     cdef void update_unknown(self) noexcept nogil:
+        cdef Py_ssize_t node, child
         if self.is_on_rows:
             CellOrderChain.update_unknown(self)
+            return
+        for node in range(self.n_observed):
+            if not self.is_eager[node]:
+                continue
+            for child in range(self.n_observed):  # one that is new since the last visit
+                if self.weights[child, node] != 0 and not self.blocks.are_all(child, ON_ROWS):
+                    self.draw_mixing(child)
+            self.fill_gaps(node)
 
     cdef void update_equation(self, Py_ssize_t node) noexcept nogil:
         if self.is_on_rows or self.blocks.are_all(node, ON_ROWS):
@@ -216,11 +228,12 @@ cdef class SummaryChain(CellOrderChain):
         return True
 
     cdef void drop_summaries(self, Py_ssize_t node, double old_shape) noexcept nogil:
-        """After a reversal. Only a Gaussian one holds for any weights."""
-        if not (
-            self.blocks.are_all(node, GAUSSIAN) and self.shape[node] == old_shape
-            and self.outcome[node] == node
-        ):
+        """After a reversal. Only a Gaussian one holds for any weights, and while its values do."""
+        cdef Py_ssize_t cause
+        cdef bint holds = self.shape[node] == old_shape and self.outcome[node] == node
+        for cause in range(self.n_observed):
+            holds = holds and not (self.is_eager[cause] and self.weights[node, cause] != 0)
+        if not (holds and self.blocks.are_all(node, GAUSSIAN)):
             self.blocks.forms[node, :] = ON_ROWS
 
     cdef bint reverse_on_rows(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil:

@@ -1,0 +1,97 @@
+"""How often unknown values must be redrawn, by the share of the information that they bear.
+
+Half the square of the difference between a row's scores under two draws estimates their variance
+given what is known, and that is the missing information (Louis, 1982).
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ..._core.typing import Booleans, Floats
+from .blocks import Rows
+
+VISIT_COST = 3  # in sweeps on the rows, of a visit that remakes every expansion
+_ADDED_CORRELATION_TIME = 4  # in sweeps, which leaves 400 effective draws of the usual 2,000
+
+
+def period_for(missing_share: float, longest: int) -> int:
+    """How many sweeps may go by on one draw of values that bear this share f of the information.
+
+    They hold that share of a parameter's variance still, and its successive draws have the
+    correlation f (Liu, Wong and Kong, 1994).
+    """
+    share = max(missing_share, 1e-9)
+    return min(int(_ADDED_CORRELATION_TIME * (1 - share) / (share * (1 + share))), longest)
+
+
+class Information(NamedTuple):
+    """On one equation's parameters. `by_column` is what is missing in the rows where a column of
+    the equation is unknown."""
+
+    complete: Floats
+    missing: Floats
+    by_column: dict[int, Floats]
+
+    def share(self, missing: Floats) -> float:
+        """The largest, over all directions."""
+        return float(linalg.eigvalsh(missing, self.complete)[-1])
+
+    def share_without(self, is_eager: Booleans) -> float:
+        """At most. Rows with several gaps count for each."""
+        total = self.share(self.missing)
+        if not is_eager[list(self.by_column)].any():
+            return total
+        parts = (part for column, part in self.by_column.items() if not is_eager[column])
+        return min(total, self.share(sum(parts, 0 * self.missing)))
+
+
+def measure(node: int, now: Rows, earlier: Rows, is_unknown: Booleans) -> Information:
+    """From two draws of the unknown values, at the same parameters."""
+    parents = np.flatnonzero(now.state["weights"][node])
+    terms, size = np.append(parents, -1), len(parents) + 1 + (not now.is_probit[node])
+    columns = [j for j in [node, *parents.tolist()] if j < len(is_unknown) and is_unknown[j].any()]
+    complete = np.eye(size)  # a row's worth, for terms that are collinear
+    missing, by_column = np.zeros((size, size)), {j: np.zeros((size, size)) for j in columns}
+    for group in range(len(now.starts) - 1):
+        first, second = (rows.block(node, group).scores(terms) for rows in (now, earlier))
+        complete += first @ first.T + second @ second.T
+        first -= second
+        missing += first @ first.T
+        for column in columns:
+            part = first.compress(is_unknown[column, now.span(group)], axis=1)
+            by_column[column] += part @ part.T
+    return Information(complete, missing, by_column)
+
+
+def plan_redraws(
+    measured: Sequence[Information], least_shares: Floats, longest: int
+) -> tuple[Booleans, int]:
+    """The cheapest choice of eager columns, and the period of the others' gaps, or 0 if the exact
+    chain is cheaper still.
+
+    An eager column's gaps are redrawn in every sweep, so its equation and its children's keep to
+    the rows. `least_shares` are lower bounds on what each column's own equation lacks.
+    """
+    is_eager, is_on_rows = np.zeros((2, len(measured)), dtype=bool)
+    shares = np.array([own.share_without(is_eager) for own in measured])
+    best, least_cost = (is_eager.copy(), 0), 1.0
+    while is_on_rows.mean() < least_cost:
+        bounds = least_shares * ~is_eager
+        period = period_for(max(shares.max(), bounds.max()), longest)
+        cost = is_on_rows.mean() + (~is_on_rows).mean() * VISIT_COST / max(period, 1)
+        if cost < least_cost:
+            best, least_cost = (is_eager.copy(), period), cost
+        worst = measured[shares.argmax()]
+        blame = {j: worst.share(part) for j, part in worst.by_column.items() if not is_eager[j]}
+        is_bound = bounds.max() > shares.max()
+        if period == longest or not (measured[bounds.argmax()].by_column if is_bound else blame):
+            break
+        column = bounds.argmax() if is_bound else max(blame, key=blame.__getitem__)
+        is_eager[column] = True
+        for node, own in enumerate(measured):
+            if column in own.by_column:
+                is_on_rows[node], shares[node] = True, own.share_without(is_eager)
+    return best
