@@ -13,7 +13,7 @@ from scipy import linalg
 from ..._core.typing import Booleans, Floats
 from .blocks import Rows
 
-VISIT_COST = 3  # in sweeps on the rows, of a visit that remakes every expansion
+VISIT_COST = 4  # in sweeps on the rows, of a visit that remakes every expansion
 _ADDED_CORRELATION_TIME = 4  # in sweeps, which leaves 400 effective draws of the usual 2,000
 
 

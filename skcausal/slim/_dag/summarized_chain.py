@@ -118,15 +118,13 @@ class SummarizedChain(SummaryChain):
             return
         self._sees_eager |= self.state["weights"][:, np.flatnonzero(self._is_eager)].any(axis=1)
         for node in nodes:
-            is_changed = self.state["shape"][node] != self._shapes[node]
-            is_stale = is_changed | (has_turned[node] & (forms[node] != GAUSSIAN))
-            self._renew(node, errors[node], is_stale)
+            self._renew(node, errors[node], has_turned[node])
 
     def _visit_binned(self, node: int) -> None:
         """Only its own equation sees the underlying values, so they have visits of their own."""
         errors = self._errors(node)
         for _ in range(_N_REDRAWS):
-            self.redraw_underlying(node)
+            self.redraw_underlying(node, tries_shapes=True)
         self._renew(node, errors, False)
 
     def _redraw(self) -> None:
@@ -165,7 +163,7 @@ class SummarizedChain(SummaryChain):
         for group in range(len(self._sizes)):
             self.summaries.grams[0, group, :size, :size] = self.rows.gram(group)
 
-    def _renew(self, node: int, errors: Floats, is_stale: Any) -> None:
+    def _renew(self, node: int, errors: Floats, has_turned: bool) -> None:
         forms, waits, patience = self.summaries.forms[node], self._waits[node], self._patience[node]
         is_binned, self._own_visits[node] = self.rows.kinds[node] == BINNED, _NEVER
         is_waiting = waits > 0
@@ -173,6 +171,9 @@ class SummarizedChain(SummaryChain):
         is_open = ~is_waiting & (errors <= FAR_OFF)
         is_open &= (self._sizes >= _SHORTEST_BLOCK) | self.rows.is_probit[node]
         is_open &= self._own_periods[node] >= VISIT_COST and not self._sees_eager[node]
+        is_stale = has_turned & (forms != GAUSSIAN) | (
+            self.state["shape"][node] != self._shapes[node]
+        )
         is_doubted = is_open & (is_stale | (errors > DRIFTED) | (forms == ON_ROWS))
         patience[is_open & ~is_doubted] //= 2
         forms[~is_open] = ON_ROWS

@@ -41,10 +41,7 @@ cdef class SummaryChain(CellOrderChain):
         cdef Py_ssize_t node
         with nogil:
             for node in range(self.n_observed):
-                if not self.is_probit(node):
-                    self.compute_residual(node)
-                    self.update_shape(node, self.law)
-                    self.update_shape(node, self.law)
+                self.try_shapes(node)
             self.is_on_rows = True
             self.update_directions()
             self.is_on_rows = False
@@ -57,11 +54,19 @@ cdef class SummaryChain(CellOrderChain):
                 self.draw_mixing(node)
             CellOrderChain.update_unknown(self)
 
-    def redraw_underlying(self, Py_ssize_t node):
-        """Of a binned variable."""
+    def redraw_underlying(self, Py_ssize_t node, bint tries_shapes=False):
+        """Of a binned variable. Its shape can only follow them step by step."""
         with nogil:
+            if tries_shapes:
+                self.try_shapes(node)
             self.draw_mixing(node)
             self.update_binned(node)
+
+    cdef void try_shapes(self, Py_ssize_t node) noexcept nogil:
+        if not self.is_probit(node):
+            self.compute_residual(node)
+            self.update_shape(node, self.law)
+            self.update_shape(node, self.law)
 
     cdef void draw_mixing(self, Py_ssize_t node) noexcept nogil:
         cdef Py_ssize_t group
