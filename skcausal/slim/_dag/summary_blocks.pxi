@@ -56,6 +56,14 @@ cdef class Blocks:
                 return False
         return True
 
+    cdef double information(self, Py_ssize_t node, Py_ssize_t term) noexcept nogil:
+        """About H[term, term], over all conditions."""
+        cdef Py_ssize_t group
+        cdef double total = 0
+        for group in range(self.n_groups):
+            total += self.ratios[node, group] * self.grams[self.sources[node], group, term, term]
+        return total
+
     cdef void select(
         self, Py_ssize_t node, const int* rows, Py_ssize_t n_slopes, Py_ssize_t ones,
         Py_ssize_t n_thresholds,

@@ -3,9 +3,9 @@
 # Unknown values stay as they are between the caller's visits to the rows. A probit equation needs
 # none, since its summary has the underlying values integrated out.
 
-from libc.math cimport INFINITY, NAN, isnan
+from libc.math cimport INFINITY, NAN, isnan, log
 
-from ..._kernels.cell_regression cimport ORDINAL
+from ..._kernels.cell_regression cimport BINNED, ORDINAL
 from ..._kernels.changes cimport TARGET
 from ..._kernels.slab cimport SlabRegression
 from ..._kernels.vectors cimport vector_add_scaled, vector_affine
@@ -224,22 +224,35 @@ cdef class SummaryChain(CellOrderChain):
         if not self.turns_between_visits or self.verdicts[cause, effect] == SETTLED:
             return False
         cdef double cause_shape = self.shape[cause], effect_shape = self.shape[effect]
+        cdef double weight = self.weights[effect, cause]
         self.compute_residual(cause)
         self.compute_residual(effect)
         if not self.reverse_on_rows(cause, effect):
             return False
-        self.drop_summaries(cause, cause_shape)
-        self.drop_summaries(effect, effect_shape)
+        self.check_summaries(cause, effect, self.weights[cause, effect], cause_shape)
+        self.check_summaries(effect, cause, weight, effect_shape)
         return True
 
-    cdef void drop_summaries(self, Py_ssize_t node, double old_shape) noexcept nogil:
-        """After a reversal. Only a Gaussian one holds for any weights, and while its values do."""
-        cdef Py_ssize_t cause
-        cdef bint holds = self.shape[node] == old_shape and self.outcome[node] == node
-        for cause in range(self.n_observed):
-            holds = holds and not (self.is_eager[cause] and self.weights[node, cause] != 0)
-        if not (holds and self.blocks.are_all(node, GAUSSIAN)):
+    cdef void check_summaries(
+        self, Py_ssize_t node, Py_ssize_t other, double weight, double old_shape
+    ) noexcept nogil:
+        """After a reversal that added or took this weight. An expansion still holds if that is
+        within twice the size at which edges are in doubt, and a Gaussian one for any weight."""
+        cdef double size = self.trust * self.blocks.information(node, other) * (
+            weight / self.scale[node]
+        ) ** 2
+        cdef bint holds = size < 4 * log(self.n_samples) or (
+            self.blocks.are_all(node, GAUSSIAN) and not self.has_eager_parent(node)
+        )
+        if not holds or self.shape[node] != old_shape or self.kinds[node] == BINNED:
             self.blocks.forms[node, :] = ON_ROWS
+
+    cdef bint has_eager_parent(self, Py_ssize_t node) noexcept nogil:
+        cdef Py_ssize_t cause
+        for cause in range(self.n_observed):
+            if self.is_eager[cause] and self.weights[node, cause] != 0:
+                return True
+        return False
 
     cdef bint reverse_on_rows(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil:
         """An edge stays in doubt for good, so that how often it is tried soon stops changing."""
