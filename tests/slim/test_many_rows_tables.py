@@ -94,7 +94,9 @@ def both_fits(X, monkeypatch, **options):
 def on_rows(chains):
     """The variables whose whole equations most of the last four chains left to the rows."""
     votes = np.mean([(own.summaries.forms == ON_ROWS).all(axis=1) for own in chains[-4:]], axis=0)
-    return "".join(name for name, vote in zip("abcd", votes, strict=True) if vote > 0.5)
+    return "".join(
+        name for name, vote in zip("abcd"[-len(votes) :], votes, strict=True) if vote > 0.5
+    )
 
 
 def quantities(model):
@@ -124,6 +126,7 @@ def assert_agree(ours, exact):
 
 
 THIRDS, UNEQUAL = [0.4, 0.3, 0.3], [0.7, 0.25, 0.045, 0.005]
+ORDINAL = {"column_types": {"c": "ordinal"}}
 TARGET, AUTO = {"targets": {1: ["c"]}}, {"targets": "auto", "control": 0}
 # The table, its options, and the equations that keep to the rows.
 CASES = {
@@ -134,10 +137,16 @@ CASES = {
     "gaps where a is high": (lambda: with_gaps(X := simulate(), 0.4 * (X.a > 0.5), "b"), {}, ""),
     "gaps in a series": (lambda: with_gaps(series(), 0.02), {"lags": 1}, ""),
     "censored": (lambda: censored(simulate("heavy")), {}, ""),
-    "binary and ordinal": (lambda: simulate("skewed", "binary", "ordinal"), {}, ""),
+    "binary and ordinal": (lambda: simulate("skewed", "binary", "ordinal"), ORDINAL, ""),
     "rare": (lambda: simulate("heavy", "rare"), {}, ""),
     "very rare": (lambda: simulate("laplace", "very rare"), {}, "ab"),
     "count": (lambda: simulate("laplace", "count"), {"column_types": {"b": "count"}}, ""),
+    "binary across conditions": (lambda: simulate("laplace", "binary", shares=THIRDS), {}, ""),
+    "covariate": (
+        lambda: with_gaps(simulate("heavy", "binary"), 0.02, "bcd"),
+        {"covariates": ["a"]},
+        "",
+    ),
     "conditions": (lambda: simulate("skewed", shares=THIRDS), {}, ""),
     "unequal conditions": (lambda: simulate("heavy", shares=UNEQUAL), {}, ""),
     "target": (lambda: simulate(shares=THIRDS, change=lambda _, own: 1 + own), TARGET, ""),
@@ -165,7 +174,7 @@ def test_the_posterior_is_the_exact_one(case, chains, monkeypatch):
 @pytest.mark.parametrize(
     ("make_table", "edge"),
     [
-        (lambda: with_gaps(simulate("heavy", faint=0.018), 0.05), (3, 0)),
+        (lambda: with_gaps(simulate("heavy", faint=0.012), 0.05), (3, 0)),
         (lambda: with_gaps(simulate("heavy", faint=0.017), 0.6, "a"), (3, 0)),
         (lambda: simulate("heavy", shares=THIRDS, faint=0.02), (3, 0)),
         (lambda: probit_with_faint_cause(), (2, 0)),
@@ -178,7 +187,19 @@ def test_the_posterior_is_the_exact_one(case, chains, monkeypatch):
 def test_a_doubtful_edge_or_direction_has_the_exact_probability(
     make_table, edge, chains, monkeypatch
 ):
-    ours, exact = (own.edge_probabilities_ for own in both_fits(make_table(), monkeypatch))
-    print(ours[edge], exact[edge], abs(ours - exact).max())
+    fits = both_fits(make_table(), monkeypatch, n_draws=1500)
+    ours, exact = (own.edge_probabilities_ for own in fits)
     assert chains and 0.1 < exact[edge] < 0.9
     np.testing.assert_allclose(ours, exact, atol=0.1)
+
+
+def test_results_do_not_depend_on_n_jobs():
+    X = with_gaps(simulate("heavy", "binary", "count", THIRDS), 0.02)
+    one, two = (fit(X, n_jobs=n_jobs, n_chains=2).posterior_ for n_jobs in (1, 2))
+    for name, draws in one.items():
+        np.testing.assert_array_equal(draws, two[name], err_msg=name)
+
+
+def test_many_short_conditions_keep_to_the_rows(chains):
+    fit(simulate(shares=[0.05] * 20), n_chains=1, n_draws=100)
+    assert not chains

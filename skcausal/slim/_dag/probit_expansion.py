@@ -19,7 +19,8 @@ _FAR = 1e30
 class ProbitBlock:
     """At one point. An ordinal variable's thresholds end `direction`, and a binary one's is `cut`.
 
-    A block also bears the share `prior_rows` of the prior's one row in each inner level.
+    The thresholds' prior counts like one row in each inner level. `prior_rows` is 1 in the block
+    that bears it, and 0 in the others.
     """
 
     node: int
@@ -96,12 +97,12 @@ class ProbitBlock:
 
 def expand_probit(
     blocks: Sequence[ProbitBlock], temperature: float, probes: bool
-) -> list[Expansion] | None:
+) -> list[Expansion]:
     """Of all of an equation's conditions, which share its thresholds, or else of none."""
     counts = np.array([block.counts() for block in blocks])
     off_mode = counts.sum(axis=1) - counts.max(axis=1)
     if min(counts.sum(axis=0).min() / temperature, off_mode.min()) < FEWEST_IN_LEVEL:
-        return None
+        return []
     expansions = [block.expand() for block in blocks]
     for move in _telling_moves(blocks, expansions, temperature) if probes else ():
         error = 0.0
@@ -109,7 +110,7 @@ def expand_probit(
             point = block.direction + _factors(block) * move
             error += block.log_likelihood(point) - expansion.value(block.node, point)
         if not abs(error) / temperature < PROBE_ERROR:
-            return None
+            return []
     return expansions
 
 
@@ -127,13 +128,14 @@ def _telling_moves(
     that the rows may favour moves as far as it must to be in doubt, by Schwarz's criterion.
     """
     node, ones = blocks[0].node, len(blocks[0].design) - 1
-    factors, pairs = [_factors(block) for block in blocks], list(enumerate(expansions))
-    gradient = np.sum([factors[i] * own.gradient for i, own in pairs], axis=0) / temperature
-    curvature = np.sum([np.outer(factors[i], factors[i]) * own.gram for i, own in pairs], axis=0)
+    pairs = list(zip(map(_factors, blocks), expansions, strict=True))
+    gradient = np.sum([factors * own.gradient for factors, own in pairs], axis=0) / temperature
+    curvature = np.sum([np.outer(factors, factors) * own.gram for factors, own in pairs], axis=0)
     curvature = curvature / temperature + np.eye(len(gradient))  # about the priors'
     is_free = np.any([block.direction != 0 for block in blocks], axis=0)
     is_free[node], is_free[ones:] = False, True
-    doubtful, moves = np.sqrt(np.log(sum(len(block.levels) for block in blocks))), []
+    doubtful = np.sqrt(np.log(sum(len(block.levels) for block in blocks)))
+    moves: list[Floats] = []
     for term in np.delete(np.arange(ones), node):
         free = np.union1d(np.flatnonzero(is_free), [term])
         move = np.zeros(len(gradient))

@@ -4,7 +4,7 @@ Half the square of the difference between a row's scores under two draws estimat
 given what is known, and that is the missing information (Louis, 1982).
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ class Information(NamedTuple):
 
     complete: Floats
     missing: Floats
-    by_column: dict[int, Floats]
+    by_column: Mapping[int, Floats]
 
     def share(self, missing: Floats) -> float:
         """The largest, over all directions."""
@@ -46,6 +46,11 @@ class Information(NamedTuple):
             return total
         parts = (part for column, part in self.by_column.items() if not is_eager[column])
         return min(total, self.share(sum(parts, 0 * self.missing)))
+
+    def most_to_blame(self, is_eager: Booleans) -> int:
+        """Of the other columns, or -1 if there is none."""
+        columns = [column for column in self.by_column if not is_eager[column]]
+        return max(columns, key=lambda column: self.share(self.by_column[column]), default=-1)
 
 
 def measure(node: int, now: Rows, earlier: Rows, is_unknown: Booleans) -> Information:
@@ -84,12 +89,12 @@ def plan_redraws(
         cost = is_on_rows.mean() + (~is_on_rows).mean() * VISIT_COST / max(period, 1)
         if cost < least_cost:
             best, least_cost = (is_eager.copy(), period), cost
-        worst = measured[shares.argmax()]
-        blame = {j: worst.share(part) for j, part in worst.by_column.items() if not is_eager[j]}
-        is_bound = bounds.max() > shares.max()
-        if period == longest or not (measured[bounds.argmax()].by_column if is_bound else blame):
+        if bounds.max() > shares.max():
+            column = int(bounds.argmax())
+        else:
+            column = measured[int(shares.argmax())].most_to_blame(is_eager)
+        if period == longest or column < 0 or column not in measured[column].by_column:
             break
-        column = bounds.argmax() if is_bound else max(blame, key=blame.__getitem__)
         is_eager[column] = True
         for node, own in enumerate(measured):
             if column in own.by_column:

@@ -117,11 +117,8 @@ class DagSampler:
         laws = problem.signals.kernel(), self.hidden_signals.kernel()
         terms, missing, cells, given = problem.for_chain(variables)
         unobserved: tuple[Any, ...] = terms, missing, *laws, self.n_hidden, *priors
-        if (
-            terms.shape[1] >= MANY_ROWS
-            and not self.n_hidden
-            and suits_summaries(terms, cells, given)
-        ):
+        is_long = terms.shape[1] >= MANY_ROWS
+        if is_long and not self.n_hidden and suits_summaries(terms, cells, given):
             return SummarizedChain(cells, *unobserved, given=given)
         if cells or (missing.any() and given and given.lag_classes.size):
             return CellOrderChain(cells, *unobserved, given=given)

@@ -19,12 +19,11 @@ from .blocks import Rows
 from .kernels import SummaryChain
 from .probit_expansion import expand_probit
 from .redraws import VISIT_COST, measure, period_for, plan_redraws
-from .summaries import DRIFTED, EXPANDED, FAR_OFF, GAUSSIAN, ON_ROWS, Expansion, Summaries
+from .summaries import DRIFTED, EXPANDED, FAR_OFF, GAUSSIAN, ON_ROWS, Summaries
 
 _ROWS_A_SWEEP, _LONGEST_PERIOD = 2000, 50  # the error shrinks as rows grow, so visits can be rarer
 _SHORTEST_BLOCK = 1000  # a shorter one costs more to look after than its rows do
-_MOST_ON_ROWS = 1 / 3  # beside summaries, a row costs up to three times what it does otherwise
-_N_REDRAWS = 2
+_N_REDRAWS = 2  # one draw of a value is tied to the last by the Gaussian that its noise came from
 _NEVER = np.iinfo(int).max
 
 
@@ -35,7 +34,14 @@ def suits_summaries(terms: Floats, cells: Cells | None, given: Given | None) -> 
     sizes = groups.sizes if groups else np.array([terms.shape[1]])
     n_grams = len(sizes) * (2 + (cells.is_discrete.sum() if cells else 0))
     fits = n_grams * _width(len(terms), cells) ** 2 <= 4 * terms.size
-    return bool(fits and sizes[sizes < _SHORTEST_BLOCK].sum() <= _MOST_ON_ROWS * sizes.sum())
+    short_share = sizes[sizes < _SHORTEST_BLOCK].sum() / sizes.sum()
+    return bool(fits and short_share <= _most_on_rows(len(terms)))
+
+
+def _most_on_rows(n_terms: int) -> float:
+    """The share of an equation's rows that may be left beside its summaries. Such a row takes the
+    products of all pairs of terms, where the exact chain takes about six for each term."""
+    return min(1 / 3, 12 / n_terms)
 
 
 def _width(n_terms: int, cells: Cells | None) -> int:
@@ -60,16 +66,16 @@ class SummarizedChain(SummaryChain):
         self.rows = rows = Rows(self.state, design, self.underlying, cells, groups, law)
         self._sizes, self._has_gaps = np.diff(rows.starts), bool(missing.any())
         self.summaries = Summaries(rows.is_discrete, len(self._sizes), _width(len(terms), cells))
-        self._missing, (self._is_eager, self._sees_eager) = (
-            missing,
-            np.zeros((2, len(missing)), bool),
-        )
+        self._missing = missing
+        # Columns whose gaps are redrawn in every sweep, and the equations that they are a part of.
+        self._is_eager, self._sees_eager = np.zeros((2, len(missing)), dtype=bool)
         self.use(self.summaries, self._is_eager)
         self._refresh_grams()
         self.is_on_rows = self.turns_between_visits = bool(self._has_gaps or cells or groups)
         self._temperature, self._shapes = 1.0, np.full(len(missing), -1)
         self._waits, self._patience = np.zeros((2, *self.summaries.forms.shape), dtype=int)
         self._period = self._longest = min(max(terms.shape[1] // _ROWS_A_SWEEP, 1), _LONGEST_PERIOD)
+        # For binned variables: the sweeps between draws of underlying values, and the next draw.
         self._own_periods = np.full(len(missing), _LONGEST_PERIOD)
         self._own_visits = np.full(len(missing), _NEVER)
         self._n_sweeps, self._next_visit = 0, 2  # the start may be too far out for an expansion
@@ -112,7 +118,7 @@ class SummarizedChain(SummaryChain):
         self.visit_rows()
         has_turned = (patterns != (self.state["weights"] != 0)).any(axis=1)
         self._next_visit += min(1 + self._n_sweeps // 3, self._period)
-        if not self._period:
+        if not self._period:  # too much is missing, at least until the next survey
             self.is_on_rows, forms[:], self._own_visits[:] = True, ON_ROWS, _NEVER
             self._next_visit = self._next_survey
             return
@@ -164,6 +170,8 @@ class SummarizedChain(SummaryChain):
             self.summaries.grams[0, group, :size, :size] = self.rows.gram(group)
 
     def _renew(self, node: int, errors: Floats, has_turned: bool) -> None:
+        """Blocks that are open may have a summary. Theirs is made anew if it is doubted, or if
+        values have been redrawn."""
         forms, waits, patience = self.summaries.forms[node], self._waits[node], self._patience[node]
         is_binned, self._own_visits[node] = self.rows.kinds[node] == BINNED, _NEVER
         is_waiting = waits > 0
@@ -171,9 +179,8 @@ class SummarizedChain(SummaryChain):
         is_open = ~is_waiting & (errors <= FAR_OFF)
         is_open &= (self._sizes >= _SHORTEST_BLOCK) | self.rows.is_probit[node]
         is_open &= self._own_periods[node] >= VISIT_COST and not self._sees_eager[node]
-        is_stale = has_turned & (forms != GAUSSIAN) | (
-            self.state["shape"][node] != self._shapes[node]
-        )
+        has_new_shape = self.state["shape"][node] != self._shapes[node]
+        is_stale = has_new_shape | has_turned & (forms != GAUSSIAN)
         is_doubted = is_open & (is_stale | (errors > DRIFTED) | (forms == ON_ROWS))
         patience[is_open & ~is_doubted] //= 2
         forms[~is_open] = ON_ROWS
@@ -188,7 +195,7 @@ class SummarizedChain(SummaryChain):
             self._own_visits[node] = self._n_sweeps + self._own_periods[node]
 
     def _can_serve(self, node: int, is_summarized: Booleans) -> bool:
-        most = 0 if self.rows.is_probit[node] else _MOST_ON_ROWS
+        most = 0 if self.rows.is_probit[node] else _most_on_rows(len(self.rows.design) - 1)
         return bool(self._sizes[~is_summarized].sum() <= most * self._sizes.sum())
 
     def _expand(self, node: int, is_due: Booleans, is_doubted: Booleans) -> None:
@@ -196,25 +203,17 @@ class SummarizedChain(SummaryChain):
         if not is_due.any():
             return
         rows, size, temperature = self.rows, len(self.rows.design), self._temperature
-        groups, self._shapes[node] = np.flatnonzero(is_due).tolist(), self.state["shape"][node]
-        found: list[Expansion | None]
+        forms, self._shapes[node] = self.summaries.forms[node], self.state["shape"][node]
         if rows.is_probit[node]:
-            groups = list(range(len(self._sizes)))
-            blocks = [rows.probit_block(node, group) for group in groups]
-            found = [
-                *(expand_probit(blocks, temperature, is_doubted.any()) or [None] * len(groups))
-            ]
-        else:
-            grams = self.summaries.grams[0, :, :size, :size]
-            found = [
-                rows.noise_block(node, group).expand(grams[group], temperature, is_doubted[group])
-                for group in groups
-            ]
-        for group, expansion in zip(groups, found, strict=True):
-            if expansion is None:
-                self.summaries.forms[node, group] = ON_ROWS
-            else:
-                self.summaries.store(node, group, expansion)
+            blocks = [rows.probit_block(node, group) for group in range(len(forms))]
+            forms[:] = ON_ROWS
+            for group, own in enumerate(expand_probit(blocks, temperature, bool(is_doubted.any()))):
+                self.summaries.store(node, group, own)
+            return
+        for group in np.flatnonzero(is_due).tolist():
+            gram, forms[group] = self.summaries.grams[0, group, :size, :size], ON_ROWS
+            if found := rows.noise_block(node, group).expand(gram, temperature, is_doubted[group]):
+                self.summaries.store(node, group, found)
 
     def _summary(self, node: int, group: int) -> float:
         return self.summaries.expansions[node, group].value(node, self.rows.direction(node, group))

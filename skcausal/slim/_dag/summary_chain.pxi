@@ -20,8 +20,8 @@ cdef class SummaryChain(CellOrderChain):
     """Without hidden causes. The caller keeps the `Summaries` that it passes to `use` up to date.
 
     While `is_on_rows`, this is the exact chain. With `turns_between_visits`, an edge whose
-    direction may be in doubt is tried as often as in that chain, on the rows if need be. The gaps of
-    a column that `is_eager` are redrawn in every sweep.
+    direction may be in doubt is tried as often as in that chain, on the rows if need be.
+    The gaps of a column that `is_eager` are redrawn in every sweep.
     """
 
     cdef public bint is_on_rows, turns_between_visits
