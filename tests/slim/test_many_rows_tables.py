@@ -191,6 +191,9 @@ def test_a_doubtful_edge_or_direction_has_the_exact_probability(
     ours, exact = (own.edge_probabilities_ for own in fits)
     assert chains and 0.1 < exact[edge] < 0.9
     np.testing.assert_allclose(ours, exact, atol=0.1)
+    is_there = (own.posterior_["weights"][..., *edge] != 0 for own in fits)
+    our_changes, exact_changes = (np.diff(own).sum() for own in is_there)
+    assert our_changes > exact_changes / 2
 
 
 def test_results_do_not_depend_on_n_jobs():
