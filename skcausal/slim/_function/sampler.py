@@ -27,7 +27,7 @@ from .._few_graphs import few_graphs
 from .._problem import Problem
 from .directions import MOST_COLUMNS, weigh_directions
 from .hidden import Completion, Guess, penalised_likelihood, trade_edges
-from .kernels import AdditiveScore, FunctionChain, SharedFunctionChain, UnevenChain
+from .kernels import AdditiveScore, FunctionChain, SharedFunctionChain, TradingChain, UnevenChain
 from .priors import LENGTHS, FunctionPriors, additive_score, curved_terms
 from .starts import share_functions, start_functions
 from .summaries import Summarized, SummarizedBlend
@@ -235,7 +235,11 @@ class FunctionSampler:
     def _chain_class(self) -> Callable[..., FunctionChain]:
         if self.has_uneven_noise:
             return partial(UnevenChain, self.is_continuous)
-        return SharedFunctionChain if self.shared else FunctionChain
+        if self.shared:
+            return SharedFunctionChain
+        if self.n_hidden and not self.problem.groups:
+            return partial(TradingChain, self.hidden_signals.dofs, COUNTED_ODDS)
+        return FunctionChain
 
     def _blend(
         self, variables: Floats, starts: list[Candidate], weights: Floats, rng: np.random.Generator
