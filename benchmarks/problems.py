@@ -4,6 +4,14 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 CURVES = np.tanh, np.cos, np.abs, lambda x: np.sin(1.5 * x)
+HIDDEN_LAWS = {
+    "student_t": lambda rng, size: rng.standard_t(3, size),
+    "laplace": lambda rng, size: rng.laplace(size=size),
+    "normal": lambda rng, size: rng.normal(size=size),
+    "exponential": lambda rng, size: rng.exponential(size=size) - 1,
+    "uniform": lambda rng, size: rng.uniform(-np.sqrt(3), np.sqrt(3), size),
+    "absent": lambda rng, size: np.zeros(size),
+}
 
 
 def additive_graph(n_samples: int, n_features: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -28,7 +36,7 @@ def confounded_curves(
     mask = np.tril(rng.random((n_features, n_features)) < 1.6 / n_features, -1)
     pairs = np.sort(rng.permutation(n_features)[: 2 * n_hidden].reshape(-1, 2))
     mask[pairs[:, 1], pairs[:, 0]] = joined
-    hidden = rng.standard_t(3, size) if law == "student_t" else getattr(rng, law)(size=size)
+    hidden = HIDDEN_LAWS[law](rng, size)
     X = rng.laplace(size=(len(hidden), n_features))
     X[:, pairs] += (
         hidden[..., None] * rng.choice([-1, 1], pairs.shape) * rng.uniform(1, 2, pairs.shape)

@@ -31,6 +31,7 @@ class UnevenChain(FunctionChain):
     def start_evenly(self, n_sweeps: int) -> None: ...
 
 class TradingChain(FunctionChain):
+    n_visits: int
     def __init__(
         self, dofs: Sequence[float], counted_odds: float, *arguments: Any, **options: Any
     ) -> None: ...

@@ -11,7 +11,7 @@
 # variance divides between h and the noises, and that is drawn evenly.
 
 cimport cython
-from libc.math cimport atanh, copysign, exp, floor, hypot, log, log1p, sqrt, tanh
+from libc.math cimport M_PI, copysign, exp, floor, hypot, log, log1p, sqrt
 
 from ..._kernels.draws cimport Stream
 from ..._kernels.vectors cimport (
@@ -32,12 +32,14 @@ import numpy as np
 
 cdef enum:
     N_POINTS = 12
+    N_MOMENTS = 5  # two deviations, two means and a correlation
     HIDDEN = 2  # follows the two sides
     BOTH = 3  # of the bits that say which sides have a loading
+    ALL_SHAPES = 7
 
 
 cdef double ROBUST_DEGREES = 4  # Student's law with these has a mean absolute value of 1
-cdef double LOGISTIC_SCALE = 0.5513  # for a variance of 1
+cdef double SPLIT_STEP = 0.1
 
 
 cdef struct Noise:
@@ -46,6 +48,50 @@ cdef struct Noise:
     double scale[2]
     double loading[2]
     Py_ssize_t shape[3]
+    double shape_chances[3]  # of being proposed
+    double deviates[N_MOMENTS]  # standard logistic
+    double split  # uniform between -1 and 1
+
+
+cdef double weigh_near(
+    double* value, double* deviate, double centre, double error, bint from_deviate
+) noexcept nogil:
+    """The log density of a logistic law, whose tails forgive a poor centre."""
+    cdef double scale = sqrt(3) / M_PI * error
+    if from_deviate:
+        value[0] = centre + scale * deviate[0]
+    else:
+        deviate[0] = (value[0] - centre) / scale
+    return -abs(deviate[0]) - 2 * log1p(exp(-abs(deviate[0]))) - log(scale)
+
+
+cdef double weigh_shares(
+    Noise* noise, double* shares, double correlation, bint from_split
+) noexcept nogil:
+    """Their log density. One alone is the `split`. Two multiply to the correlation, and the split
+    is the first one's part of its log."""
+    cdef Py_ssize_t side
+    if noise.loaded != BOTH:
+        if not from_split:
+            noise.split = shares[0] + shares[1]
+        for side in range(2):
+            shares[side] = noise.split if noise.loaded >> side & 1 else 0
+        return -log(2) if noise.loaded else 0
+    cdef double log_size = log(abs(correlation))
+    if from_split:
+        shares[0] = copysign(exp(abs(noise.split) * log_size), noise.split)
+        shares[1] = correlation / shares[0]
+    else:
+        noise.split = copysign(log(abs(shares[0])) / log_size, shares[0])
+    return -log(-2 * log_size)
+
+
+cdef double log_chance_of_shapes(const Noise* noise, int bits) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double chance = 1
+    for k in range(3):
+        chance *= noise.shape_chances[k] if bits >> k & 1 else 1
+    return log(chance)
 
 
 cdef object usual_deviations(Law law, Py_ssize_t n_samples):
@@ -70,6 +116,7 @@ cdef class PairNoise:
     cdef const double[:, ::1] hidden_odds  # of the shapes, without effects and with them
     cdef double[:, ::1] residuals
     cdef double[::1] shifts, work
+    cdef double slope  # of the second side's residuals on the first's
     cdef double means[2]
     cdef double spreads[2]
     cdef double errors[2]  # of the log spreads, times the root of the number of rows
@@ -85,82 +132,92 @@ cdef class PairNoise:
         self.residuals = np.zeros((2, n_samples))
         self.shifts, self.work = np.zeros((2, n_samples))
 
-    cdef void describe(self, Py_ssize_t side) noexcept nogil:
+    cdef void describe(self, Py_ssize_t side, bint given_first) noexcept nogil:
+        """The moments of its residuals or, `given_first`, of what a regression leaves of them."""
         cdef Py_ssize_t i, n = self.n_samples
         cdef double* work = &self.work[0]
+        cdef const double* first = &self.residuals[0, 0]
         self.means[side] = vector_sum(n, &self.residuals[side, 0]) / n
+        vector_affine(n, 1, &self.residuals[side, 0], -self.means[side], work)
+        self.slope = vector_dot(n, work, first) / n / self.spreads[0] ** 2 if given_first else 0
         for i in range(n):
-            work[i] = (self.residuals[side, i] - self.means[side]) ** 2
+            work[i] = (work[i] - self.slope * (first[i] - self.means[0])) ** 2
         cdef double variance = max(vector_sum(n, work) / n, 1e-100)
         cdef double kurtosis = vector_dot(n, work, work) / n / variance**2
         self.spreads[side], self.errors[side] = sqrt(variance), 0.5 * sqrt(max(kurtosis - 1, 2))
 
-    cdef double weigh_proposal(self, Noise* noise, double n_trusted, bint draws) noexcept nogil:
-        """The log density of all but `loaded`, with scales as logs. If it `draws`, of new ones."""
+    cdef void draw_deviates(self, Noise* noise) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(N_MOMENTS):
+            noise.deviates[k] = log(1 / self.stream.uniform() - 1)
+        noise.split = 2 * self.stream.uniform() - 1
+
+    cdef void nudge_split(self, Noise* noise) noexcept nogil:
+        """A symmetric step around a circle, which keeps its sign."""
+        cdef double size = abs(noise.split) + SPLIT_STEP * self.stream.normal()
+        noise.split = copysign(size - floor(size), noise.split)
+
+    cdef double weigh_proposal(
+        self, Noise* noise, double n_trusted, bint from_deviates, int new_shapes
+    ) noexcept nogil:
+        """Find the parameters from the deviates, or those from these, and draw the shapes whose
+        bits are set. Returns the log density of proposing the parameters, with scales as logs."""
         cdef const double* odds = &self.hidden_odds[noise.loaded != 0, 0]
-        cdef double widths[2]
-        cdef double shares[2]  # correlations with the hidden cause
-        cdef double error = 1 / sqrt(n_trusted), log_width
+        cdef double widths[2]  # deviations of the whole noises
+        cdef double shares[2]  # and their correlations with the hidden cause
         cdef Py_ssize_t side
-        if draws:
+        if new_shapes >> HIDDEN & 1:
             noise.shape[HIDDEN] = self.stream.choice(self.hidden_law.n_shapes, odds)
+        noise.shape_chances[HIDDEN] = odds[noise.shape[HIDDEN]]
         cdef double unit = self.hidden_deviations[noise.shape[HIDDEN]]
         for side in range(2):
             widths[side] = hypot(
                 noise.scale[side] * self.deviations[noise.shape[side]], noise.loading[side] * unit
             )
             shares[side] = noise.loading[side] * unit / widths[side]
-        cdef double total = log(odds[noise.shape[HIDDEN]])
-        total += self.weigh_shares(noise.loaded, shares, error, draws)
+        cdef double correlation = shares[0] * shares[1]
+        cdef double total = self.weigh_moments(
+            noise, widths, &correlation, 1 / sqrt(n_trusted), from_deviates
+        )
+        total += weigh_shares(noise, shares, correlation, from_deviates)
         for side in range(2):
-            log_width = log(widths[side])
-            total += self.weigh_near(
-                &log_width, log(self.spreads[side]), self.errors[side] * error, draws
-            )
-            total += self.weigh_near(
-                &noise.intercept[side], self.means[side], self.spreads[side] * error, draws
-            )
-            total += self.weigh_shape(noise, side, exp(log_width), shares[side], draws)
-            if draws:
-                noise.loading[side] = exp(log_width) * shares[side] / unit
-                noise.scale[side] = exp(log_width) * sqrt(1 - shares[side] ** 2)
+            self.weigh_shape(noise, side, widths[side], shares[side], new_shapes >> side & 1)
+            if from_deviates:
+                noise.loading[side] = widths[side] * shares[side] / unit
+                noise.scale[side] = widths[side] * sqrt(1 - shares[side] ** 2)
                 noise.scale[side] /= self.deviations[noise.shape[side]]
             if noise.loaded >> side & 1:  # the Jacobian
-                total += log(unit * (1 - shares[side] ** 2)) - log_width
+                total += log(unit * (1 - shares[side] ** 2) / widths[side])
         return total
 
-    cdef double weigh_near(
-        self, double* value, double centre, double error, bint draws
+    cdef double weigh_moments(
+        self, Noise* noise, double* widths, double* correlation, double error, bint from_deviates
     ) noexcept nogil:
-        """A logistic law, whose tails forgive a poor centre."""
-        cdef double scale = LOGISTIC_SCALE * error
-        if draws:
-            value[0] = centre + scale * log(1 / self.stream.uniform() - 1)
-        cdef double distance = abs(value[0] - centre) / scale
-        return -distance - 2 * log1p(exp(-distance)) - log(scale)
+        """The log density of the intercepts, the log widths and any correlation. They are drawn
+        as a regression of the second side on the first, whose errors are about independent."""
+        cdef double slope = correlation[0] * widths[1] / widths[0], centre, total = 0
+        cdef double[2] logs = [log(widths[0]), log(widths[1] * sqrt(1 - correlation[0] ** 2))]
+        cdef Py_ssize_t side
+        for side in range(2):
+            centre = self.means[side] + side * self.slope * (noise.intercept[0] - self.means[0])
+            total += weigh_near(
+                &noise.intercept[side], &noise.deviates[side], centre, self.spreads[side] * error,
+                from_deviates,
+            )
+            total += weigh_near(
+                &logs[side], &noise.deviates[2 + side], log(self.spreads[side]),
+                self.errors[side] * error, from_deviates,
+            )
+        widths[0], widths[1] = exp(logs[0]), exp(logs[1])
+        if noise.loaded != BOTH:
+            return total
+        error *= self.spreads[1] / self.spreads[0]
+        total += weigh_near(&slope, &noise.deviates[4], self.slope, error, from_deviates)
+        widths[1] = hypot(slope * widths[0], widths[1])
+        correlation[0] = slope * widths[0] / widths[1]
+        return total + log(widths[1] / widths[0] / (1 - correlation[0] ** 2))
 
-    cdef double weigh_shares(
-        self, int loaded, double* shares, double error, bint draws
-    ) noexcept nogil:
-        """Two multiply to the residuals' correlation, whose log they split uniformly."""
-        cdef Py_ssize_t side, n = self.n_samples
-        if loaded != BOTH:
-            for side in range(2 if draws else 0):
-                shares[side] = 2 * self.stream.uniform() - 1 if loaded >> side & 1 else 0
-            return -log(2) if loaded else 0
-        cdef double seen = vector_dot(n, &self.residuals[0, 0], &self.residuals[1, 0]) / n
-        seen = (seen - self.means[0] * self.means[1]) / (self.spreads[0] * self.spreads[1])
-        cdef double angle = atanh(shares[0] * shares[1])
-        error *= hypot(self.errors[0], self.errors[1])
-        cdef double total = self.weigh_near(&angle, atanh(seen * (1 - 1e-9)), error, draws)
-        cdef double correlation = tanh(angle)
-        if draws:
-            shares[0] = abs(correlation) ** self.stream.uniform()
-            shares[0] = copysign(shares[0], self.stream.uniform() - 0.5)
-            shares[1] = correlation / shares[0]
-        return total - log((1 - correlation**2) * -2 * log(abs(correlation)))
-
-    cdef double weigh_shape(
+    cdef void weigh_shape(
         self, Noise* noise, Py_ssize_t side, double width, double share, bint draws
     ) noexcept nogil:
         cdef Py_ssize_t n = self.n_samples
@@ -169,7 +226,7 @@ cdef class PairNoise:
         self.law.weigh_blurred(n, y, share**2)
         if draws:
             noise.shape[side] = self.law.propose_shape(self.stream)
-        return log(self.law.odds[noise.shape[side]])
+        noise.shape_chances[side] = self.law.odds[noise.shape[side]]
 
     cdef double log_likelihood(self, const Noise* noise, const double* present) noexcept nogil:
         """On grids through the `present` hidden values or, if they are NULL, on new ones."""

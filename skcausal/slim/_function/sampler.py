@@ -35,6 +35,7 @@ from .ties import untied
 
 _N_GUESSES, _N_TRADES, _N_ROUNDS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 7, 4, 3, 100, 20
 _HEAVY_DEGREES = 3
+_N_VISITS = 2
 _COMPLETED_COLUMNS = 40  # wide tables get fewer completions, since their search is dear
 _N_SCORED, _SWEEPS_BETWEEN, _EVEN_SWEEPS = 10, 10, 15
 _MOST_LOOKED_AT = 5  # among more columns, an equation spends no more on unlikely causes
@@ -247,6 +248,8 @@ class FunctionSampler:
         chains = [self._chain(variables, start, rng) for start in starts]
         n_warmup, size = self.problem.schedule.n_warmup, len(self.problem.variables)
         for chain, weight in zip(chains, weights, strict=True):
+            if isinstance(chain, TradingChain):  # too dear for the guesses' short chains
+                chain.n_visits = _N_VISITS
             if n_warmup >= _SETTLING_SWEEPS:
                 n_learning = max(round(weight * n_warmup), _SETTLING_SWEEPS)
                 chain.ration(min(_MOST_LOOKED_AT / size, 1), n_learning)

@@ -1,21 +1,22 @@
 # SNIM's sampler with a move that trades an edge a -> b for a hidden cause of a and b, and back.
 #
-# A visit takes a hidden cause that has no effects beyond a and b, and tries several trades. Each
+# A visit takes a hidden cause that has no effects beyond a and b, and makes several offers. A leap
 # may switch either loading and the edge. An edge that stands in for a hidden cause also passes on
-# the effects of a's parents, which b's own edges from them cancel, so those may switch as well.
-# The functions of b and both noises are proposed anew, with the hidden values summed out.
+# the effects of a's parents, which b's own edges from them cancel, so those may switch as well. The
+# functions of b and both noises are proposed anew, with the hidden values summed out. A slide moves
+# variance between the hidden cause and the noises, which its values would pin.
 #
-# Switches are symmetric and new kinds come from their prior, so a trade is accepted by the ratio of
-# two merits: the posterior density of a state, times the chance that it leads to this visit, over
-# the density of proposing it.
+# Switches are symmetric, new kinds come from their prior, and each step keeps the law of the
+# deviates. So an offer is accepted by the ratio of two merits: the posterior density of a state,
+# times the chance that it leads to this visit, over the density of proposing it from new deviates.
 
-from libc.math cimport copysign, log
+from libc.math cimport copysign, cos, log, sin
 
-from ..._kernels.vectors cimport vector_add_scaled
+from ..._kernels.vectors cimport vector_add_scaled, vector_affine
 
-cdef Py_ssize_t N_TRIES = 8  # in a visit, which share its products
-cdef double VISIT_RATE = 0.5  # for each hidden cause in a sweep
-cdef double[4] SWITCHED_LOADINGS = [0.2, 0.1, 0.1, 0.6]  # none, a's, b's and both
+cdef Py_ssize_t N_TRIES = 12  # in a visit, which share its products
+cdef double SLIDE_SHARE = 0.35, SLIDE_ANGLE = 0.3
+cdef double[4] SWITCHED_LOADINGS = [0.1, 0.1, 0.1, 0.7]  # none, a's, b's and both
 cdef double SWITCHED_EDGE = 0.7, SWITCHED_PARENT = 0.3
 # The regression knows nothing of tails, so it may be this far off before it screens a trade out.
 cdef double BENEFIT_OF_DOUBT = 10
@@ -31,13 +32,13 @@ cdef struct Offer:
 cdef class TradingChain(RedrawingChain):
     """`dofs` are those of the hidden causes' law. A cause of two or more columns has `counted_odds`
     times the prior that its loadings have as edges. The rest is for `FunctionChain`, without
-    conditions."""
+    conditions. A sweep pays `n_visits` to each hidden cause, which are none until they are set."""
 
+    cdef public Py_ssize_t n_visits
     cdef PairNoise pair
     cdef double log_counted_odds
     cdef Py_ssize_t ends[2]
     cdef Py_ssize_t hidden, n_switched  # the first so many `causes` may come and go
-    cdef public long n_visits, n_full, n_moved
 
     def __init__(self, dofs, double counted_odds, *arguments, **options):
         RedrawingChain.__init__(self, *arguments, **options)
@@ -63,13 +64,43 @@ cdef class TradingChain(RedrawingChain):
         cdef bint is_second = self.count_effects(cause) - (self.weights[effect, cause] != 0) == 1
         return usual + is_second * self.log_counted_odds
 
+    cdef void update_linear(self, Py_ssize_t node, double* slopes, bint of_all) noexcept nogil:
+        """Loadings are drawn together with the lines of the node's functions. A parent that is
+        much like a hidden cause would otherwise pin them."""
+        cdef Py_ssize_t cause, term, count = 0, n = self.n_samples
+        cdef double* lines = &self.steps[0]
+        vector_affine(n, 1, &self.target[0], self.intercept[node], &self.target[0])
+        for cause in range(self.n_nodes):
+            if self.is_curved(cause) and slopes[cause] != 0:
+                lines[cause] = self.coefficients[node, cause, 0]
+                self.regressors[cause, :] = self.basis[cause, 0, :]
+                self.regression.rows[count] = cause
+                self.regression.set_normal(count, lines[cause])  # every kind's prior of its line
+            elif not self.is_curved(cause) and self.graph.is_open(node, cause):
+                lines[cause] = slopes[cause]
+                self.regressors[cause, :] = self.design[cause, :]
+                self.set_term(count, node, cause, lines[cause])
+            else:
+                continue
+            vector_add_scaled(n, lines[cause], &self.regressors[cause, 0], &self.target[0])
+            count += 1
+        self.draw_regression(node, count, lines)
+        for term in range(count):
+            cause = self.regression.rows[term]
+            slopes[cause] = lines[cause]
+            if self.is_curved(cause):
+                self.coefficients[node, cause, 0] = lines[cause]
+                self.evaluate(cause, &self.coefficients[node, cause, 0])
+                slopes[cause] = self.spread(&self.values[0])
+
     cdef void update_directions(self) noexcept nogil:
         """This place in the sweep suits, since all mixing variables are drawn anew after it."""
         cdef Py_ssize_t hidden
         for hidden in range(self.n_observed, self.n_equations):
             self.hidden = hidden
-            if self.stream.uniform() < VISIT_RATE and self.choose_ends():
-                self.visit()
+            for _ in range(self.n_visits):
+                if self.choose_ends():
+                    self.visit()
 
     cdef double appeal(self, Py_ssize_t a, Py_ssize_t b, Py_ssize_t n_effects) noexcept nogil:
         """Of a pair for a visit. All that have no edge count about as much as those that do."""
@@ -123,36 +154,62 @@ cdef class TradingChain(RedrawingChain):
     cdef void visit(self) noexcept nogil:
         cdef Offer current, proposal
         cdef double* values = &self.design[self.hidden, 0]
-        cdef double screen
+        cdef double screen, log_ratio
+        cdef int new_shapes
         self.list_causes()
         self.take(&current)
         self.prepare_regression(&self.pair.residuals[0, 0])
         current.evidence = self.factorize(&current.curves, current.noise.loaded == BOTH)
-        self.appraise(&current, False)
-        self.n_visits += 1
+        self.appraise(&current, False, 0)
         for _ in range(N_TRIES):
             proposal = current
-            self.switch(&proposal)
+            if self.stream.uniform() >= SLIDE_SHARE:
+                new_shapes = self.leap(&proposal)
+            elif current.noise.loaded:
+                new_shapes = self.slide(&proposal)
+            else:
+                continue
             proposal.evidence = self.factorize(&proposal.curves, proposal.noise.loaded == BOTH)
             screen = proposal.evidence - current.evidence  # delayed acceptance
             screen = copysign(0.5 * max(abs(screen) - BENEFIT_OF_DOUBT, 0), screen)
             if not self.stream.accept(screen):
                 continue
-            self.appraise(&proposal, True)
-            self.n_full += 1
-            if self.stream.accept(proposal.merit - current.merit - screen):
-                self.n_moved += (proposal.noise.loaded == BOTH) != (current.noise.loaded == BOTH)
+            self.appraise(&proposal, True, new_shapes)
+            log_ratio = proposal.merit - log_chance_of_shapes(&proposal.noise, new_shapes)
+            log_ratio -= current.merit - log_chance_of_shapes(&current.noise, new_shapes)
+            if self.stream.accept(log_ratio - screen):
                 current = proposal
                 self.pair.draw_hidden(&current.noise, values)
         self.store(&current)
 
-    cdef void switch(self, Offer* offer) noexcept nogil:
-        cdef Py_ssize_t slot
-        cdef Curves* curves = &offer.curves
-        cdef double rate
+    cdef int leap(self, Offer* offer) noexcept nogil:
+        """To a noise that owes nothing to the present one. Returns the bits of the new shapes."""
         offer.noise.loaded ^= self.stream.choice(4, SWITCHED_LOADINGS)
+        self.switch_curves(&offer.curves, SWITCHED_EDGE, SWITCHED_PARENT)
+        self.pair.draw_deviates(&offer.noise)
+        return ALL_SHAPES
+
+    cdef int slide(self, Offer* offer) noexcept nogil:
+        """A step among the states that have the same loadings, and the same moments."""
+        cdef Py_ssize_t slot, k
+        cdef double angle = SLIDE_ANGLE * self.stream.normal()
+        cdef double* deviates
+        for slot in range(self.n_redrawn):
+            deviates = offer.curves.deviates[slot]
+            for k in range(0 if offer.curves.kinds[slot] == ABSENT else N_FEATURES):
+                deviates[k] = cos(angle) * deviates[k] + sin(angle) * self.stream.normal()
+        if self.stream.uniform() < 0.5:
+            self.switch_curves(&offer.curves, 1, SWITCHED_PARENT)
+        self.pair.nudge_split(&offer.noise)
+        return 1 << self.stream.integer(4) & ALL_SHAPES  # one shape, or none
+
+    cdef void switch_curves(
+        self, Curves* curves, double edge_rate, double parent_rate
+    ) noexcept nogil:
+        cdef Py_ssize_t slot
+        cdef double rate
         for slot in range(self.n_switched):
-            rate = SWITCHED_EDGE if self.causes[slot] == self.ends[0] else SWITCHED_PARENT
+            rate = edge_rate if self.causes[slot] == self.ends[0] else parent_rate
             if self.stream.uniform() >= rate:
                 continue
             if curves.kinds[slot] != ABSENT:
@@ -161,13 +218,16 @@ cdef class TradingChain(RedrawingChain):
             curves.kinds[slot] = self.stream.choice(self.kind_prior.shape[0], &self.kind_prior[0])
             self.stream.fill_normal(N_FEATURES, curves.deviates[slot])
 
-    cdef void appraise(self, Offer* offer, bint is_new) noexcept nogil:
-        """Find its merit, after drawing it if it `is_new`. Its kinds were the last factorised."""
+    cdef void appraise(self, Offer* offer, bint is_new, int new_shapes) noexcept nogil:
+        """Find its merit, which leaves out the chances of its shapes. If it `is_new`, its
+        parameters follow from its deviates. Its kinds were the last factorised."""
         cdef const double* present = NULL if is_new else &self.design[self.hidden, 0]
         offer.merit = self.weigh_curves(&offer.curves, is_new)
         self.subtract_curves(&offer.curves, &self.pair.residuals[1, 0])
-        self.pair.describe(1)
-        offer.merit -= self.pair.weigh_proposal(&offer.noise, self.trust * self.n_samples, is_new)
+        self.pair.describe(1, offer.noise.loaded == BOTH)
+        offer.merit -= self.pair.weigh_proposal(
+            &offer.noise, self.trust * self.n_samples, is_new, new_shapes
+        )
         offer.merit += self.trust * self.pair.log_likelihood(&offer.noise, present)
         offer.merit += self.log_prior_of(offer) + self.log_chance_of_visit(offer)
 
@@ -212,7 +272,7 @@ cdef class TradingChain(RedrawingChain):
             self.standardize(node, &self.weights[node, 0], 0, 1, rest)
             vector_add_scaled(n, noise.loading[side], &self.design[self.hidden, 0], rest)
         self.take_curves(self.ends[1], &offer.curves)
-        self.pair.describe(0)
+        self.pair.describe(0, False)
 
     cdef void store(self, const Offer* offer) noexcept nogil:
         cdef const Noise* noise = &offer.noise
