@@ -7,7 +7,7 @@ from joint_distribution import LIMIT, largest_z
 from scipy import optimize, stats
 
 from skcausal import ProbitDMG
-from skcausal.dmg._ordinal import sampling
+from skcausal.dmg._ordinal import replicates, sampling
 from skcausal.dmg._ordinal.expansion import CellPosterior, Expansion
 
 
@@ -103,3 +103,19 @@ def test_a_variance_near_zero_sends_the_chains_back_to_the_rows(completions):
     model = ProbitDMG("f =~ 1*a + 1*b", n_chains=2, random_state=0).fit(X)
     assert completions == [False]
     assert 0 < model.summary().loc["f ~~ f", "mean"] < 0.05
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(("text", "fits"), [("f =~ a + b + c", True), ("b ~ a; c ~ b", False)])
+def test_fit_measures_of_patterns_are_those_of_drawn_rows(monkeypatch, text, fits):
+    X = items(10_000, [1, 0.7, 0.8], [[0], [-0.5, 0.6], [0.4]]).astype(float)
+    X.iloc[:3000, 1] = np.nan
+    model = ProbitDMG(text, n_chains=2, n_draws=200, n_warmup=100, random_state=0).fit(X)
+    with monkeypatch.context() as patch:
+        patch.delattr(replicates, "_as_rows")
+        quick = model.fit_measures()
+    monkeypatch.setattr(replicates, "_has_few_patterns", lambda *_: False)
+    exact = model.fit_measures()
+    np.testing.assert_allclose(quick.drop("ppp"), exact.drop("ppp"), atol=0.002)
+    assert quick.ppp == pytest.approx(exact.ppp, abs=0.15)
+    assert 0.3 < quick.ppp < 0.7 if fits else quick.ppp == 0

@@ -4,9 +4,11 @@ Once the levels that children see are fixed, all nodes are jointly Gaussian. A r
 is then a density of its continuous values times a rectangle for its underlying ones.
 """
 
+import copy
 import itertools
 from collections.abc import Iterator, Mapping
 from functools import partial
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -44,6 +46,12 @@ class ProbitPredictive(Predictive):
         }
         self.points = np.broadcast_to(points, (len(draws), *points.shape[-2:]))
         self.order = topological_order(layout.graphs()[0])
+
+    def with_points(self, points: Floats) -> Self:
+        """The same ones for all draws."""
+        other = copy.copy(self)
+        other.points = np.broadcast_to(points, (len(self.draws), *points.shape))
+        return other
 
     def _regressors(self, rows: Floats) -> Floats:
         seen = (self.layout.code_values(j)[rows[:, j].astype(int)] for j in self.layout.coded)

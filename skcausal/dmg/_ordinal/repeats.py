@@ -30,7 +30,12 @@ _POINT_COST = 5  # of one point of a rectangle, in rows of a sweep
 _POINTS_AT_ONCE = 200_000
 
 
-def _even_points(n_points: int, size: int) -> Floats:
+def count_points(n_rows: int) -> int:
+    """The error of a rectangle falls as 1 / points, and sampling error as 1 / sqrt(rows)."""
+    return 2 ** math.ceil(math.log2(n_rows) / 2)
+
+
+def even_points(n_points: int, size: int) -> Floats:
     """Sobol's, which for one fixed integrand err far less than the lattice that scores rows."""
     return qmc.Sobol(size, seed=n_points).random(n_points).clip(1e-12, 1 - 1e-12)
 
@@ -44,8 +49,7 @@ class Repeats:
 
     @property
     def n_points(self) -> int:
-        """The error of a rectangle falls as 1 / points, and sampling error as 1 / sqrt(rows)."""
-        return 2 ** math.ceil(math.log2(self.counts.sum()) / 2)
+        return count_points(self.counts.sum())
 
     def pilot_rows(self) -> Floats:
         return np.repeat(self.patterns, self.pilot_counts, axis=0)
@@ -55,7 +59,7 @@ class Repeats:
         table = np.empty((len(values), len(self.counts)))
         step = max(1, _POINTS_AT_ONCE // (n_points * len(self.counts)))
         groups = list(group_rows(np.isnan(self.patterns)))
-        points = _even_points(n_points, int(np.count_nonzero(self.layout.n_levels)))
+        points = even_points(n_points, int(np.count_nonzero(self.layout.n_levels)))
         for start in range(0, len(values), step):
             checkpoint()
             parameters, cuts = np.split(values[start : start + step], [len(self.layout.rows)], 1)

@@ -1,20 +1,22 @@
 """The moments of level codes, beside those of rows that the model draws."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..._core.parallel import checkpoint
-from ..._core.typing import Booleans, Floats
+from ..._core.typing import Booleans, Floats, Integers
 from .._joint.statistics import Statistics
-from .._sampling.predictive import Predictive
+from .._model.layout import Layout
+from .predictive import ProbitPredictive
+from .repeats import count_points, even_points
 
 _FEWEST_REFERENCE_ROWS = 2000
 
 
 def compare_with_replicates(
-    models: Sequence[Predictive], moments: Sequence[Statistics], rng: np.random.Generator
+    models: Sequence[ProbitPredictive], moments: Sequence[Statistics], rng: np.random.Generator
 ) -> pd.Series:
     """One model and one set of moments for each group."""
     excesses, residuals = zip(*map(_compare, models, moments, [rng] * len(models)), strict=True)
@@ -30,20 +32,17 @@ def compare_with_replicates(
 
 
 def _compare(
-    model: Predictive, statistics: Statistics, rng: np.random.Generator
+    model: ProbitPredictive, statistics: Statistics, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """By how much each draw's replicate strays further than the data, and the residual
-    correlations. A draw's own moments come from further rows, whose noise affects both alike."""
+    correlations."""
     seen = np.pad(statistics.seen, [(0, 0), (0, 1)], constant_values=True)
-    mask = np.repeat(seen, statistics.counts, axis=0)
-    counts, (n, size) = (seen.T * statistics.counts) @ seen, mask.shape
+    counts, n, size = (seen.T * statistics.counts) @ seen, statistics.counts.sum(), seen.shape[1]
     observed, excesses, implied = statistics.moments.sum(axis=0), [], np.zeros((size, size))
-    for draw in range(len(model.draws)):
+    replicate = _as_counts if _has_few_patterns(model.layout, statistics) else _as_rows
+    for sums, expected in replicate(model, seen, statistics.counts, rng):
         checkpoint()
-        rows = model.sample_at(draw, n + max(n, _FEWEST_REFERENCE_ROWS), {}, rng)[:, 1 - size :]
-        replicate, reference = np.split(np.column_stack([rows, np.ones(len(rows))]), [n])
-        expected = reference.T @ reference / len(reference)
-        gaps = np.array([_sums(replicate, mask), observed]) - counts * expected
+        gaps = np.array([sums, observed]) - counts * expected
         root = np.linalg.cholesky(expected + 1e-6 * np.eye(size))
         white = np.linalg.solve(root, np.linalg.solve(root, gaps).mT)
         excesses.append(-np.diff(np.square(white).sum(axis=(1, 2)))[0] / n)
@@ -52,9 +51,43 @@ def _compare(
     return np.array(excesses), residuals[np.triu(counts[:-1, :-1] > 2, 1)]
 
 
-def _sums(rows: Floats, mask: Booleans) -> Floats:
-    rows = rows * mask
-    return rows.T @ rows
+def _has_few_patterns(layout: Layout, statistics: Statistics) -> bool:
+    """Whether their rectangles and counts cost less than rows. A point costs about a drawn row."""
+    n_rows, n_patterns = (
+        statistics.counts.sum(),
+        layout.n_levels[: layout.n_observed].prod(dtype=float),
+    )
+    work = n_patterns * (count_points(n_rows) + len(statistics.counts))
+    return bool(n_rows > _FEWEST_REFERENCE_ROWS and 0 < work < 2 * n_rows)
+
+
+def _as_rows(
+    model: ProbitPredictive, seen: Booleans, counts: Integers, rng: np.random.Generator
+) -> Iterator[tuple[Floats, Floats]]:
+    """For each draw, the sums of products in a replicate with these gaps, and a row's expected
+    products. Those come from further rows, whose noise affects replicate and data alike."""
+    mask = np.repeat(seen, counts, axis=0)
+    n, size = mask.shape
+    for draw in range(len(model.draws)):
+        rows = model.sample_at(draw, n + max(n, _FEWEST_REFERENCE_ROWS), {}, rng)[:, 1 - size :]
+        replicate, reference = np.split(np.column_stack([rows, np.ones(len(rows))]), [n])
+        replicate = replicate * mask
+        yield replicate.T @ replicate, reference.T @ reference / len(reference)
+
+
+def _as_counts(
+    model: ProbitPredictive, seen: Booleans, counts: Integers, rng: np.random.Generator
+) -> Iterator[tuple[Floats, Floats]]:
+    """The same, from the probability of every answer pattern."""
+    n_levels = model.layout.n_levels[: model.layout.n_observed]
+    patterns = np.array(list(np.ndindex(*n_levels)), dtype=float)
+    model = model.with_points(even_points(count_points(counts.sum()), len(n_levels)))
+    terms = np.column_stack([patterns, np.ones(len(patterns))])
+    shown = np.concatenate(seen[:, None] * terms)
+    for shares in model.cell_probabilities(patterns):
+        shares /= shares.sum()
+        drawn = rng.multinomial(counts, shares).ravel()
+        yield (shown.T * drawn) @ shown, (terms.T * shares) @ terms
 
 
 def _correlations(moments: Floats) -> Floats:
