@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, SchedulerPlugin
-from estimators import EIGHT, QUIET, quick
+from estimators import EIGHT, QUIET, quick, smooth, two_factors
 from joblib import parallel_config
 from sklearn.model_selection import GridSearchCV
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skcausal._core import forecast
 from skcausal._core.parallel import Workers
+from skcausal.dmg._ordinal import sampling as probit_sampling
 from skcausal.exceptions import DurationWarning
 from skcausal.inspection import bootstrap
+from skcausal.slim._process import sampler as process_sampler
 
 pytestmark = [QUIET, pytest.mark.filterwarnings("ignore::ResourceWarning")]
 
@@ -94,6 +96,48 @@ def test_studies_and_groups_give_the_serial_result(client, name, frame):
     with parallel_config(backend="dask"):
         found = quick(name, n_jobs=2, **options).fit(table)
     np.testing.assert_allclose(found.score_samples(table), expected, rtol=1e-9)
+
+
+def assert_same_by_shortcut(client, monkeypatch, module, shortcut, model, table):
+    """With threads and on the cluster. The shortcut returns None where it is not taken."""
+    function, outcomes, found = getattr(module, shortcut), [], []
+
+    def spy(*arguments):
+        outcomes.append(function(*arguments))
+        return outcomes[-1]
+
+    monkeypatch.setattr(module, shortcut, spy)
+    before = client.counter.count
+    for backend in "threading", "dask":
+        with parallel_config(backend=backend):
+            model.fit(table)
+        found.append(model.posterior_ | {"scores": model.score_samples(table[:100])})
+    assert client.counter.count > before
+    assert [outcome is not None for outcome in outcomes] == [True, True]
+    for name, expected in found[0].items():
+        np.testing.assert_allclose(found[1][name], expected, rtol=1e-9, err_msg=name)
+
+
+def test_repeated_answers_give_the_result_of_threads(client, monkeypatch):
+    a, b = np.random.default_rng(0).normal(size=(2, 100_000))
+    table = pd.DataFrame({"a": a > 0, "b": a + b > 0.5})
+    model = quick("ProbitDMG", model="b ~ a", n_draws=500, n_jobs=2)
+    shortcut = probit_sampling, "complete_posterior"
+    assert_same_by_shortcut(client, monkeypatch, *shortcut, model, table)
+
+
+def test_means_of_stretches_give_the_result_of_threads(client, monkeypatch):
+    rng = np.random.default_rng(0)
+    table = two_factors(np.column_stack([smooth(rng, 10_000, length) for length in (40, 90)]))
+    shortcut = process_sampler, "find_stretches"
+    assert_same_by_shortcut(client, monkeypatch, *shortcut, quick("CSLIM", n_jobs=2), table)
+
+
+def test_trades_for_a_hidden_cause_give_the_serial_result(client, frame):
+    expected = quick("SNIM", n_latents=1).fit(frame).score_samples(frame)
+    with parallel_config(backend="dask"):
+        found = quick("SNIM", n_latents=1, n_jobs=2).fit(frame)
+    np.testing.assert_allclose(found.score_samples(frame), expected, rtol=1e-9)
 
 
 def test_bootstrap_gives_the_serial_result(client, frame):

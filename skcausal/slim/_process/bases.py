@@ -124,6 +124,11 @@ class Sites:
         sites.bases = [_white(counts), *bases]
         return sites
 
+    def with_lengths(self, chosen: Integers) -> "Sites":
+        sites = copy(self)
+        sites.lengths, sites.bases = self.lengths[chosen], [self.bases[index] for index in chosen]
+        return sites
+
     def smoother(self) -> Smoother:
         return Smoother(self.bases, self.places)
 

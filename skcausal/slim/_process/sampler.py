@@ -110,9 +110,14 @@ def _run_factor_chains(
     if stretches:
         for fields in kept, some:
             fields["noise_variance"] *= stretches.width
-        states = [dict(zip(some, own, strict=True)) for own in zip(*some.values(), strict=True)]
+        # All the bases together are many times the table, which a cluster would have to be sent.
+        used, places = np.unique(some["basis"].astype(int), return_inverse=True)
+        sent = some | {"basis": places.reshape(some["basis"].shape)}
+        states = [dict(zip(sent, own, strict=True)) for own in zip(*sent.values(), strict=True)]
         tasks = list(zip(states, spawn_seeds(rng, len(states)), strict=True))
-        refine = partial(_sources_at_rows, problem.variables, sites, stretches.times)
+        refine = partial(
+            _sources_at_rows, problem.variables, sites.with_lengths(used), stretches.times
+        )
         some["sources"] = np.array(workers.map(refine, tasks, label="Drawing the signals"))
     return kept, some
 
