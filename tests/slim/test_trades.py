@@ -85,6 +85,7 @@ def statistics(state):
     edges, loadings = state["weights"][:3, :3] != 0, state["weights"][:3, 3:]
     n_effects = np.count_nonzero(loadings, axis=0)
     shares = (loadings != 0) @ (loadings != 0).T
+    strengths = np.tanh(abs(loadings).sum(axis=1) / state["scale"][:3] / 3)
     return np.hstack(
         [
             edges.sum(axis=0),
@@ -94,6 +95,7 @@ def statistics(state):
             np.tanh(abs(state["coefficients"][..., [0, 1, 5]])).sum(axis=(0, 1)),
             np.tanh(abs(loadings)).sum(),
             np.sum(abs(loadings).max(axis=1) > state["scale"][:3]),
+            np.sort(strengths)[1],  # about the correlation that a cause adds
             np.log(state["scale"]).sum(),
             np.square(state["intercept"]).sum(),
             np.sum(state["shape"][:3] == 0),
