@@ -30,6 +30,13 @@ class UnevenChain(FunctionChain):
     ) -> None: ...
     def start_evenly(self, n_sweeps: int) -> None: ...
 
+class TradingChain(FunctionChain):
+    n_visits: int
+    def __init__(
+        self, dofs: Sequence[float], counted_odds: float, *arguments: Any, **options: Any
+    ) -> None: ...
+    def advance_trades(self, n_rounds: int) -> None: ...
+
 class SharedFunctionChain(FunctionChain):
     slopes: Floats
     functions: Floats
