@@ -178,6 +178,38 @@ def test_a_learned_target_may_follow_a_law_of_its_own(dose):
     assert model.score_samples(X[X.is_set]).min() > -20
 
 
+def field_trial(dose, effect, seed, **study):
+    """Nitrogen and yield share the soil. Water acts on yield alone."""
+    rng = np.random.default_rng(seed)
+    soil, water, (own, other) = *rng.normal(size=(2, 700)), rng.gamma(2, 0.6, (2, 700))
+    nitrogen = soil + own
+    nitrogen[400:] = dose(nitrogen[400:], rng)
+    crop = effect * nitrogen + soil + 0.7 * water + other
+    X = pd.DataFrame({"n": nitrogen, "crop": crop, "water": water, "arm": np.arange(700) >= 400})
+    return SLIM(n_latents="auto", condition="arm", random_state=0, **study).fit(X)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_target_that_is_held_constant_keeps_its_hidden_cause(seed):
+    model = field_trial(lambda values, rng: 3, 0, seed, targets={True: ["n"]})
+    assert structural_hamming_distance([("n", "<->", "crop"), ("water", "crop")], model) == 0
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_hidden_cause_is_no_copy_of_a_dose_with_two_levels(seed):
+    model = field_trial(
+        lambda values, rng: rng.choice([-1, 4], 300), -0.6, seed, targets="auto", control=False
+    )
+    effect = estimate_effect(model, "n", "crop").loc["total"]
+    assert -0.8 < effect.lower < effect.upper < -0.4
+
+
+def test_a_mere_shift_leaves_both_weights_open():
+    model = field_trial(lambda values, rng: values + 2, 0.6, 2, targets={True: ["n"]})
+    effect = estimate_effect(model, "n", "crop").loc["total"]
+    assert 0 < effect.lower < 0.6 and effect.upper > 1.6
+
+
 @pytest.mark.parametrize("n_levels", [2, 5])
 @pytest.mark.parametrize("is_confounded", [False, True])
 def test_a_hidden_cause_of_a_discrete_column_is_told_from_an_edge(n_levels, is_confounded):

@@ -8,6 +8,7 @@
 # and b takes over d times each of a's causes. Half the time d is all of the weight. The three
 # shapes are proposed from the residuals, as if blurred by Gaussian noise. The reverse removes the
 # cause. A hidden cause can make an edge look reversed, so a trade may also begin by turning b -> a.
+# It can also cancel an edge, so a trade may begin with none.
 # If a is binary or ordinal, its `Link` stands between its noise and what b sees of it.
 #
 # A swap. A hidden cause and the noise of one of its children change places. That gives the same
@@ -94,8 +95,13 @@ cdef class ConfounderChain(ReworkingChain):
         self.involved[0], self.involved[1], self.n_involved = a, b, 2
         if n_own == 0 and n_idle and self.weights[b, a] != 0:
             self.add_cause(idle, n_idle, False)
-        elif n_own == 0 and n_idle and self.stream.uniform() < TURN_ODDS and self.can_turn(b, a):
-            self.add_cause(idle, n_idle, True)
+        elif n_own == 0 and n_idle and self.weights[a, b] != 0:
+            if self.stream.uniform() < TURN_ODDS and self.can_turn(b, a):
+                self.add_cause(idle, n_idle, True)
+        elif n_own == 0 and n_idle and self.stream.uniform() < self.unjoined_rate():
+            self.graph.mark_descendants(b, -1)
+            if self.graph.is_open(b, a):
+                self.add_cause(idle, n_idle, False)
         elif n_own == 1:
             self.graph.mark_descendants(b, -1)
             if self.graph.is_open(b, a):
@@ -104,13 +110,34 @@ cdef class ConfounderChain(ReworkingChain):
     cdef double turn_odds(self) noexcept nogil:
         return TURN_ODDS if self.conditions is None else 0
 
+    cdef double unjoined_rate(self) noexcept nogil:
+        """Pairs without an edge are many, and together get about as many tries as the others."""
+        return min(2.0 / (self.n_observed - 1), 1)
+
+    cdef double weigh_untraded_edge(self, bint draws) noexcept nogil:
+        """Before a trade of a part, the weight may be a stand-in. Returns the log of both
+        densities' sum over that of a real weight. With `draws`, a stand-in is then dropped."""
+        cdef Py_ssize_t a = self.involved[0], b = self.involved[1]
+        cdef double odds[2]
+        self.weigh_presence(b, a, self.weights[b, a], odds)
+        odds[0] *= self.unjoined_rate()
+        if draws:
+            self.weights[b, a] *= self.stream.choice(2, odds)
+        return log(1 + odds[0] / odds[1])
+
     cdef void add_cause(self, Py_ssize_t hidden, Py_ssize_t n_idle, bint turns) noexcept nogil:
         cdef Py_ssize_t a = self.involved[0], b = self.involved[1]
+        cdef bint is_whole = self.stream.uniform() < 0.5, is_unjoined = self.weights[b, a] == 0
+        if is_whole and is_unjoined and not turns:
+            return
         self.open_move(hidden)
         cdef double log_ratio = self.weigh_traded_shapes(False) - log(1 + self.turn_odds())
         if turns:
             log_ratio += self.turn_edge(b, a)
-        cdef bint is_whole = self.stream.uniform() < 0.5
+        elif is_unjoined:
+            self.weights[b, a] = self.stream.normal() / sqrt(self.n_samples * self.trust)
+        if not is_whole:
+            log_ratio -= self.weigh_untraded_edge(False)
         cdef Link link = self.link_of(a)
         cdef double u = self.deviation(a), v = self.deviation(b), seen = u * link.ratio
         cdef double d = self.weights[b, a] if is_whole else 0.5 * v / seen * self.stream.normal()
@@ -151,6 +178,9 @@ cdef class ConfounderChain(ReworkingChain):
         log_ratio += self.take_over(-trade.part, link)
         self.share_variances(trade.before, [0, 0])
         log_ratio += self.log_trade_prior() + log(1 + self.turn_odds())
+        if not is_whole:
+            log_ratio += self.weigh_untraded_edge(True)
+            self.compute_residual(b)
         if self.stream.uniform() * (1 + self.turn_odds()) > 1:
             log_ratio += self.turn_edge(a, b) if self.can_turn(a, b) else -INFINITY
         self.settle_trade(log_ratio + self.redraw_shapes(a, b))

@@ -107,7 +107,9 @@ cdef class ConfounderPrior(CellOrderChain):
         cdef double total = 0
         self.intercept[node] += amount * self.intercept[other]
         for group in range(0 if self.conditions is None else self.conditions.n_groups):
-            self.conditions.offsets[node, group] += amount * self.conditions.offsets[other, group]
+            self.conditions.offsets[node, group] += (
+                amount * self.conditions.gains[node, group] * self.conditions.offsets[other, group]
+            )
         for cause in range(self.n_nodes):
             if cause != skipped and self.weights[other, cause] != 0:
                 total += self.shift_weight(node, cause, amount * self.weights[other, cause])

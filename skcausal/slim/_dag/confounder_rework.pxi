@@ -16,6 +16,7 @@
 # A reshape changes one shape to a similar one. A turn reverses an edge between two children.
 
 from libc.math cimport INFINITY, exp, hypot, log, sqrt
+from libc.string cimport memmove
 
 from ..._kernels.vectors cimport (
     vector_add_scaled,
@@ -87,10 +88,9 @@ cdef class ReworkingChain(SummingChain):
         cdef double* values = &self.target[0]
         if self.is_probit(node):
             return 0
-        vector_affine(
-            self.n_samples, self.scale[node] / whole, &self.standardized[node, 0], 0, values
-        )
-        self.law.weigh_blurred(self.n_samples, values, (blur / whole) ** 2)
+        cdef const double* held = self.held_rows(node, &self.standardized[node, 0])
+        vector_affine(self.n_held, self.scale[node] / whole, held, 0, values)
+        self.law.weigh_blurred(self.n_held, values, (blur / whole) ** 2)
         if draws:
             self.shape[node] = self.law.propose_shape(self.stream)
             self.set_deviation(node, own)
@@ -110,11 +110,26 @@ cdef class ReworkingChain(SummingChain):
             vector_add_scaled(n, pull * self.scale[node], &self.standardized[node, 0], guess)
             precision += pull * self.loading(node)
         vector_affine(n, 1 / sqrt(precision * (precision + 1) + 1e-300), guess, 0, guess)
-        self.hidden_law.weigh_blurred(n if precision else 0, guess, 1 / (precision + 1))
+        n = self.keep_usual_rows(guess) if precision else 0
+        self.hidden_law.weigh_blurred(n, guess, 1 / (precision + 1))
         if draws:
             self.shape[self.place] = self.hidden_law.propose_shape(self.stream)
             self.stretch_loadings(unit / self.deviation(self.place))
         return log(self.hidden_law.odds[<Py_ssize_t> self.shape[self.place]])
+
+    cdef Py_ssize_t keep_usual_rows(self, double* values) noexcept nogil:
+        """Those in which no one `involved` is cut from its causes. Returns their number."""
+        if self.conditions is None:
+            return self.n_samples
+        cdef Py_ssize_t i, group, first, size, count = 0
+        for group in range(self.conditions.n_groups):
+            first = self.conditions.starts[group]
+            size = self.conditions.starts[group + 1] - first
+            for i in range(self.n_involved):
+                size *= self.conditions.changes[self.involved[i], group] != CUT
+            memmove(values + count, values + first, size * sizeof(double))
+            count += size
+        return count
 
     cdef double weigh_shapes(self, const Py_ssize_t* nodes, bint draws) noexcept nogil:
         """Of two children and the cause, each unless it is negative."""

@@ -13,11 +13,11 @@ from ..._mcmc import Draws
 from ..._mcmc.driver import FEWEST_DRAWS
 from ..._noise.laws import MixtureLaw
 from ..._structural.local import ASIDE_UNIT
-from ..._table.groups import STEADY, Groups
+from ..._table.groups import RESCALED, STEADY, Groups
 from ...graph._constraints import Constraints
 from .._problem import Problem
 from .candidates import Start
-from .experiment_starts import set_outright, with_suspects, without_faint_causes
+from .experiment_starts import rival_problems, with_suspects, without_faint_causes
 from .kernels import ConfounderChain, OrderChain
 from .sampler import DagSampler, scale_prior
 from .states import has_own_law
@@ -27,6 +27,7 @@ _TRADES_A_COLUMN, _FEWEST_TRADES = 0.06, 0.6  # in a sweep, among the pairs that
 _EAGERNESS = 5  # so many times more are tried while the causes are still to be found
 _SUSPECT, _SUSPECTS_SHARE = 0.01, 0.5
 _MOST_TESTED_ROWS = 5000
+_NARROWEST = 0.3  # own noise, in units of the loading: about two steps of the grid
 # Refits, slides, slides for heavy tails, reshapes and turns in a row.
 _REWORKS, _HEAVY_REWORKS = (2, 4, 4, 2, 2), (1, 1, 24, 1, 3)
 COUNTED_ODDS = 19  # that a hidden cause which the user counted is there
@@ -91,11 +92,14 @@ class ConfounderSampler(DagSampler):
         self, starts: list[Start], rng: np.random.Generator, workers: Workers
     ) -> list[Start]:
         """As many again, or none. See `experiment_starts`."""
-        outright = self._experiments and set_outright(self.problem, self._experiments, starts[0])
-        if not outright:
-            return []
-        found = replace(self.searched, problem=outright).starts(len(starts), [], rng, workers)
-        return self._with_suspects([self.with_places(found[0])] * len(starts))
+        groups, count = self._experiments, len(starts)
+        problems = rival_problems(self.problem, groups, starts[0], count) if groups else []
+        rivals: list[Start] = []
+        for turn, problem in enumerate(problems):
+            share = len(starts[turn :: len(problems)])
+            found = replace(self.searched, problem=problem).starts(share, [], rng, workers)
+            rivals += self._with_suspects([self.with_places(found[0])] * share)
+        return rivals
 
     def with_places(self, start: Start) -> Start:
         """Those that the search lacked are idle, as is one whose cause has a single child."""
@@ -125,6 +129,18 @@ class ConfounderSampler(DagSampler):
         assert isinstance(chain, ConfounderChain)
         chain.draw_hidden()
         return chain
+
+    def _merit(self, chain: OrderChain) -> dict[str, Floats]:
+        """The grid that sums a cause out overrates a peak narrower than its steps. The floor on a
+        column's own noise prevents that, but not where an experiment gave it a new spread."""
+        merit, state = super()._merit(chain)["merit"], chain.state
+        if groups := self._experiments:
+            size = len(groups.roles)
+            loadings = abs(state["weights"][:size, size : size + self.n_hidden]).max(axis=1)
+            sharpness = _NARROWEST * abs(state["gains"]) * loadings[:, None] / state["spreads"]
+            excess = np.log(np.maximum(sharpness, 1)) * (state["changes"] >= RESCALED)
+            merit -= np.sum(excess @ groups.sizes) / self.problem.temperature
+        return {"merit": merit}
 
     def posterior(self, draws: Draws) -> dict[str, Any]:
         """With no more places than some draw fills, unless they were counted."""

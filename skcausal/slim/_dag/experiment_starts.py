@@ -5,10 +5,11 @@ a reversed edge or a second target, and no move of a chain leads from there to t
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..._core.typing import Booleans
+from ..._core.typing import Booleans, Integers
 from ..._table.groups import CUT, OPEN, RESCALED, SET, STEADY, Groups
 from .._problem import Problem
 from .candidates import Start
@@ -16,19 +17,30 @@ from .candidates import Start
 _SUSPECTS_LOADING = 0.5  # at the start, in units of a column's noise
 
 
-def set_outright(problem: Problem, groups: Groups, best: Start) -> Problem | None:
+def rival_problems(problem: Problem, groups: Groups, best: Start, most: int) -> list[Problem]:
     """As if each experiment had cut its targets from their causes, and changed nothing else.
-    None if that is known already."""
+
+    Unknown targets are first those with no changed parent, and then each changed column in turn.
+    """
     assert problem.context is not None
     size, changes = len(groups.roles), best.state["changes"]
-    is_changed = changes >= RESCALED
-    follows_one = (best.state["weights"][:size, :size] != 0) @ is_changed
-    is_set = groups.is_aside | (changes == CUT) | (is_changed & ~follows_one)
+    is_changed = (changes >= RESCALED) & ~groups.is_aside
+    follows_one = (best.state["weights"][:size, :size] != 0) @ (changes >= RESCALED)
+    turns, counts = is_changed.cumsum(axis=0) - 1, np.maximum(is_changed.sum(axis=0), 1)
+    guesses = [is_changed & ((changes == CUT) | ~follows_one)]
+    guesses += [is_changed & (turns == turn % counts) for turn in range(counts.max())]
+    distinct = {own.tobytes(): own for own in map(partial(_set_outright, groups), guesses)}
+    distinct.pop(groups.roles.tobytes(), None)
+    return [
+        replace(problem, context=replace(problem.context, groups=replace(groups, roles=roles)))
+        for roles in [*distinct.values()][:most]
+    ]
+
+
+def _set_outright(groups: Groups, guessed: Booleans) -> Integers:
+    is_set = groups.is_aside | guessed
     is_spared = (groups.roles == OPEN) & is_set.any(axis=0)
-    roles = np.select([is_set, is_spared], [SET, STEADY], groups.roles).astype(groups.roles.dtype)
-    if (roles == groups.roles).all():
-        return None
-    return replace(problem, context=replace(problem.context, groups=replace(groups, roles=roles)))
+    return np.select([is_set, is_spared], [SET, STEADY], groups.roles).astype(groups.roles.dtype)
 
 
 def with_suspects(

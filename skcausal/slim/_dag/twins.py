@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..._core.typing import Booleans, Floats, Integers
-from ..._table.groups import SHIFTED
+from ..._structural.local import ASIDE_UNIT
+from ..._table.groups import CUT, SHIFTED
 from .states import GIVEN_FIELDS
 
+_N_DEVIATIONS = 3
 _SLOPES = "weights", "loadings", *GIVEN_FIELDS
 _CHANGED = "intercept", "noise_scale", "signal_shape", "latent_shape", "offsets", "spreads"
 
@@ -34,8 +36,9 @@ def twin_posteriors(
         if field in posterior:
             is_concerned = is_concerned | posterior[field][..., cause :: len(is_continuous)].any(-1)
     waiting &= is_concerned[..., None]
-    if "changes" in posterior:  # any other change marks the column's own noise
-        waiting &= (posterior["changes"] <= SHIFTED).all(axis=-1, keepdims=True)
+    if "changes" in posterior:
+        is_alike = (posterior["changes"] <= SHIFTED) | _scales_alike(posterior)
+        waiting &= is_alike.all(axis=-1, keepdims=True)
     while waiting.any():
         changed = {
             name: posterior[name].copy() for name in (*names, *_CHANGED) if name in posterior
@@ -47,6 +50,15 @@ def twin_posteriors(
             gains = posterior["gains"][index] if "gains" in posterior else None
             _swap(draw, [draw[name] for name in names], gains, node, hidden, mirrored)
         yield {**posterior, **changed}
+
+
+def _scales_alike(posterior: Mapping[str, Any]) -> Booleans:
+    """By (column, condition): whether its causes and its own noise may have changed by one factor.
+    Any other change tells the two apart. A target's spread may be that of its Student law."""
+    gains, ratios = posterior["gains"], posterior["spreads"] / posterior["noise_scale"][..., None]
+    gaps = np.array([gains - ratios, gains - ratios / ASIDE_UNIT])
+    is_near = abs(gaps.mean(axis=(1, 2))) < _N_DEVIATIONS * gaps.std(axis=(1, 2))
+    return is_near.any(axis=0) & (posterior["changes"] != CUT).all(axis=(0, 1))
 
 
 def _have_twins(masks: list[Booleans]) -> Booleans:
