@@ -96,7 +96,8 @@ class LinearStudyModel(StudyModel, LinearDagModel):
             np.arange(size)[None],
             equations.laws.__getitem__,
             self._cuts_,
-            self._local_["offsets"][:, table.groups.codes[rows]] if table.groups else None,
+            self._local_["offsets"][None] if table.groups else None,
+            table.groups.codes[rows] if table.groups else None,
             table.context.owners if table.context else None,
         )
         reported, gains = reported_weights(responses, weights[None], self.intercept_[None])

@@ -28,7 +28,8 @@ class Responses:
     shapes: Integers
     laws: Callable[[int], IntervalLaw]  # of a shape
     cuts: Mapping[int, Floats]
-    offsets: Floats | None = None  # of each row's condition: (node, row)
+    offsets: Floats | None = None  # (draw, node, condition)
+    codes: Integers | None = None  # each row's condition
     owners: Integers | None = None  # the column that each given term repeats, or -1
 
     def two_values(self, cause: int) -> Floats | None:
@@ -45,12 +46,16 @@ class Responses:
         return [node for node, own in self.coding.special.items() if own.kind != "continuous"]
 
     def typical_rows(self, node: int, means: Floats) -> tuple[Integers, Floats]:
-        """Evenly spread through the rows' means, and their offsets."""
-        offsets = np.zeros(len(means)) if self.offsets is None else self.offsets[node]
+        """Evenly spread through the rows' means, and their offsets: (draw, row).
+
+        Offsets can shift along with the thresholds or the intercept, so each draw needs its own.
+        """
+        offsets = np.zeros((1, 1)) if self.offsets is None else self.offsets[:, node]
+        codes = np.zeros(len(means), dtype=int) if self.codes is None else self.codes
         count = min(max(_ROWS_IN_ALL // len(self.scale), _FEWEST_ROWS), len(means))
         places = ((np.arange(count) + 0.5) * len(means) / count).astype(int)
-        rows = np.argsort(means + offsets)[places]
-        return rows, offsets[rows]
+        rows = np.argsort(means + offsets.mean(axis=0)[codes])[places]
+        return rows, offsets[:, codes[rows]]
 
     def _above(self, node: int, cuts: Floats, means: Floats) -> Floats:
         """The probability of passing each cut: (draw, row, cut)."""

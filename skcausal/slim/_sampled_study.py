@@ -227,7 +227,8 @@ class SampledStudyModel(StudyModel, SparseModel):
             pooled["signal_shape"].astype(int),
             Signals.load(self._signals_).interval_laws(),
             self._split_thresholds(pooled),
-            pooled["offsets"].mean(axis=0)[:, table.groups.codes] if table.groups else None,
+            pooled["offsets"] if table.groups else None,
+            table.groups.codes if table.groups else None,
             table.context.owners if table.context else None,
         )
 
