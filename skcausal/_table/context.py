@@ -115,6 +115,18 @@ class Context:
         rest[:] = (rest - mean) / scale
         return terms
 
+    def take(self, rows: Integers) -> Self:
+        """For only these sorted rows, of a table without lags."""
+        assert not self.n_lagged
+        groups, covariates = self.groups and self.groups.take(rows), self.covariates[:, rows]
+        return replace(
+            self,
+            rows=self.rows[rows],
+            groups=groups,
+            covariates=covariates,
+            past=self.past[:, rows],
+        )
+
     def subset(self, members: Integers) -> tuple[Self, Integers]:
         """For only these variables. Also the places of the terms that are left."""
         groups = self.groups and replace(self.groups, roles=self.groups.roles[members])

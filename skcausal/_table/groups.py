@@ -5,8 +5,8 @@ How it may depart from the usual one is its kind of change. Priors are in the un
 variables.
 """
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -59,6 +59,10 @@ class Groups:
         prior[OPEN], prior[TARGET, REWEIGHTED:] = [1 - rate, *[rate / 4] * 4], 0.5
         with np.errstate(divide="ignore"):
             return np.log(prior)
+
+    def take(self, rows: Integers) -> Self:
+        """For sorted rows, of which every condition has some."""
+        return replace(self, starts=np.searchsorted(rows, self.starts).astype(self.starts.dtype))
 
     def means(self, rows: Floats) -> Floats:
         """By condition, along the last axis."""

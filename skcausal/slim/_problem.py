@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._core.parameters import check_choice, check_real
-from .._core.typing import Booleans, Floats
+from .._core.typing import Booleans, Floats, Integers
 from .._mcmc import Schedule
 from .._noise import SIGNALS, Signals
 from .._structural.learner import Standard
@@ -37,6 +37,16 @@ class Problem:
         if completed is not None:
             completed = np.ascontiguousarray(((completed - self.mean) / self.scale).T)
         return replace(self, cells=cells, completed=completed, context=study.context)
+
+    def take(self, rows: Integers) -> "Problem":
+        """On only these rows, in the same units. See `Context.take`."""
+        return replace(
+            self,
+            variables=self.variables.take(rows, axis=1),
+            completed=None if self.completed is None else self.completed.take(rows, axis=1),
+            cells=self.cells and self.cells.take(rows),
+            context=self.context and self.context.take(rows),
+        )
 
     @property
     def groups(self) -> Groups | None:

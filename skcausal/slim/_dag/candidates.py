@@ -14,10 +14,13 @@ from ..._mcmc import run_chains
 from ..._noise import default_shapes
 from ..._noise.laws import MixtureLaw
 from ..._search import Candidate, Stage, score_orders, search_orders
-from ..._search.linear import REFINEMENTS
+from ..._search.linear import REFINEMENTS, LinearScores
 from ..._search.orders import continue_search, rank_candidates
 from ..._structural.fitting import fit_equation
 from ..._structural.learner import Standard
+from ..._table.cells import Cells
+from ..._table.groups import Groups
+from ..._table.subsample import representative_rows
 from ..._table.validation import standardize
 from ...graph._constraints import Constraints
 from ...graph._ordering import ranks
@@ -52,30 +55,56 @@ def find_starts(
     orders: Sequence[Integers],
     rng: np.random.Generator,
     workers: Workers,
+    *,
+    is_rough: bool = False,
+    explored_before: Sequence[Candidate] = (),
 ) -> list[Start]:
-    """From restarts of the search and from given orders, best first. The variables are complete."""
+    """From restarts of the search and from given orders, best first. The variables are complete.
+
+    A long table is explored on some of its rows. If `is_rough`, the graphs and their scores are
+    left as those rows gave them. Graphs that were `explored_before` are only finished.
+    """
     table = problem.table(variables).modelled()
     (standard, mean, scale), size = standardize(table.variables.T), len(variables)
 
-    def scores_of(rows: Floats) -> Any:
+    def scores_of(rows: Floats, cells: Cells | None, groups: Groups | None) -> LinearScores:
         penalty = problem.temperature * edge_penalty(size, rows.shape[1])
-        return table._replace(variables=rows).uncensored().linear_scores(constraints, penalty)
+        return LinearScores(rows, constraints, penalty, cells and cells.uncensored(), groups)
 
-    scores = explored = scores_of(standard)
-    make_score = scores.adaptive(REFINEMENTS)
+    cells, groups = table.cells, table.groups
+    scores = explored = scores_of(standard, cells, groups)
     if constraints.after.sum() == len(mean) * (len(mean) - 1) // 2:
-        n_restarts, orders = 0, [np.arange(len(mean))]
-    if standard.shape[1] > 2 * MANY_ROWS and not (table.cells or table.groups):
-        some = standard[:, np.sort(rng.choice(standard.shape[1], MANY_ROWS, replace=False))]
-        explored = scores_of(standardize(some.T)[0]) if np.ptp(some, axis=1).all() else scores
+        n_restarts, orders, explored_before = 0, [np.arange(len(mean))], ()
+    # A row's past is among its terms, so any rows will do with lags.
+    if (rows := explored_rows(standard, cells, groups, rng)) is not None:
+        some = standardize(standard[:, rows].T)[0]
+        explored = scores_of(some, cells and cells.take(rows), groups and groups.take(rows))
+    final = explored if is_rough else scores
+    make_score = final.adaptive(REFINEMENTS)
     stages = [Stage(explored.gaussian(), 2 * size), Stage(explored.adaptive(REFINEMENTS), size)]
     found = search_orders(stages, constraints, n_restarts, rng, workers) if n_restarts else []
-    if found and explored is not scores:  # each restart's best is then improved on all rows
-        found = continue_search([Stage(make_score)], constraints, found, rng, workers)
+    found, rough = (found, []) if explored is final else ([], found)
+    if rough := [*rough, *explored_before]:  # each restart's best is then improved on all rows
+        found += continue_search([Stage(make_score)], constraints, rough, rng, workers)
     found += score_orders(make_score, constraints, orders, rng, workers) if orders else []
     score = scores.continuous(REFINEMENTS)()
     states = ((own, _state(score, own, size, mean, scale)) for own in rank_candidates(found))
     return [Start(own, variables, _refitted(state, own, table)) for own, state in states]
+
+
+def is_long(n_rows: int) -> bool:
+    """Whether a search gains enough from a subsample to pay for finishing on all rows."""
+    return n_rows > 2 * MANY_ROWS
+
+
+def explored_rows(
+    terms: Floats, cells: Cells | None, groups: Groups | None, rng: np.random.Generator
+) -> Integers | None:
+    """None if a subsample would save little, or miss a rare event."""
+    if not is_long(n_rows := terms.shape[1]):
+        return None
+    rows = representative_rows(n_rows, MANY_ROWS, cells, groups, rng)
+    return rows if 2 * len(rows) <= n_rows and np.ptp(terms[:, rows], axis=1).all() else None
 
 
 def _refitted(state: dict[str, Floats], candidate: Candidate, table: Standard) -> dict[str, Floats]:

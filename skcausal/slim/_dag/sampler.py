@@ -1,6 +1,6 @@
 """The DAG sampler, with or without unobserved values, and the candidates that it starts from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -8,19 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..._core.parallel import Progress, Workers
-from ..._core.seeds import spawn_seeds, task_generator
+from ..._core.parallel import Workers
 from ..._core.typing import Floats, Integers
 from ..._mcmc import Draws, Schedule, run_chains
 from ..._noise import Signals
-from ..._search import Candidate
 from ..._table.groups import SET, ranges_within
 from ...graph._constraints import Constraints
 from .._links import SURE
 from .._problem import Problem
+from .alternation import Alternation
 from .candidates import Start, edge_penalty, find_starts
 from .kernels import CellOrderChain, HiddenChain, OrderChain
-from .predictive import DagPredictive
 from .reruns import (
     MOST_RERUNS,
     disagreement,
@@ -38,7 +36,6 @@ from .summarized_chain import SummarizedChain, suits_summaries
 # alike, down to a floor that keeps exact collinearity finite.
 SCALE_PRIOR = (1e-3, 1e-8)
 _LEAST_NOISE = 0.25
-_N_ROUNDS, _PILOT_SWEEPS, _PILOT_DRAWS = 3, 60, 8
 _N_MERITS, _FEWEST_TO_SETTLE = 24, 100
 _FEW_COLUMNS, _N_CANDIDATES = 32, 3
 
@@ -74,34 +71,6 @@ def in_bulk_units(problem: Problem) -> Problem:
         mean=problem.mean + centre * problem.scale,
         scale=problem.scale * spread,
     )
-
-
-def with_full_loadings(constraints: Constraints, n_hidden: int) -> Constraints:
-    """For the search. An edge may show only once a hidden cause is accounted for, and a chain
-    drops a needless loading far more readily than it adds a loading and an edge together."""
-    required, size = (
-        constraints.required.copy(),
-        len(constraints.required) - n_hidden - constraints.n_given,
-    )
-    required[:size, size : size + n_hidden] = True
-    return replace(constraints, required=required)
-
-
-def redrawn(variables: Floats, chain: OrderChain) -> Floats:
-    """A copy, with the chain's present values in the rows that it has."""
-    variables = variables.copy()
-    variables[:, : chain.variables.shape[1]] = chain.variables[: len(variables)]
-    return variables
-
-
-def guess_hidden_causes(variables: Floats, n_hidden: int, rng: np.random.Generator) -> Floats:
-    """The largest rows point along a heavy-tailed cause. Noise prevents collinearity."""
-    directions = np.linalg.svd(variables, full_matrices=False)[2][:n_hidden]
-    guesses = rng.normal(0, 0.7, (n_hidden, variables.shape[1]))
-    for guess, direction in zip(guesses, directions, strict=False):
-        centred = direction - np.median(direction)
-        guess += centred / max(np.median(abs(centred)), 0.01 * abs(centred).mean(), 1e-12)
-    return guesses
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,68 +139,7 @@ class DagSampler:
             return find_starts(
                 self.problem, variables, self.constraints, n_restarts, orders, rng, workers
             )
-        hidden = np.arange(self.n_hidden) + len(self.problem.variables)
-        given: list[list[Integers]] = [[]] * n_restarts + [
-            [np.append(hidden, order)] for order in orders
-        ]
-        tasks = list(zip(given, spawn_seeds(rng, len(given)), strict=True))
-        found = workers.map(
-            self._alternate, tasks, label="Searching orders", steps_per_task=_N_ROUNDS
-        )
-        return sorted(found, key=lambda start: -start.candidate.score)
-
-    def _alternate(
-        self, task: tuple[list[Integers], np.random.SeedSequence], progress: Progress
-    ) -> Start:
-        """Search on completed data, then let a short chain complete them better, and repeat.
-
-        The score of the result has the unobserved values integrated out, if the table is plain.
-        """
-        orders, rng = task[0], task_generator(task[1])
-        variables = self.problem.filled(rng)
-        variables = np.vstack([variables, guess_hidden_causes(variables, self.n_hidden, rng)])
-        searched = with_full_loadings(self.constraints, self.n_hidden)
-        for _ in range(_N_ROUNDS):
-            start = find_starts(
-                self.problem,
-                variables,
-                searched,
-                int(not orders),
-                orders,
-                rng,
-                progress.workers(),
-            )[0]
-            chain, states = self.make_chain(start, rng), []
-            for _ in range(_PILOT_DRAWS):
-                for n_sweeps in progress.blocks(_PILOT_SWEEPS // 4, count=False):
-                    chain.advance(n_sweeps)
-                states.append({name: value.copy() for name, value in chain.state.items()})
-            variables = redrawn(variables, chain)
-            progress.advance()
-        parents = [tuple(np.flatnonzero(row).tolist()) for row in states[-1]["weights"]]
-        parents += [()] * self.constraints.n_given
-        score = start.candidate.score
-        if self.problem.cells is None and self.problem.context is None:
-            score = float(
-                np.mean([self._penalised_likelihood(s) for s in states[_PILOT_DRAWS // 2 :]])
-            )
-        return Start(
-            Candidate(score, np.argsort(states[-1]["position"]), parents),
-            variables,
-            states[-1],
-        )
-
-    def _penalised_likelihood(self, state: Mapping[str, Floats]) -> float:
-        """A draw falls short of the peak by half a unit for each weight, which is given back."""
-        size, n_samples = self.problem.variables.shape
-        posterior = dag_posterior(
-            {k: v[None, None].copy() for k, v in state.items()}, np.zeros(size), np.ones(size)
-        )
-        predictive = DagPredictive(posterior, self.problem.signals, self.hidden_signals)
-        cost = (edge_penalty(size, n_samples) - 0.5) * np.count_nonzero(state["weights"])
-        return (
-            predictive.log_density(self.problem.variables.T).sum() - cost * self.problem.temperature
-        )
+        return Alternation(self).starts(n_restarts, orders, rng, workers)
 
     def sample(
         self, starts: Sequence[Start], rng: np.random.Generator, workers: Workers

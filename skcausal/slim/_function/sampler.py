@@ -19,8 +19,9 @@ from ..._search.posterior import graph_posterior
 from ..._table.cells import EXACT
 from ...graph._constraints import Constraints
 from ...graph._ordering import ranks
+from .._dag.alternation import guess_hidden_causes, redrawn, with_full_loadings
 from .._dag.confounders import COUNTED_ODDS
-from .._dag.sampler import guess_hidden_causes, redrawn, scale_prior, with_full_loadings
+from .._dag.sampler import scale_prior
 from .._dag.states import dag_posterior, start_conditions
 from .._dag.summaries import MANY_ROWS
 from .._few_graphs import few_graphs
