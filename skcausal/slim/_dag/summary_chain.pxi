@@ -145,8 +145,6 @@ cdef class SummaryChain(CellOrderChain):
         self.blocks.clear(self.regression)
         for group in range(self.blocks.n_groups):
             self.observe_block(node, group)
-        if n_thresholds and self.conditions is not None:
-            self.hold_term(n_slopes + 1)
         self.regression.has_gram = True
         self.draw_terms(node, n_slopes, &self.weights[node, 0])
         if n_thresholds:
@@ -166,14 +164,6 @@ cdef class SummaryChain(CellOrderChain):
             self.regression.set_intercept(first + k, column.cuts[k])
             self.regression.ridge[first + k] = self.thresholds.prior_sd**-2
         return column.n_cuts
-
-    cdef void hold_term(self, Py_ssize_t term) noexcept nogil:
-        """Condition on a threshold, which on the rows hardly moves either. The offsets could
-        otherwise shift far, along with all of the thresholds. That changes no likelihood, but
-        reported weights pair each draw's thresholds with the mean offsets."""
-        cdef double precision = 1e8 * self.regression.diagonal[term]
-        self.regression.ridge[term] += precision
-        self.regression.cross[term] += precision * self.regression.coefficients[term]
 
     cdef void adopt_thresholds(self, Py_ssize_t node, double* drawn) noexcept nogil:
         """Only an expansion that is far off could put them out of order."""
