@@ -95,19 +95,38 @@ def _in_bulk(values: Floats) -> Floats:
     return (values - np.median(values)) / max(spread, 0.01 * values.std(), 1e-12)
 
 
-def penalised_likelihood(
+def marginal_likelihood(
     chain: FunctionChain, priors: FunctionPriors, columns: Floats, *laws: Signals
 ) -> float:
-    """Of one draw, with the hidden causes integrated out. `laws` are the columns' and theirs."""
-    size, n_samples = columns.shape
+    """Of one draw on a plain table, with the hidden causes integrated out. `laws` are the columns'
+    and theirs."""
+    size = len(columns)
     state = {name: value[None, None].copy() for name, value in chain.state.items()}
-    basis = features(columns) - priors.centres[:, :, None]
-    cost = edge_penalty(size, n_samples) * np.count_nonzero(state["weights"])
-    cost += _cost_of_curves(chain.state, priors, basis)
     state["weights"][..., :size] = 0
-    rest = columns - np.tensordot(chain.state["coefficients"], basis)
+    rest = columns - np.tensordot(chain.state["coefficients"], _basis(priors, columns))
     posterior = dag_posterior(state, np.zeros(size), np.ones(size))
-    return DagPredictive(posterior, *laws).log_density(rest.T).sum() - cost
+    return DagPredictive(posterior, *laws).log_density(rest.T).sum()
+
+
+def joint_likelihood(chain: FunctionChain, hidden: Floats, law: Signals) -> float:
+    """Of any table and of the hidden values. Its mean over draws falls short of the marginal
+    likelihood by their entropy."""
+    shapes = chain.state["shape"][-len(hidden) :]
+    return chain.log_likelihood() + law.kernel().log_density(hidden, shapes).sum()
+
+
+def entropy_of(draws: Floats) -> float:
+    """Up to a constant, as if each value were normal along the first axis."""
+    return float(np.log(draws.var(axis=0) + 1e-300).sum() / 2)
+
+
+def cost_of_edges(chain: FunctionChain, priors: FunctionPriors, columns: Floats) -> float:
+    cost = edge_penalty(*columns.shape) * np.count_nonzero(chain.state["weights"])
+    return cost + _cost_of_curves(chain.state, priors, _basis(priors, columns))
+
+
+def _basis(priors: FunctionPriors, columns: Floats) -> Floats:
+    return features(columns) - priors.centres[: len(columns), :, None]
 
 
 def _cost_of_curves(state: dict[str, Floats], priors: FunctionPriors, basis: Floats) -> float:

@@ -27,7 +27,15 @@ from .._dag.summaries import MANY_ROWS
 from .._few_graphs import few_graphs
 from .._problem import Problem
 from .directions import MOST_COLUMNS, weigh_directions
-from .hidden import Completion, Guess, penalised_likelihood, trade_edges
+from .hidden import (
+    Completion,
+    Guess,
+    cost_of_edges,
+    entropy_of,
+    joint_likelihood,
+    marginal_likelihood,
+    trade_edges,
+)
 from .kernels import AdditiveScore, FunctionChain, SharedFunctionChain, TradingChain, UnevenChain
 from .priors import LENGTHS, FunctionPriors, additive_score, curved_terms
 from .starts import share_functions, start_functions
@@ -35,10 +43,9 @@ from .summaries import Summarized, SummarizedBlend
 from .ties import untied
 
 _N_GUESSES, _N_TRADES, _N_ROUNDS, _PILOT_SWEEPS, _SETTLING_SWEEPS = 7, 4, 3, 100, 20
-_HEAVY_DEGREES = 3
 _N_VISITS = 2
 _COMPLETED_COLUMNS = 40  # wide tables get fewer completions, since their search is dear
-_N_SCORED, _SWEEPS_BETWEEN, _EVEN_SWEEPS = 10, 10, 15
+_SWEEPS_BETWEEN, _EVEN_SWEEPS = 10, 15
 _MOST_LOOKED_AT = 5  # among more columns, an equation spends no more on unlikely causes
 
 
@@ -84,14 +91,10 @@ class FunctionSampler:
         self, filled: Floats, rng: np.random.Generator, workers: Workers
     ) -> Floats:
         """While some hidden causes find work and others none, those are traded for edges anew."""
-        pilot, heavy = self, [dof for dof in self.hidden_signals.dofs if dof <= _HEAVY_DEGREES]
-        if heavy and (self.problem.cells or self.problem.context):
-            # Scores are then given the hidden values, which a light tail lets follow the noise.
-            pilot = replace(self, hidden_signals=Signals("student_t", heavy))
 
         def best_of(guesses: list[Guess | None]) -> Completion:
             tasks = list(zip(guesses, spawn_seeds(rng, len(guesses)), strict=True))
-            ends = workers.map(partial(pilot._complete, filled), tasks, label="Completing the data")
+            ends = workers.map(partial(self._complete, filled), tasks, label="Completing the data")
             return max(ends, key=lambda end: end.score)
 
         if not self.n_hidden:
@@ -161,7 +164,7 @@ class FunctionSampler:
         self, filled: Floats, task: tuple[Guess | None, np.random.SeedSequence], progress: Progress
     ) -> Completion:
         """Without a guess, hidden causes start from the largest rows, which suits one that has
-        many effects. The score has them integrated out, if the table is plain."""
+        many effects. The score has them integrated out."""
         guess, rng, size = task[0], task_generator(task[1]), len(filled)
         leading = filled[rng.permutation(size)[: 1 + rng.integers(size)]]  # so that guesses differ
         variables = np.vstack([filled, guess_hidden_causes(leading, self.n_hidden, rng)])
@@ -178,18 +181,25 @@ class FunctionSampler:
             variables = redrawn(variables, chain)
         loadings = chain.state["weights"][:size, size : size + self.n_hidden]
         idle = np.flatnonzero(np.count_nonzero(loadings, axis=0) < 2).tolist()
-        if self.problem.cells or self.problem.context or not self.n_hidden:
+        if not self.n_hidden:
             return Completion(start.score, variables, idle)
         laws = self.problem.signals, self.hidden_signals
-        scores = []  # one draw's is too noisy to choose between guesses
-        for _ in range(_N_SCORED):
-            for n_sweeps in progress.blocks(_SWEEPS_BETWEEN, count=False):
+        is_plain = not (self.problem.cells or self.problem.context)
+        scores, values = [], []  # one draw's is too noisy to choose between guesses
+        step = _SWEEPS_BETWEEN if is_plain else 1  # the hidden values make a score far noisier
+        for _ in range(_PILOT_SWEEPS // step):
+            for n_sweeps in progress.blocks(step, count=False):
                 chain.advance(n_sweeps)
             variables = redrawn(variables, chain)
-            scores.append(penalised_likelihood(chain, self.priors, variables[:size], *laws))
-        return Completion(
-            float(np.mean(scores) - len(idle) * np.log(COUNTED_ODDS)), variables, idle
-        )
+            values.append(chain.variables[size : len(variables)].copy())
+            fit = (
+                marginal_likelihood(chain, self.priors, variables[:size], *laws)
+                if is_plain
+                else joint_likelihood(chain, values[-1], self.hidden_signals)
+            )
+            scores.append(fit - cost_of_edges(chain, self.priors, variables[:size]))
+        score = np.mean(scores) + (0 if is_plain else entropy_of(np.array(values)))
+        return Completion(float(score - len(idle) * np.log(COUNTED_ODDS)), variables, idle)
 
     def _chain(
         self,
