@@ -162,6 +162,7 @@ class _RemoteProgress(Progress):
             self._report()
 
 
+_DASK_LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
 _LIMITING_BLAS = threading.Lock()
 _thread_pools = cache(ThreadpoolController)
 
@@ -241,7 +242,9 @@ def _calls(n_jobs: int | None, function: Any, tasks: Sequence[Any], *rest: Any) 
     client = _dask_client()
     if client is None or len(tasks) < 2 or effective_n_jobs(n_jobs) == 1:
         return (delayed(_run)(function, task, *rest) for task in tasks)
-    job = client.submit(_Job(function, tasks).itself, pure=False)
+    # Dask would advise scattering anything over 10 MB.
+    with import_module("dask.config").set({_DASK_LARGE_GRAPH: 2**62}):
+        job = client.submit(_Job(function, tasks).itself, pure=False)
     client.replicate(job, n=len(tasks))  # a task goes where its data are
     return (delayed(_run_part)(job, index, *rest) for index in range(len(tasks)))
 

@@ -75,7 +75,7 @@ def test_each_task_has_one_blas_thread(client, backend):
 
 
 def test_shared_data_reach_each_worker_once(client):
-    table = np.zeros(10_000)
+    table = np.zeros(2_000_000)  # large enough for Dask to warn, which would fail the test
 
     def mark(_, progress):
         table[0] += 1
@@ -138,6 +138,17 @@ def test_trades_for_a_hidden_cause_give_the_serial_result(client, frame):
     with parallel_config(backend="dask"):
         found = quick("SNIM", n_latents=1, n_jobs=2).fit(frame)
     np.testing.assert_allclose(found.score_samples(frame), expected, rtol=1e-9)
+
+
+def test_a_long_table_with_gaps_levels_and_conditions_gives_the_serial_result(client):
+    rng = np.random.default_rng(0)
+    a, b, c = rng.laplace(size=(3, 22_000))
+    table = pd.DataFrame({"a": a, "b": a + b, "c": b + c > 0, "site": np.arange(len(a)) % 2})
+    table["a"] = table.a.mask(rng.random(len(a)) < 0.01)
+    expected = quick("SLIM", condition="site").fit(table).posterior_["weights"]
+    with parallel_config(backend="dask"):
+        found = quick("SLIM", condition="site", n_jobs=2).fit(table).posterior_["weights"]
+    np.testing.assert_allclose(found, expected, rtol=1e-7)
 
 
 def test_bootstrap_gives_the_serial_result(client, frame):

@@ -111,7 +111,7 @@ def marginal_likelihood(
 def joint_likelihood(chain: FunctionChain, hidden: Floats, law: Signals) -> float:
     """Of any table and of the hidden values. Its mean over draws falls short of the marginal
     likelihood by their entropy."""
-    shapes = chain.state["shape"][-len(hidden) :]
+    shapes = chain.state["shape"][-len(hidden) :].astype(int)
     return chain.log_likelihood() + law.kernel().log_density(hidden, shapes).sum()
 
 
