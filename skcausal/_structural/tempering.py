@@ -49,7 +49,7 @@ def variance_ratio(table: Standard, edges: np.ndarray, basis: Basis = linear_bas
 
     An equation's score is overstated by the plain mean of its ratios. One temperature serves all
     equations, and a wild row can make a few of them huge. So the result is their median or their
-    geometric mean, whichever is smaller.
+    geometric mean, whichever is smaller. An equation that needs no tempering counts as 1 in that.
     """
     ratios = [np.maximum(own, 1e-3) for own in _ratios(table, edges, basis) if len(own)]
     logs = np.log(np.concatenate([[], *ratios]))
@@ -61,7 +61,7 @@ def variance_ratio(table: Standard, edges: np.ndarray, basis: Basis = linear_bas
     most = max(table.variables.shape[1] / _FEWEST_ROWS, 1)
     # In a series, a cost on edges has already allowed for some overstatement.
     allowed = 1 + table.context.mean_cost / usual_penalty(table) if table.context else 1
-    typical = np.exp(min(np.median(by_equation), by_equation.mean()))
+    typical = np.exp(min(np.median(by_equation), np.maximum(by_equation, 0).mean()))
     return float(np.clip(typical / allowed, 1, most))
 
 

@@ -5,8 +5,9 @@ import pytest
 from estimators import LEARNERS, QUIET, quick
 
 from skcausal import SLIM, HighDimLiNGAM, PriorKnowledge
+from skcausal._structural import tempering
 from skcausal._structural.learner import Standard
-from skcausal._structural.tempering import variance_ratio
+from skcausal._structural.tempering import _of_equation, variance_ratio
 from skcausal.datasets import make_lingam
 from skcausal.metrics import structural_hamming_distance
 
@@ -32,6 +33,21 @@ def test_the_ratio_is_the_kurtosis_of_a_shared_scale():
     table = Standard(rows, np.zeros(8), np.ones(8), None, 8)
     exact = (0.8 + 0.2 * 3**4) / (0.8 + 0.2 * 3**2) ** 2
     assert variance_ratio(table, np.tri(8, k=-1, dtype=bool)) == pytest.approx(exact, rel=0.08)
+
+
+def test_the_ratio_has_mean_one_whatever_the_leverage():
+    """Plain residuals would give far less, since the far-out rows fit themselves."""
+    rng = np.random.default_rng(0)
+    cause = np.append(rng.normal(size=58), [15, -8])
+    rows = (np.array([noise, cause]) for noise in rng.normal(size=(3000, 60)))
+    assert np.mean([_of_equation(own, None, None) for own in rows]) == pytest.approx(1, abs=0.06)
+
+
+def test_a_few_huge_ratios_neither_prevent_tempering_nor_set_it(monkeypatch):
+    ratios = [np.array([value]) for value in (0.9, 2, 3, 4, 400)]
+    monkeypatch.setattr(tempering, "_ratios", lambda *_: ratios)
+    table = Standard(np.zeros((5, 3000)), np.zeros(5), np.ones(5), None, 5)
+    assert variance_ratio(table, None) == pytest.approx(3)
 
 
 @pytest.mark.parametrize("name", LEARNERS)
