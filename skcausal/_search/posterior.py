@@ -1,8 +1,9 @@
 """Posterior weights of graphs, taking each one's score as its log marginal likelihood."""
 
 import itertools
+import sys
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 
 import numpy as np
@@ -33,13 +34,15 @@ def graph_posterior(
     rng: np.random.Generator,
     workers: Workers,
     temperature: float = 1,
+    starts: Sequence[Candidate] = (),
 ) -> tuple[list[Candidate], Floats]:
     """Distinct graphs, most probable first, and their weights.
 
     Each graph that some order leads to counts once, however many orders it fits. Equivalent graphs
-    that few orders fit are then reached by reversing edges.
+    that few orders fit are then reached by reversing edges. The search begins at `starts`, or
+    else at random orders.
     """
-    found = rank_candidates(_graphs_of_orders(make_score, constraints, rng, workers))
+    found = rank_candidates(_graphs_of_orders(make_score, constraints, starts, rng, workers))
     weights = softmax([candidate.score / temperature for candidate in found])
     if _is_ordered(constraints) or len(constraints.after) - constraints.n_given <= _FEW_VARIABLES:
         return found, weights
@@ -102,6 +105,7 @@ def _is_ordered(constraints: Constraints) -> bool:
 def _graphs_of_orders(
     make_score: Callable[[], FamilyScore],
     constraints: Constraints,
+    starts: Sequence[Candidate],
     rng: np.random.Generator,
     workers: Workers,
 ) -> list[Candidate]:
@@ -114,13 +118,24 @@ def _graphs_of_orders(
     if size - constraints.n_given <= _FEW_VARIABLES:
         return list(_every_order(families, constraints, rng))
     stage = Stage(make_score, size - constraints.n_given)
-    best = search_orders([stage], constraints, _N_RESTARTS, rng, workers)[0]
+    improved = rank_candidates(_improved(families, constraints, own, rng) for own in starts)
+    best = (improved or search_orders([stage], constraints, _N_RESTARTS, rng, workers))[0]
     search, found = start_search(families, constraints, best, rng, fixed=True), [best]
     for n_steps in Progress().blocks(size + 1):
         search.advance(n_steps, 0)
     for count in Progress().blocks(_N_SAMPLES):
         found += [Candidate(*search.sample()) for _ in range(count)]
     return found
+
+
+def _improved(
+    cache: FamilyCache, constraints: Constraints, start: Candidate, rng: np.random.Generator
+) -> Candidate:
+    search = start_search(cache, constraints, start, rng, fixed=False)
+    for n_steps in Progress().blocks(sys.maxsize):
+        if search.advance(n_steps, 0):
+            break
+    return Candidate(*search.result())
 
 
 def _every_order(

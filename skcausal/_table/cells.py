@@ -38,11 +38,11 @@ class Cells:
 
     @property
     def is_probit(self) -> Booleans:
-        return (self.kinds == BINARY) | (self.kinds == ORDINAL)
+        return are_probit(self.kinds)
 
     @property
     def is_discrete(self) -> Booleans:
-        return self.is_probit | (self.kinds == BINNED)
+        return are_discrete(self.kinds)
 
     @property
     def ordinal_cuts(self) -> Floats:
@@ -109,6 +109,19 @@ class Cells:
 
 
 _PADDED = "kinds", "slots", "values", "centres"
+
+
+def kinds_of(cells: Cells | None, size: int) -> Integers:
+    """Of the first variables of a table, which need not have cells."""
+    return cells.kinds[:size] if cells else np.full(size, EXACT)
+
+
+def are_probit(kinds: Integers) -> Booleans:
+    return (kinds == BINARY) | (kinds == ORDINAL)
+
+
+def are_discrete(kinds: Integers) -> Booleans:
+    return are_probit(kinds) | (kinds == BINNED)
 
 
 class _Part(NamedTuple):

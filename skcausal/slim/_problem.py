@@ -10,7 +10,7 @@ from .._mcmc import Schedule
 from .._noise import SIGNALS, Signals
 from .._structural.learner import Standard
 from .._structural.terms import Given
-from .._table.cells import Cells, make_cells
+from .._table.cells import Cells, are_probit, kinds_of, make_cells
 from .._table.context import Context
 from .._table.groups import Groups
 from .._table.missing import fill_at_random
@@ -51,6 +51,10 @@ class Problem:
     @property
     def groups(self) -> Groups | None:
         return self.context.groups if self.context else None
+
+    @property
+    def is_probit(self) -> Booleans:
+        return are_probit(kinds_of(self.cells, len(self.variables)))
 
     @property
     def unit(self) -> Floats:

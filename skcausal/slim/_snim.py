@@ -23,6 +23,7 @@ from ..graph import PriorKnowledge
 from . import _footprints
 from ._dag.candidates import candidate_records
 from ._dag.sampler import in_bulk_units
+from ._function.candidates import GraphSearch
 from ._function.priors import ADDITIVE_LEARNER, FunctionPriors, curved_terms
 from ._function.report import FunctionReport
 from ._function.sampler import FunctionSampler
@@ -218,10 +219,9 @@ class SNIM(FunctionReport):
         def search(temperature: float) -> tuple[FunctionSampler, Floats, list[Candidate], Floats]:
             known = with_given(constraints, study.context, self.n_latents, temperature)
             own = replace(problem, temperature=temperature)
-            sampler = FunctionSampler(
-                own, known, hidden, priors, shared, is_continuous, trusts_model
-            )
-            return sampler, *sampler.candidates(filled, self.n_candidates, rng, workers)
+            sampler = FunctionSampler(own, known, hidden, priors, shared, is_continuous)
+            graphs = GraphSearch(sampler, trusts_model)
+            return sampler, *graphs.candidates(filled, self.n_candidates, rng, workers)
 
         (sampler, completed, candidates, weights), self.temperature_ = tempered(
             self.temperature,

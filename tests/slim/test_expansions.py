@@ -54,7 +54,7 @@ def test_a_rare_cause_that_nearly_decides_the_level_is_left_to_the_rows(weight, 
     design[0] = np.arange(N) < 500
     levels = (weight * design[0] + rng.normal(size=N) > 0).astype(int)
     block = ProbitBlock(2, np.array([-weight, 0, 1, 0]), design, levels, np.zeros(1), 1, 1)
-    assert bool(expand_probit([block], 1, True)) == is_served
+    assert bool(expand_probit(block.node, [block], 1, True)) == is_served
 
 
 def test_gaps_in_a_root_bear_their_share_of_the_information():

@@ -10,7 +10,7 @@ from skcausal import SNIM
 from skcausal._noise import Signals, default_shapes
 from skcausal.graph import PriorKnowledge
 from skcausal.graph._constraints import resolve_knowledge, with_sources
-from skcausal.slim._function import sampler
+from skcausal.slim._function import candidates, sampler
 from skcausal.slim._function.kernels import TradingChain, feature_variances, features
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -157,9 +157,9 @@ def test_chains_that_start_from_false_edges_find_the_hidden_cause(monkeypatch, n
     """Its stand-in b -> c passes on the effect of a, so a -> c must go in the same step."""
 
     def mere_noise(self, filled, rng, workers):
-        return np.vstack([filled, rng.normal(size=filled.shape[1])])
+        return np.vstack([filled, rng.normal(size=filled.shape[1])]), []
 
-    monkeypatch.setattr(sampler.FunctionSampler, "_best_completion", mere_noise)
+    monkeypatch.setattr(candidates.GraphSearch, "_explore", mere_noise)
     monkeypatch.setattr(sampler, "_N_VISITS", n_visits)
     rng = np.random.default_rng(0)
     (a, b, c), hidden = rng.exponential(size=(3, 1000)), rng.normal(size=1000)

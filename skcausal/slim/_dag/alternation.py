@@ -60,7 +60,7 @@ def guess_hidden_causes(variables: Floats, n_hidden: int, rng: np.random.Generat
     return guesses
 
 
-def _shortened(problem: Problem, rng: np.random.Generator) -> Problem | None:
+def shortened(problem: Problem, rng: np.random.Generator) -> Problem | None:
     """On the rows to explore. With lags, the gaps in those rows' past would never be redrawn."""
     if not is_long(problem.variables.shape[1]) or (problem.context and problem.context.n_lagged):
         return None
@@ -88,7 +88,7 @@ class Alternation:
         given: list[Orders] = [[]] * n_restarts + [[np.append(hidden, own)] for own in orders]
         tasks = list(zip(given, spawn_seeds(rng, len(given)), strict=True))
         # A hidden cause has no value yet in the other rows, and a chain is slow to find them.
-        if sampler.n_hidden or (short := _shortened(sampler.problem, rng)) is None:
+        if sampler.n_hidden or (short := shortened(sampler.problem, rng)) is None:
             found = workers.map(self._alternate, tasks, label=label, steps_per_task=_N_ROUNDS)
         else:
             explore = Alternation(replace(sampler, problem=short))._explore

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core.typing import Booleans, Floats, Integers
 from ..._noise.laws import Law, StudentLaw
-from ..._table.cells import BINARY, BINNED, EXACT, ORDINAL, Cells
+from ..._table.cells import BINARY, ORDINAL, Cells, are_discrete, are_probit, kinds_of
 from ..._table.groups import Groups
 from .noise_expansion import NoiseBlock
 from .probit_expansion import ProbitBlock
@@ -32,23 +32,43 @@ class Rows:
 
     @cached_property
     def kinds(self) -> Integers:
-        size = len(self.state["scale"])
-        return self.cells.kinds[:size] if self.cells else np.full(size, EXACT)
+        return kinds_of(self.cells, len(self.state["scale"]))
 
     @cached_property
     def is_probit(self) -> Booleans:
-        return (self.kinds == BINARY) | (self.kinds == ORDINAL)
+        return are_probit(self.kinds)
 
     @cached_property
     def is_discrete(self) -> Booleans:
-        return self.is_probit | (self.kinds == BINNED)
+        return are_discrete(self.kinds)
 
     @cached_property
     def _aside_law(self) -> Law:
         return StudentLaw([Groups.aside_dof])
 
+    @property
+    def step(self) -> float:
+        """For derivatives of the noise's law: wide enough to hold many rows at a kink."""
+        return self.design.shape[1] ** -0.4
+
     def span(self, group: int) -> slice:
         return slice(self.starts[group], self.starts[group + 1])
+
+    def outcome(self, node: int) -> Floats:
+        """What the equation explains: a discrete variable's underlying values, or else its own."""
+        if self.is_discrete[node]:
+            return self.underlying[self.is_discrete[:node].sum()]
+        return self.design[node]
+
+    def levels(self, node: int) -> Integers:
+        assert self.cells is not None
+        return self.cells.levels[self.cells.slots[node]]
+
+    def law_of(self, node: int, group: int) -> tuple[Law, int]:
+        """And its shape."""
+        if self.groups and self.groups.is_aside[node, group]:
+            return self._aside_law, 0
+        return self.law, int(self.state["shape"][node])
 
     def gram(self, group: int) -> Floats:
         design = self.design[:, self.span(group)]
@@ -70,14 +90,10 @@ class Rows:
         return (self.probit_block if self.is_probit[node] else self.noise_block)(node, group)
 
     def noise_block(self, node: int, group: int) -> NoiseBlock:
-        span, underlying = self.span(group), None
-        if self.is_discrete[node]:
-            underlying = self.underlying[self.is_discrete[:node].sum(), span]
-        law, shape = self.law, int(self.state["shape"][node])
-        if self.groups and self.groups.is_aside[node, group]:
-            law, shape = self._aside_law, 0
-        point, step = self.direction(node, group), self.design.shape[1] ** -0.4
-        return NoiseBlock(node, point, self.design[:, span], underlying, law, shape, step)
+        span, (law, shape) = self.span(group), self.law_of(node, group)
+        underlying = self.outcome(node)[span] if self.is_discrete[node] else None
+        point = self.direction(node, group)
+        return NoiseBlock(node, point, self.design[:, span], underlying, law, shape, self.step)
 
     def probit_block(self, node: int, group: int) -> ProbitBlock:
         assert self.cells is not None
@@ -86,7 +102,7 @@ class Rows:
             node,
             self.direction(node, group),
             self.design[:, span],
-            self.cells.levels[self.cells.slots[node], span],
+            self.levels(node)[span],
             self.cells.cuts_of(node) if self.kinds[node] == BINARY else np.zeros(0),
             self._gain(node, group),
             float(group == 0),

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._checks.residual_tests import dependence_p_values
 from ..._core.parallel import Workers
-from ..._core.typing import Booleans, Floats
+from ..._core.typing import Floats
 from ..._mcmc import Draws
 from ..._mcmc.driver import FEWEST_DRAWS
 from ..._noise.laws import MixtureLaw
@@ -86,7 +86,7 @@ class ConfounderSampler(DagSampler):
             return starts
         size = len(self.problem.variables)
         is_open = self.constraints.allowed[:size, size]
-        return with_suspects(starts, self.n_hidden, is_open, _are_probit(self.problem))
+        return with_suspects(starts, self.n_hidden, is_open, self.problem.is_probit)
 
     def _rivals(
         self, starts: list[Start], rng: np.random.Generator, workers: Workers
@@ -174,11 +174,6 @@ def _trade_rates(problem: Problem, best: Start) -> Floats:
     edges = best.state["weights"][:size, :size] != 0
     even = (1 - _SUSPECTS_SHARE) / max(edges.sum(), size)
     shares = even + _SUSPECTS_SHARE * is_suspect / max((edges & is_suspect).sum(), size / 3)
-    is_probit = _are_probit(problem)
+    is_probit = problem.is_probit
     shares *= np.where(is_probit[:, None] | is_probit, _EAGERNESS, 1)
     return max(_TRADES_A_COLUMN * size, _FEWEST_TRADES) * shares * (1 - np.eye(size))
-
-
-def _are_probit(problem: Problem) -> Booleans:
-    size = len(problem.variables)
-    return problem.cells.is_probit[:size] if problem.cells else np.zeros(size, dtype=bool)

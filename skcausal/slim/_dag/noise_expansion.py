@@ -17,7 +17,7 @@ _COLLINEAR = 1e-10
 class NoiseBlock:
     """At one point. `underlying`, if there is one, takes the place of the node's row of `design`.
 
-    Derivatives are differences over `step`, which is wide enough to hold many rows at a kink.
+    Derivatives are differences over `step`.
     """
 
     node: int

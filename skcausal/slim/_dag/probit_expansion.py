@@ -20,10 +20,11 @@ class ProbitBlock:
     """At one point. An ordinal variable's thresholds end `direction`, and a binary one's is `cut`.
 
     The thresholds' prior counts like one row in each inner level. `prior_rows` is 1 in the block
-    that bears it, and 0 in the others.
+    that bears it, and 0 in the others. `node` is the variable's own place in the design, or an
+    empty slice.
     """
 
-    node: int
+    node: int | slice
     direction: Floats
     design: Floats
     levels: Integers
@@ -96,7 +97,7 @@ class ProbitBlock:
 
 
 def expand_probit(
-    blocks: Sequence[ProbitBlock], temperature: float, probes: bool
+    node: int, blocks: Sequence[ProbitBlock], temperature: float, probes: bool
 ) -> list[Expansion]:
     """Of all of an equation's conditions, which share its thresholds, or else of none."""
     counts = np.array([block.counts() for block in blocks])
@@ -104,11 +105,11 @@ def expand_probit(
     if min(counts.sum(axis=0).min() / temperature, off_mode.min()) < FEWEST_IN_LEVEL:
         return []
     expansions = [block.expand() for block in blocks]
-    for move in _telling_moves(blocks, expansions, temperature) if probes else ():
+    for move in _telling_moves(node, blocks, expansions, temperature) if probes else ():
         error = 0.0
         for block, expansion in zip(blocks, expansions, strict=True):
             point = block.direction + _factors(block) * move
-            error += block.log_likelihood(point) - expansion.value(block.node, point)
+            error += block.log_likelihood(point) - expansion.value(node, point)
         if not abs(error) / temperature < PROBE_ERROR:
             return []
     return expansions
@@ -120,14 +121,14 @@ def _factors(block: ProbitBlock) -> Floats:
 
 
 def _telling_moves(
-    blocks: Sequence[ProbitBlock], expansions: Sequence[Expansion], temperature: float
+    node: int, blocks: Sequence[ProbitBlock], expansions: Sequence[Expansion], temperature: float
 ) -> list[Floats]:
     """Few rows may decide a weight, as when a rare cause nearly always has its effect.
 
     So each weight moves two standard deviations either way, and the others follow. An absent one
     that the rows may favour moves as far as it must to be in doubt, by Schwarz's criterion.
     """
-    node, ones = blocks[0].node, len(blocks[0].design) - 1
+    ones = len(blocks[0].design) - 1
     pairs = list(zip(map(_factors, blocks), expansions, strict=True))
     gradient = np.sum([factors * own.gradient for factors, own in pairs], axis=0) / temperature
     curvature = np.sum([np.outer(factors, factors) * own.gram for factors, own in pairs], axis=0)

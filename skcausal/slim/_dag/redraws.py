@@ -5,7 +5,7 @@ given what is known, and that is the missing information (Louis, 1982).
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import linalg
@@ -35,13 +35,23 @@ class Information(NamedTuple):
     missing: Floats
     by_column: Mapping[int, Floats]
 
+    @classmethod
+    def between(cls, first: Floats, second: Floats) -> Self:
+        """From the rows' scores under two draws of the unknown values."""
+        complete = np.eye(len(first))  # a row's worth, for terms that are collinear
+        change = first - second
+        return cls(complete + first @ first.T + second @ second.T, change @ change.T, {})
+
     def share(self, missing: Floats) -> float:
         """The largest, over all directions."""
         return float(linalg.eigvalsh(missing, self.complete)[-1])
 
+    def share_missing(self) -> float:
+        return self.share(self.missing)
+
     def share_without(self, is_eager: Booleans) -> float:
         """At most. Rows with several gaps count for each."""
-        total = self.share(self.missing)
+        total = self.share_missing()
         if not is_eager[list(self.by_column)].any():
             return total
         parts = (part for column, part in self.by_column.items() if not is_eager[column])
@@ -56,19 +66,17 @@ class Information(NamedTuple):
 def measure(node: int, now: Rows, earlier: Rows, is_unknown: Booleans) -> Information:
     """From two draws of the unknown values, at the same parameters."""
     parents = np.flatnonzero(now.state["weights"][node])
-    terms, size = np.append(parents, -1), len(parents) + 1 + (not now.is_probit[node])
-    columns = [j for j in [node, *parents.tolist()] if j < len(is_unknown) and is_unknown[j].any()]
-    complete = np.eye(size)  # a row's worth, for terms that are collinear
-    missing, by_column = np.zeros((size, size)), {j: np.zeros((size, size)) for j in columns}
-    for group in range(len(now.starts) - 1):
-        first, second = (rows.block(node, group).scores(terms) for rows in (now, earlier))
-        complete += first @ first.T + second @ second.T
-        first -= second
-        missing += first @ first.T
-        for column in columns:
-            part = first.compress(is_unknown[column, now.span(group)], axis=1)
-            by_column[column] += part @ part.T
-    return Information(complete, missing, by_column)
+    terms, groups = np.append(parents, -1), range(len(now.starts) - 1)
+    first, second = (
+        np.hstack([rows.block(node, group).scores(terms) for group in groups])
+        for rows in (now, earlier)
+    )
+    by_column = {}
+    for column in node, *parents.tolist():
+        if column < len(is_unknown) and is_unknown[column].any():
+            change = first[:, is_unknown[column]] - second[:, is_unknown[column]]
+            by_column[column] = change @ change.T
+    return Information.between(first, second)._replace(by_column=by_column)
 
 
 def plan_redraws(

@@ -151,7 +151,7 @@ class SummarizedChain(SummaryChain):
                 self.redraw_underlying(node)
             if earlier:
                 own = measure(node, self.rows, earlier, self._missing[:0])
-                self._own_periods[node] = period_for(own.share(own.missing), _LONGEST_PERIOD)
+                self._own_periods[node] = period_for(own.share_missing(), _LONGEST_PERIOD)
 
     def _plan_gaps(self, earlier: Rows) -> None:
         rows, missing = self.rows, self._missing
@@ -207,7 +207,8 @@ class SummarizedChain(SummaryChain):
         if rows.is_probit[node]:
             blocks = [rows.probit_block(node, group) for group in range(len(forms))]
             forms[:] = ON_ROWS
-            for group, own in enumerate(expand_probit(blocks, temperature, bool(is_doubted.any()))):
+            expansions = expand_probit(node, blocks, temperature, bool(is_doubted.any()))
+            for group, own in enumerate(expansions):
                 self.summaries.store(node, group, own)
             return
         for group in np.flatnonzero(is_due).tolist():

@@ -30,17 +30,19 @@ import numpy as np
 cdef double LOOK_RATE = 0.3, UNPROMISING_SHARE = 0.1
 cdef double ROUNDING = 1e-13  # keeps products definite where there is next to no noise
 cdef double PAIR_RATE = 0.3  # how often an equation has two of its functions drawn together
+cdef int EAGER_PROPOSALS = 4  # for a gap, which its children often refuse
 
 
 cdef class FunctionChain(CellChain):
     """`priors` has the features' `centres`, and each kind's `variances` and `probability`.
 
     The other arguments are those of `CellChain`. Hidden causes act linearly, and so do the given
-    terms that lie beyond the `centres`. A sweep skips the equations that `is_resting` marks. If it
-    `is_eager`, it tries absent edges more often, to make up for such sweeps.
+    terms that lie beyond the `centres`. A sweep skips the equations that `is_resting` marks, and
+    the gaps in them. If it `is_eager`, it makes up for such sweeps with more tries at absent edges
+    and at gaps.
     """
 
-    cdef readonly object is_resting
+    cdef readonly object cells, is_resting
     cdef public bint is_eager
     cdef const unsigned char[::1] rests
     cdef double[:, :, ::1] basis, coefficients
@@ -65,7 +67,7 @@ cdef class FunctionChain(CellChain):
         layout |= more_layout or {}
         CellChain.__init__(self, cells, *unobserved, *rest, layout, given=given)
         self.coefficients, self.edge_kinds = self.state["coefficients"], self.state["kinds"]
-        self.centres, self.variances = priors.centres, priors.variances
+        self.cells, self.centres, self.variances = cells, priors.centres, priors.variances
         self.kind_prior = priors.probability
         self.weighted, self.values = np.zeros((2, self.n_samples))
         self.every_feature = np.arange(N_FEATURES, dtype=np.intc)
@@ -322,8 +324,22 @@ cdef class FunctionChain(CellChain):
     cdef void fill_gaps(self, Py_ssize_t node) noexcept nogil:
         if node >= self.n_observed:
             CellChain.fill_gaps(self, node)
-        else:
-            self.propose_gaps(node)
+        elif not self.is_seen_at_rest(node):
+            for _ in range(EAGER_PROPOSALS if self.is_eager else 1):
+                self.propose_gaps(node)
+
+    cdef bint is_seen_at_rest(self, Py_ssize_t node) noexcept nogil:
+        """Whether a resting equation has the variable in it, at any lag."""
+        cdef Py_ssize_t child, lag, first = self.n_equations + node
+        for child in range(self.n_observed):
+            if not self.rests[child]:
+                continue
+            if child == node or self.weights[child, node] != 0:
+                return True
+            for lag in range(self.n_lagged // self.n_observed):
+                if self.weights[child, first + lag * self.n_observed] != 0:
+                    return True
+        return False
 
     cdef void find_steps(self, Py_ssize_t node, Py_ssize_t row, double value) noexcept nogil:
         cdef Py_ssize_t child, k

@@ -32,6 +32,7 @@ class Completion(NamedTuple):
     score: float  # a penalised log-likelihood
     variables: Floats
     idle: list[int]  # the hidden causes that have fewer than two effects
+    graph: Candidate  # that the last chain started from
 
 
 def trade_edges(

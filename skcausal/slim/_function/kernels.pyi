@@ -3,6 +3,7 @@ from typing import Any
 
 from ..._core.typing import Booleans, Floats
 from ..._search.kernels import FamilyScore
+from ..._table.cells import Cells
 from .._dag.kernels import CellChain
 
 MOST_LOG_FACTOR: float
@@ -11,6 +12,7 @@ def features(variables: Floats) -> Floats: ...
 def feature_variances(length: float, amplitude: float) -> Floats: ...
 
 class FunctionChain(CellChain):
+    cells: Cells | None
     features: Floats
     is_resting: Booleans
     is_eager: bool
