@@ -14,6 +14,7 @@ from .._kernels.changes cimport (
     CUT,
     FREE,
     N_CHANGES,
+    OPEN,
     RESCALED,
     REWEIGHTED,
     STEADY,
@@ -30,6 +31,7 @@ import numpy as np
 cdef double LEAST_VARIANCE = 1e-10
 cdef double HEAVY_TAIL = 5  # degrees of freedom below which a fit needs a robust start
 cdef double BORROWED_ROWS = 4  # of the usual scale, in a small condition's own
+cdef Py_ssize_t MOST_STEPS = 8
 
 
 # A condition's weighted rows: the means of the usual fit and of its residual, and their products.
@@ -78,7 +80,7 @@ cdef class ConditionRegression:
     cdef double tail, log_peak, shift_variance, free_variance, alike_variance
     cdef double gain_mean, gain_variance, log_spread_mean, log_spread_variance
     cdef double scale, offset_variance, spread_variance, mean_error, log_scale_error
-    cdef bint is_probit
+    cdef bint is_probit, learns_targets
 
     def __init__(self, groups, cells, const double[:, ::1] design, max_rows, double tail):
         self.starts, self.roles, self.log_prior = groups.starts, groups.roles, groups.log_prior
@@ -94,9 +96,11 @@ cdef class ConditionRegression:
             self.cells, self.uniform = CellRegression(cells, design, max_rows), cells.uniform
         self.outcome, self.fitted, self.robust, self.weights = np.zeros((4, self.n_samples))
         self.target, self.noise, self.offsets = np.zeros((3, self.n_samples))
-        cdef double[::1] memory = np.zeros(self.n_groups * (sizeof(Moments) + sizeof(Local)) // 8)
+        cdef Py_ssize_t room = 2 * self.n_groups  # `best_gauge` keeps copies
+        cdef double[::1] memory = np.zeros(room * (sizeof(Moments) + sizeof(Local)) // 8)
         self.memory, self.sums = memory, <Moments*> &memory[0]
-        self.local = <Local*> (self.sums + self.n_groups)
+        self.local = <Local*> (self.sums + room)
+        self.learns_targets = (groups.roles == OPEN).any()
 
     cdef double regress(
         self, Py_ssize_t node, const double* values, const int* rows, Py_ssize_t n_rows,
@@ -118,14 +122,16 @@ cdef class ConditionRegression:
         )
         self.weigh_by_size(rows, n_rows if self.tail < HEAVY_TAIL else -1)
         cdef double total = 0
-        cdef Py_ssize_t step
-        for step in range(3 if self.tail >= HEAVY_TAIL and kind == EXACT else 6):
+        cdef Py_ssize_t step = 0, n_steps = 3 if self.tail >= HEAVY_TAIL and kind == EXACT else 6
+        while step < min(n_steps, MOST_STEPS):
             if step and kind != EXACT:
                 total = self.place_in_cells()
             self.solve(rows, n_rows)
             self.summarize()
             self.weigh_by_residual()
-            self.settle()
+            step += 1
+            if self.settle(n_rows):
+                n_steps = max(n_steps, step + 2)
         total -= 0.5 * ridge * short_dot(n_rows, &self.solver.solution[0], &self.solver.solution[0])
         return total + self.whiten()
 
@@ -243,13 +249,30 @@ cdef class ConditionRegression:
         cdef double dof = self.tail * sums.size
         return 1 if self.is_probit else (dof + 1) / (dof + square)
 
-    cdef void settle(self) noexcept nogil:
-        cdef Py_ssize_t group
+    cdef bint settle(self, Py_ssize_t n_rows) noexcept nogil:
+        """True if that also moved the usual fit."""
         self.summarize()
+        cdef double merit = self.choose_all()
+        if not self.learns_targets:
+            return False
+        cdef Gauge gauge = best_gauge(self, merit)
+        if gauge.shift == 0 and gauge.stretch == 1:
+            return False
+        cdef double* solution = &self.solver.solution[0]
+        vector_affine(n_rows + 1, gauge.stretch, solution, 0, solution)
+        solution[n_rows] += gauge.shift
+        vector_affine(self.n_samples, gauge.stretch, &self.fitted[0], gauge.shift, &self.fitted[0])
+        return True
+
+    cdef double choose_all(self) noexcept nogil:
+        """The usual scale, and each condition's change. Returns the sum of their merits."""
+        cdef Py_ssize_t group
+        cdef double total = 0
         self.scale = 1 if self.is_probit else self.usual_scale()
         self.pool()
         for group in range(self.n_groups):
-            self.choose(group)
+            total += self.choose(group)
+        return total
 
     cdef void pool(self) noexcept nogil:
         """The variances of the offsets and of the log spreads, by Fisher scoring."""
@@ -281,8 +304,8 @@ cdef class ConditionRegression:
             if spreads[1] <= 1e-300:
                 self.spread_variance = self.alike_variance
 
-    cdef void choose(self, Py_ssize_t group) noexcept nogil:
-        """The likeliest kind of change, by Laplace's approximation."""
+    cdef double choose(self, Py_ssize_t group) noexcept nogil:
+        """The likeliest kind of change, by Laplace's approximation. Returns its merit."""
         cdef const Moments* sums = &self.sums[group]
         cdef double best = -INFINITY, merit, error, square, dof = self.tail * sums.size
         cdef Local trial
@@ -310,6 +333,7 @@ cdef class ConditionRegression:
             merit -= trial.cost + 0.5 * (square + log(error + trial.variance))
             if merit > best:
                 best, self.local[group] = merit, trial
+        return best
 
     cdef void fit_gain(self, const Moments* sums, Local* local) noexcept nogil:
         cdef double peak = 1 + sums.fit_residual / (sums.fit_fit + LEAST_VARIANCE)
@@ -407,7 +431,7 @@ cdef class ConditionRegression:
                     self.cells.mean[i] + threshold + self.cells.slope[i] / self.robust[i]
                 )
             self.solve(rows, n_rows)
-            self.settle()
+            self.settle(n_rows)
             theta[0] = self.solver.solution[n_rows]
             vector_affine(n_rows, 1, &self.solver.solution[0], 0, theta + 1)
             for group in range(self.n_groups):

@@ -140,14 +140,16 @@ def test_trades_for_a_hidden_cause_give_the_serial_result(client, frame):
     np.testing.assert_allclose(found.score_samples(frame), expected, rtol=1e-9)
 
 
-def test_a_long_table_with_gaps_levels_and_conditions_gives_the_serial_result(client):
+@pytest.mark.parametrize("name", ["SLIM", "SNIM"])
+def test_a_long_table_with_gaps_levels_and_conditions_gives_the_serial_result(client, name):
     rng = np.random.default_rng(0)
     a, b, c = rng.laplace(size=(3, 22_000))
     table = pd.DataFrame({"a": a, "b": a + b, "c": b + c > 0, "site": np.arange(len(a)) % 2})
     table["a"] = table.a.mask(rng.random(len(a)) < 0.01)
-    expected = quick("SLIM", condition="site").fit(table).posterior_["weights"]
+    model = quick(name, condition="site", n_draws=40)
+    expected = model.fit(table).posterior_["weights"]
     with parallel_config(backend="dask"):
-        found = quick("SLIM", condition="site", n_jobs=2).fit(table).posterior_["weights"]
+        found = model.set_params(n_jobs=2).fit(table).posterior_["weights"]
     np.testing.assert_allclose(found, expected, rtol=1e-7)
 
 

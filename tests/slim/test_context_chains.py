@@ -161,6 +161,8 @@ class Model:
                 chain.state[name][...] = value
             if self.n_tries:
                 chain.n_tries, chain.placement_rate = self.n_tries, 1
+            if self.curved and self.n_tries:
+                chain.is_eager = True
             chain.advance(3 if self.n_tries else 10)
             state.update({name: chain.state[name].copy() for name in state})
             return state
@@ -182,6 +184,7 @@ def statistics(state):
         state["gains"].sum(), np.sum(state["gains"] ** 2),
         log_spreads.sum(axis=0), np.sum(log_spreads**2, axis=0), log_spreads.sum(axis=1) @ position,
         np.floor(16 * np.log([state["offset_sd"], state["spread_sd"]])).sum(axis=1),
+        np.sum(state["coefficients"] ** 2 / VARIANCES) if "coefficients" in state else [],
     ])  # fmt: skip
 
 
@@ -192,6 +195,7 @@ def statistics(state):
     (np.where(KNOWN > 0, KNOWN, UNKNOWN), POOLED, {"law": "adaptive", "n_tries": 25}),
     (UNKNOWN, POOLED, {"kinds": (BINARY, BINNED, EXACT), "gap_rate": 0.2}),
     (KNOWN, FREE, {"kinds": (EXACT, EXACT, BINARY), "gap_rate": 0.2, "curved": True}),
+    (UNKNOWN, ALIKE, {"curved": True, "n_tries": 25, "gap_rate": 0.2}),
 ])  # fmt: skip
 def test_chains_across_conditions_keep_the_joint_distribution(roles, pooling, options):
     # Steps of few sweeps stray for longer, and batches must outlast that.

@@ -18,6 +18,7 @@ from ..._kernels.vectors cimport (
     LOG_SQRT_2PI,
     vector_affine,
     vector_combine,
+    vector_dot,
     vector_residual,
     vector_weighted_dot,
 )
@@ -297,21 +298,41 @@ cdef class DagChain(Chain):
         cdef double* scale = NULL if is_probit else &self.scale[node]
         self.standardize(node, &self.weights[node, 0], self.intercept[node], 1, z)
         self.conditions.summarize(outcome, z, &self.centre[node, 0], &self.precision[node, 0])
-        if may_reweight(self.conditions, node) and self.stretch_weights(node, scale):
+        if self.update_summed_conditions(node, scale):
             self.standardize(node, &self.weights[node, 0], self.intercept[node], 1, z)
-        self.conditions.update(node, scale)
         self.conditions.to_noise(
             node, outcome, &self.conditions.offsets[node, 0], &self.conditions.spreads[node, 0], z
         )
 
+    cdef bint update_summed_conditions(self, Py_ssize_t node, double* scale) noexcept nogil:
+        """From the conditions' sums alone. True if the usual mean moved."""
+        cdef bint has_moved = may_change(self.conditions, node) and self.shift_intercept(node, scale)
+        has_moved |= may_reweight(self.conditions, node) and self.stretch_weights(node, scale)
+        self.conditions.update(node, scale)
+        return has_moved
+
+    cdef bint shift_intercept(self, Py_ssize_t node, const double* scale) noexcept nogil:
+        """Together with the kinds of change. Once every condition has an offset of its own, the
+        intercept roams its prior, and among many rows would seldom meet a level again."""
+        pair_spreads(self.conditions, node, scale)
+        cdef double old = self.intercept[node], shift = propose_shift(self.conditions, node, old)
+        cdef double log_ratio = 0.5 * (old**2 - (old + shift) ** 2)
+        log_ratio += log_shift_density(self.conditions, node, old, 0)
+        log_ratio -= log_shift_density(self.conditions, node, old, shift)
+        log_ratio -= self.trust * weigh_changes(self.conditions, node)
+        move_fit(self.conditions, 1, shift)
+        log_ratio += self.trust * weigh_changes(self.conditions, node)
+        if self.stream.accept(log_ratio) and adopt_changes(self.conditions, node):
+            self.intercept[node] += shift
+            return True
+        move_fit(self.conditions, 1, -shift)
+        return False
+
     cdef bint stretch_weights(self, Py_ssize_t node, const double* scale) noexcept nogil:
         """Together with the conditions' kinds of change and gains, which otherwise pin them. So
         other conditions can become the usual ones. True if the weights moved."""
-        cdef Py_ssize_t cause, n_weights = 0
-        cdef double* weights = &self.weights[node, 0]
-        for cause in range(self.n_nodes):
-            n_weights += weights[cause] != 0
-        if not n_weights:
+        cdef const double* weights = &self.weights[node, 0]
+        if vector_dot(self.n_nodes, weights, weights) == 0:
             return False
         cdef double pivot = usual_fit(self.conditions, node)
         cdef double stretch, intercept, proposed, log_ratio
@@ -321,20 +342,37 @@ cdef class DagChain(Chain):
         for _ in range(self.n_tries):
             stretch = exp(self.stream.normal() * exp(-1 - 4 * self.stream.uniform()))
             intercept = pivot + stretch * (self.intercept[node] - pivot)
-            stretch_fit(self.conditions, stretch, pivot)
+            move_fit(self.conditions, stretch, pivot * (1 - stretch))
             proposed = weigh_changes(self.conditions, node)
-            log_ratio = self.trust * (proposed - current) + n_weights * log(stretch)
+            log_ratio = self.trust * (proposed - current) + self.log_stretch_ratio(node, stretch)
             log_ratio += 0.5 * (self.intercept[node] ** 2 - intercept**2)
-            for cause in range(self.n_nodes):
-                if weights[cause] != 0:
-                    log_ratio += self.log_weight_prior(node, cause, stretch * weights[cause])
-                    log_ratio -= self.log_weight_prior(node, cause, weights[cause])
             if self.stream.accept(log_ratio) and adopt_changes(self.conditions, node):
-                vector_affine(self.n_nodes, stretch, weights, 0, weights)
+                self.stretch_effects(node, stretch)
                 self.intercept[node], current, has_moved = intercept, proposed, True
             else:
-                stretch_fit(self.conditions, 1 / stretch, pivot)
+                move_fit(self.conditions, 1 / stretch, pivot * (1 - 1 / stretch))
         return has_moved
+
+    cdef double log_stretch_ratio(self, Py_ssize_t node, double stretch) noexcept nogil:
+        """Of the priors of the equation's effects, with the Jacobian."""
+        cdef Py_ssize_t cause
+        cdef double total = 0
+        for cause in range(self.n_nodes):
+            if self.weights[node, cause] != 0:
+                total += self.log_stretch_ratio_of(node, cause, stretch)
+        return total
+
+    cdef double log_stretch_ratio_of(
+        self, Py_ssize_t node, Py_ssize_t cause, double stretch
+    ) noexcept nogil:
+        cdef double weight = self.weights[node, cause]
+        return log(stretch) + (
+            self.log_weight_prior(node, cause, stretch * weight)
+            - self.log_weight_prior(node, cause, weight)
+        )
+
+    cdef void stretch_effects(self, Py_ssize_t node, double stretch) noexcept nogil:
+        vector_affine(self.n_nodes, stretch, &self.weights[node, 0], 0, &self.weights[node, 0])
 
     cdef void update_scale(self, Py_ssize_t node) noexcept nogil:
         if has_conditions(self, node):

@@ -121,7 +121,14 @@ cdef class DagChain(Chain):
     cdef void update_directions(self) noexcept nogil
     cdef void update_slab(self) noexcept nogil
     cdef bint may_cause(self, Py_ssize_t node, Py_ssize_t cause) noexcept nogil
+    cdef bint update_summed_conditions(self, Py_ssize_t node, double* scale) noexcept nogil
+    cdef bint shift_intercept(self, Py_ssize_t node, const double* scale) noexcept nogil
     cdef bint stretch_weights(self, Py_ssize_t node, const double* scale) noexcept nogil
+    cdef double log_stretch_ratio(self, Py_ssize_t node, double stretch) noexcept nogil
+    cdef double log_stretch_ratio_of(
+        self, Py_ssize_t node, Py_ssize_t cause, double stretch
+    ) noexcept nogil
+    cdef void stretch_effects(self, Py_ssize_t node, double stretch) noexcept nogil
     cdef double fit_of(self, Py_ssize_t node) noexcept nogil
     cdef double log_odds(self, Py_ssize_t effect, Py_ssize_t cause) noexcept nogil
     cdef double log_weight_prior(

@@ -1,6 +1,6 @@
-# What a stretch of an equation's weights needs of its conditions, once they are summarised.
+# What a move of an equation's usual mean needs of its conditions, once they are summarised.
 
-from libc.math cimport INFINITY, exp, log
+from libc.math cimport INFINITY, exp, log, sqrt
 
 from ..._kernels.changes cimport N_CHANGES, OPEN, RESCALED, REWEIGHTED, TARGET
 
@@ -80,24 +80,63 @@ cdef bint adopt_changes(Conditions local, Py_ssize_t node) noexcept nogil:
     return True
 
 
-cdef void stretch_fit(Conditions local, double stretch, double pivot) noexcept nogil:
-    """Restate the sums for a usual mean that is stretched about the pivot."""
+cdef void move_fit(Conditions local, double stretch, double shift) noexcept nogil:
+    """Restate the sums for a usual mean that becomes shift + stretch * mean."""
     cdef Py_ssize_t group
     cdef double step = stretch - 1, added, with_fit, with_residual, with_centre, squared
     cdef Sums* sums
     for group in range(local.n_groups):
         sums = &local.sums[group]
-        added = step * (sums.fit - pivot * sums.weight)
-        with_fit = step * (sums.fit_fit - pivot * sums.fit)
-        with_residual = step * (sums.fit_residual - pivot * sums.residual)
-        with_centre = step * (sums.fit_centre - pivot * sums.centre)
-        squared = step * (with_fit - pivot * added)
+        added = step * sums.fit + shift * sums.weight
+        with_fit = step * sums.fit_fit + shift * sums.fit
+        with_residual = step * sums.fit_residual + shift * sums.residual
+        with_centre = step * sums.fit_centre + shift * sums.centre
+        squared = step * with_fit + shift * added
         sums.fit, sums.residual = sums.fit + added, sums.residual - added
         sums.fit_fit += 2 * with_fit + squared
         sums.fit_residual += with_residual - with_fit - squared
         sums.residual_residual += squared - 2 * with_residual
         sums.fit_centre += with_centre
         sums.residual_centre -= with_centre
+
+
+cdef (double, double) own_level(Conditions local, Py_ssize_t node, Py_ssize_t group) noexcept nogil:
+    """The mean and sd of the shift under which this condition could be a usual one."""
+    cdef const Sums* sums = &local.sums[group]
+    cdef double spread = local.new_spreads[0, group]
+    return (
+        (sums.residual - spread * sums.centre) / sums.weight,
+        sqrt(spread * spread / sums.weight + local.offset_sd[node] ** 2),
+    )
+
+
+cdef double propose_shift(Conditions local, Py_ssize_t node, double intercept) noexcept nogil:
+    """Of the intercept: onto a condition's level or, as often as onto one, from its prior."""
+    cdef Py_ssize_t group = local.stream.integer(local.n_groups + 1)
+    cdef double mean = -intercept, sd = 1
+    if group < local.n_groups:
+        mean, sd = own_level(local, node, group)
+    return mean + sd * local.stream.normal()
+
+
+cdef double log_shift_density(
+    Conditions local, Py_ssize_t node, double intercept, double shift
+) noexcept nogil:
+    cdef Py_ssize_t group
+    cdef double mean, sd, total = exp(log_normal(shift, -intercept, 1))
+    for group in range(local.n_groups):
+        mean, sd = own_level(local, node, group)
+        total += exp(log_normal(shift, mean, sd))
+    return log(total + 1e-300)
+
+
+cdef bint may_change(Conditions local, Py_ssize_t node) noexcept nogil:
+    """Whether any condition may or may not have changed the equation."""
+    cdef Py_ssize_t group
+    for group in range(local.n_groups):
+        if local.roles[node, group] == OPEN:
+            return True
+    return False
 
 
 cdef bint may_reweight(Conditions local, Py_ssize_t node) noexcept nogil:

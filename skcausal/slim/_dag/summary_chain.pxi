@@ -209,9 +209,7 @@ cdef class SummaryChain(CellOrderChain):
             self.conditions.sums[group] = self.blocks.sums_of(
                 group, &self.regression.coefficients[0]
             )
-        if may_reweight(self.conditions, node):
-            self.stretch_weights(node, scale)
-        self.conditions.update(node, scale)
+        self.update_summed_conditions(node, scale)
 
     cdef bint reverse(self, Py_ssize_t cause, Py_ssize_t effect) noexcept nogil:
         if self.is_on_rows:

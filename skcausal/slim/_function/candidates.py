@@ -40,6 +40,7 @@ _COMPLETED_COLUMNS = 40  # wide tables get fewer completions, since their search
 _SAME_WEIGHTS = 0.95  # the overlap at which two completions of a long table are enough
 _N_IMPROVED = 4  # of the graphs that were found on other values
 
+Parents = tuple[tuple[int, ...], ...]
 Weighted = tuple[list[Candidate], Floats]
 
 
@@ -219,7 +220,5 @@ class GraphSearch:
         return Completion(float(score - len(idle) * np.log(COUNTED_ODDS)), variables, idle, start)
 
 
-def _by_parents(
-    found: list[Candidate], weights: Floats
-) -> dict[tuple[tuple[int, ...], ...], float]:
+def _by_parents(found: list[Candidate], weights: Floats) -> dict[Parents, float]:
     return {tuple(graph.parents): weight for graph, weight in zip(found, weights, strict=True)}

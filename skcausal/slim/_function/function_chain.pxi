@@ -31,6 +31,7 @@ cdef double LOOK_RATE = 0.3, UNPROMISING_SHARE = 0.1
 cdef double ROUNDING = 1e-13  # keeps products definite where there is next to no noise
 cdef double PAIR_RATE = 0.3  # how often an equation has two of its functions drawn together
 cdef int EAGER_PROPOSALS = 4  # for a gap, which its children often refuse
+cdef int EAGER_ROUNDS = 10  # of the conditions' random walks, which need no rows
 
 
 cdef class FunctionChain(CellChain):
@@ -38,8 +39,8 @@ cdef class FunctionChain(CellChain):
 
     The other arguments are those of `CellChain`. Hidden causes act linearly, and so do the given
     terms that lie beyond the `centres`. A sweep skips the equations that `is_resting` marks, and
-    the gaps in them. If it `is_eager`, it makes up for such sweeps with more tries at absent edges
-    and at gaps.
+    the gaps in them. If it `is_eager`, it makes up for such sweeps with more tries at absent edges,
+    gaps and conditions.
     """
 
     cdef readonly object cells, is_resting
@@ -96,8 +97,26 @@ cdef class FunctionChain(CellChain):
     cdef void update_directions(self) noexcept nogil:
         pass
 
-    cdef bint stretch_weights(self, Py_ssize_t node, const double* scale) noexcept nogil:
-        return False
+    cdef bint update_summed_conditions(self, Py_ssize_t node, double* scale) noexcept nogil:
+        for _ in range(EAGER_ROUNDS if self.is_eager else 0):
+            self.conditions.update(node, scale)
+        return CellChain.update_summed_conditions(self, node, scale)
+
+    cdef double log_stretch_ratio_of(
+        self, Py_ssize_t node, Py_ssize_t cause, double stretch
+    ) noexcept nogil:
+        if not self.is_curved(cause):
+            return CellChain.log_stretch_ratio_of(self, node, cause, stretch)
+        cdef Py_ssize_t k, kind = <Py_ssize_t> self.edge_kinds[node, cause]
+        cdef double squares = 0
+        for k in range(N_FEATURES):
+            squares += self.coefficients[node, cause, k] ** 2 / self.variances[kind, k]
+        return N_FEATURES * log(stretch) - 0.5 * (stretch * stretch - 1) * squares
+
+    cdef void stretch_effects(self, Py_ssize_t node, double stretch) noexcept nogil:
+        cdef double* own = &self.coefficients[node, 0, 0]
+        CellChain.stretch_effects(self, node, stretch)
+        vector_affine(self.coefficients.shape[1] * N_FEATURES, stretch, own, 0, own)
 
     cdef void update_slab(self) noexcept nogil:
         """The weights are no slopes, so the slab stays as it began."""
