@@ -9,6 +9,8 @@ from .alerts import is_silenced, silenced, warn
 _LONG = 60.0  # seconds
 _SETTLING, _MEASURING, _PATIENCE = 1.0, 2.0, 20.0
 _FEWEST_STEPS = 5
+# A chain on summaries begins on the rows, so a first pace may be several times too slow.
+_SPEEDING_UP, _MOST_SPEED_UP = 8.0, 20
 _REMEDIES = {
     "Sampling": "lower n_draws or n_chains, or use fewer rows or columns",
     "Bootstrap": "lower n_resamples",
@@ -38,7 +40,9 @@ class Forecast:
         if seconds < (_MEASURING if done >= _FEWEST_STEPS else _PATIENCE):
             return
         left = seconds * self._n_left / (done + 1)
-        if now - self._began + left > _LONG and left > _LONG / 2:
+        if done and now < self._start + _SPEEDING_UP and left < _MOST_SPEED_UP * _LONG:
+            self._mark = now, self._n_left
+        elif now - self._began + left > _LONG and left > _LONG / 2:
             self._is_quiet = True
             outlook = (
                 f"At the present pace, the step {self._label!r} needs {_in_words(left)} more."

@@ -52,13 +52,19 @@ def address_space_left() -> float:
     return max(limit - n_pages * resource.getpagesize(), 0)
 
 
-def refuse_oversized(estimator: Any, n_rows: int, n_columns: int) -> None:
+def refuse_oversized(estimator: Any, n_rows: int, n_columns: int, n_terms: int = 0) -> None:
+    """The `n_terms` of covariates take as much room in each row as columns do."""
     needed = estimator._footprint(n_rows, n_columns)
+    if n_terms:
+        needed = needed._replace(rows=estimator._footprint(n_rows, n_columns + n_terms).rows)
     available = min(machine_bytes(), address_space_left())
     if needed.bytes <= available:
         return
     fewer = "rows" if 8 * needed.rows > available or needed.rows > needed.columns else "columns"
     remedy = ", or lower max_memory" if needed.draws > max(needed.rows, needed.columns) else ""
+    remedy += ", or lower lags" if getattr(estimator, "lags", 0) else ""
+    if n_terms:
+        remedy += f", or merge levels of the covariates, which make {n_terms} more columns"
     raise ValueError(
         f"{type(estimator).__name__} needs about {gigabytes(needed.bytes)} for {n_rows} rows of "
         f"{n_columns} columns, and this process can have {gigabytes(available)}. "

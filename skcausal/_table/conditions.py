@@ -17,6 +17,7 @@ from .names import listing
 from .screening import is_screening
 
 _TYPO = 0.8  # how alike two labels must be for one to be taken as a slip for the other
+_MOST_UNMEASURED = 100
 _LOOKALIKES = str.maketrans("01", "ol")
 _FEWEST_WITHIN = 5  # degrees of freedom, to tell the conditions' offsets from the noise
 _HARMLESS = "In a fold of a cross-validation, that does no harm."
@@ -66,6 +67,7 @@ class Conditions:
             if self.learns_targets and label not in self.controls:
                 roles[:, place] = OPEN
             roles[self.targets.get(label, []), place] = TARGET
+        roles[unmeasured(values, starts) & (roles == OPEN)] = STEADY
         # Among a few levels, a small condition may be constant by chance.
         is_varied = np.array([len(np.unique(column[:1000])) > 10 for column in values.T])
         is_sure = (roles == TARGET) | (roles == OPEN) & is_varied[:, None] & (np.diff(starts) > 4)
@@ -80,6 +82,15 @@ class Conditions:
             return POOLED if sum(label in labels for label in self.controls) > 1 else ALIKE
         # Batches may shift related columns together, which must not pass for an edge.
         return POOLED if self.targets or 3 * n_within < sizes.sum() else FREE
+
+
+def unmeasured(values: Floats, starts: Integers) -> Booleans:
+    """By (variable, condition), whether a large condition has no value at all.
+
+    Only its effects could show a change there. A chain tells that from changes in the effects
+    themselves in about as many sweeps as there are rows, since the drawn values pin either story.
+    """
+    return np.isnan(ranges_within(values.T, starts)) & (np.diff(starts) > _MOST_UNMEASURED)
 
 
 def read_conditions(

@@ -11,10 +11,10 @@ import pandas as pd
 from .._core.alerts import warn
 from .._core.typing import Floats, Integers
 from ..exceptions import IdentifiabilityWarning, TableWarning
-from .conditions import distinct_labels
+from .conditions import distinct_labels, unmeasured
 from .covariates import term_values
 from .design import Design
-from .groups import Groups, ranges_within
+from .groups import OPEN, STEADY, Groups, ranges_within
 from .names import listing
 from .screening import is_screening
 from .series import NONE, earlier_rows
@@ -186,6 +186,23 @@ def warn_of_confounding(context: Context) -> None:
             f"covariates names {listing(names, range(len(names)))}, which is constant within each "
             "condition, so its effects cannot be told from the experiments' and targets_ may be "
             "false. Drop it from covariates and from X, or give the known targets.",
+            IdentifiabilityWarning,
+        )
+
+
+def warn_of_unmeasured(context: Context, values: Floats) -> None:
+    conditions, groups = context.design.conditions, context.groups
+    if not (conditions and conditions.learns_targets and groups):
+        return
+    is_open = (groups.roles == OPEN).any(axis=0)
+    lacks = unmeasured(values, groups.starts) & is_open & (groups.roles == STEADY)
+    if lacks.any():
+        place = lacks.any(axis=0).argmax()
+        warn(
+            f"The condition {conditions.labels[place]!r} has no value of "
+            f"{listing(context.design.names, np.flatnonzero(lacks[:, place]))}. What is not "
+            "measured in a condition is taken as unchanged there, and if it did change, targets_ "
+            "lists its effects instead. Give the targets if they are known.",
             IdentifiabilityWarning,
         )
 

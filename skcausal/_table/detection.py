@@ -12,6 +12,7 @@ from .levels import MOST_INFERRED_LEVELS
 _ROWS_LOOKED_AT = 512
 _ROWS_PER_LEVEL = 5  # fewer may be a small sample of any rounded measure
 _RARE = 0.02  # the share of a level that a tail, and not a scale, ends in
+_MOST_AT_TAILS_END = 20  # rows. With more, a tail would have gone on to a higher value
 _PILE, _FEWEST_IN_PILE, _PILE_OVER_NEIGHBOURS = 0.05, 5, 3
 # The narrowest spike of a noise law is a tenth as wide as the law. Ties start to pay it when a cell
 # is wider than that spike on both sides, and so holds about this share of the rows.
@@ -80,7 +81,8 @@ def _is_count(distinct: Floats, counts: Integers) -> bool:
     n_rows, steps = counts.sum(), np.diff(distinct)
     if distinct[0] not in (0, 1) or steps[0] != 1 or (distinct != distinct.round()).any():
         return False
-    if distinct[0] == 1 and len(distinct) <= MOST_INFERRED_LEVELS:  # a scale from 1
+    is_scale = distinct[0] == 1 or counts[-1] > _MOST_AT_TAILS_END
+    if is_scale and len(distinct) <= MOST_INFERRED_LEVELS:
         return False
     median = distinct[np.searchsorted(counts.cumsum(), n_rows / 2)]
     has_tail = counts[-1] <= max(_RARE * n_rows, 1) and distinct[-1] - median > 1.5 * (

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from .._core.memory import refuse_oversized
 from .._core.parameters import check_choice
 from .._core.typing import Booleans, Floats, Table
 from .codes import find_codes
 from .columns import CONTINUOUS, TYPES, Coding, Column
-from .context import Context, arrange, warn_of_absorbed, warn_of_confounding
+from .context import Context, arrange, warn_of_absorbed, warn_of_confounding, warn_of_unmeasured
 from .design import Design, has_context, read_design
 from .detection import as_censored, detect, tied_columns
 from .large import is_viewable, refuse_before_reading
@@ -105,9 +106,11 @@ def read_study(
             set_rows = partial(design.conditions.set_rows, frame[design.named("condition")[0]])
         check_training_values(estimator, values, names, min_rows, allow_nan, set_rows)
         if has_context(estimator):
+            refuse_oversized(estimator, *values.shape, len(design.terms))
             context = arrange(design, frame, values)
             values = values[context.rows]
             warn_of_confounding(context)
+            warn_of_unmeasured(context, values)
             warn_of_absorbed(context, values)
     gross = _gross_cells(values) if ignores_outliers else None
     values = values if gross is None else np.where(gross, np.nan, values)

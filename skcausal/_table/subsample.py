@@ -1,14 +1,15 @@
-"""Rows that stand for a long table while a search explores."""
+"""Rows that stand for a table while a search explores."""
 
 import math
 
 import numpy as np
 
-from .._core.typing import Integers
+from .._core.typing import Booleans, Integers
 from .cells import Cells
 from .groups import Groups
 
 _FEWEST_IN_CONDITION, _FEWEST_IN_LEVEL = 1000, 100
+_MUCH_MISSING, _ROWS_A_COLUMN, _ROWS_AN_OTHER = 1 / 3, 10, 20
 
 
 def representative_rows(
@@ -26,4 +27,22 @@ def representative_rows(
         for level in np.flatnonzero(lacking > 0):
             spare = np.flatnonzero((levels == level) & ~is_chosen)
             is_chosen[rng.permutation(spare)[: lacking[level]]] = True
+    return np.flatnonzero(is_chosen)
+
+
+def fullest_rows(gaps: Booleans, groups: Groups | None) -> Integers | None:
+    """Those that have the columns which are often missing. None if no column is, or too few do.
+
+    `gaps` has one column a row. A few other rows come too, so that each condition has some, and so
+    that what decides on a gap still varies.
+    """
+    size, n_rows = gaps.shape
+    shares, is_chosen = gaps.mean(axis=1), np.ones(n_rows, dtype=bool)
+    for column in np.argsort(-shares)[: np.count_nonzero(shares > _MUCH_MISSING)]:
+        if np.count_nonzero(fewer := is_chosen & ~gaps[column]) >= _ROWS_A_COLUMN * size:
+            is_chosen = fewer
+    if is_chosen.all():
+        return None
+    is_chosen[:: _ROWS_AN_OTHER * n_rows // is_chosen.sum()] = True
+    is_chosen[groups.starts[:-1] if groups else []] = True
     return np.flatnonzero(is_chosen)

@@ -3,6 +3,9 @@
 Each restart searches on completed data, lets a short chain complete them better, and repeats. A
 long table goes through these rounds on some of its rows, and only the graphs that differ are
 finished on all.
+
+A column that is mostly missing is at first filled with Gaussian draws, which drown what its known
+values say of directions. So one more restart goes through its rounds on the rows that have it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,6 +18,8 @@ from ..._core.parallel import Progress, Workers
 from ..._core.seeds import spawn_seeds, task_generator
 from ..._core.typing import Floats, Integers
 from ..._search import Candidate
+from ..._table.groups import ranges_within
+from ..._table.subsample import fullest_rows
 from ...graph._constraints import Constraints
 from .._problem import Problem
 from .candidates import Start, edge_penalty, explored_rows, find_starts, is_long
@@ -27,9 +32,11 @@ if TYPE_CHECKING:
 
 _N_ROUNDS, _PILOT_SWEEPS, _PILOT_DRAWS = 3, 15, 8  # the sweeps are for each draw
 _FEWEST_SEEN = 1000  # of a column's values, in a subsample
+_LABEL = "Searching orders"
 
 State = dict[str, Floats]
 Orders = list[Integers]  # the given one, or none for a restart
+Task = tuple[Orders, np.random.SeedSequence]
 
 
 def with_full_loadings(constraints: Constraints, n_hidden: int) -> Constraints:
@@ -48,6 +55,12 @@ def redrawn(variables: Floats, chain: OrderChain) -> Floats:
     variables = variables.copy()
     variables[:, : chain.variables.shape[1]] = chain.variables[: len(variables)]
     return variables
+
+
+def complete(chain: OrderChain, progress: Progress) -> None:
+    """Under equations that were fitted to other rows."""
+    for n_rounds in progress.blocks(_PILOT_SWEEPS, count=False):
+        chain.complete(n_rounds)
 
 
 def guess_hidden_causes(variables: Floats, n_hidden: int, rng: np.random.Generator) -> Floats:
@@ -71,6 +84,19 @@ def shortened(problem: Problem, rng: np.random.Generator) -> Problem | None:
     return problem.take(rows) if n_seen.min() >= _FEWEST_SEEN else None
 
 
+def at_its_fullest(problem: Problem, rng: np.random.Generator) -> Problem | None:
+    """On the `fullest_rows`, or on some of them."""
+    if problem.context and problem.context.n_lagged:
+        return None
+    if (rows := fullest_rows(np.isnan(problem.variables), problem.groups)) is None:
+        return None
+    full = problem.take(rows)
+    given = full.context.covariates if full.context else full.variables[:0]
+    if not (ranges_within(np.vstack([full.variables, given]), np.array([0, len(rows)])) > 0).all():
+        return None
+    return shortened(full, rng) or full
+
+
 @dataclass(frozen=True, eq=False)
 class Alternation:
     sampler: "DagSampler"
@@ -83,31 +109,43 @@ class Alternation:
         workers: Workers,
     ) -> list[Start]:
         """Best first."""
-        sampler, label = self.sampler, "Searching orders"
+        sampler = self.sampler
         hidden = np.arange(sampler.n_hidden) + len(sampler.problem.variables)
         given: list[Orders] = [[]] * n_restarts + [[np.append(hidden, own)] for own in orders]
         tasks = list(zip(given, spawn_seeds(rng, len(given)), strict=True))
-        # A hidden cause has no value yet in the other rows, and a chain is slow to find them.
-        if sampler.n_hidden or (short := shortened(sampler.problem, rng)) is None:
-            found = workers.map(self._alternate, tasks, label=label, steps_per_task=_N_ROUNDS)
+        if sampler.n_hidden:  # it has no value yet in other rows, and a chain is slow to find them
+            short, full = None, None
         else:
-            explore = Alternation(replace(sampler, problem=short))._explore
-            rough = workers.map(explore, tasks, label=label, steps_per_task=_N_ROUNDS)
-            distinct = {
-                (tuple(start.candidate.parents), *map(tuple, own)): (own, start)
-                for own, start in zip(given, rough, strict=True)
-            }
-            rest = list(zip(distinct.values(), spawn_seeds(rng, len(distinct)), strict=True))
-            found = workers.map(self._finish, rest, label=label, steps_per_task=1)
+            short, full = shortened(sampler.problem, rng), at_its_fullest(sampler.problem, rng)
+        if short:
+            found = self._by_way_of(short, tasks, rng, workers)
+        else:
+            found = workers.map(self._alternate, tasks, label=_LABEL, steps_per_task=_N_ROUNDS)
+        if full:
+            extra = [(given[0], *spawn_seeds(rng, 1))]
+            found += self._by_way_of(full, extra, rng, workers)
         return sorted(found, key=lambda start: -start.candidate.score)
 
-    def _alternate(self, task: tuple[Orders, np.random.SeedSequence], progress: Progress) -> Start:
+    def _by_way_of(
+        self, part: Problem, tasks: Sequence[Task], rng: np.random.Generator, workers: Workers
+    ) -> list[Start]:
+        """Explore a part of the rows, and finish on all."""
+        explore = Alternation(replace(self.sampler, problem=part))._explore
+        rough = workers.map(explore, tasks, label=_LABEL, steps_per_task=_N_ROUNDS)
+        distinct = {
+            (tuple(start.candidate.parents), *map(tuple, own)): (own, start)
+            for (own, _), start in zip(tasks, rough, strict=True)
+        }
+        rest = list(zip(distinct.values(), spawn_seeds(rng, len(distinct)), strict=True))
+        return workers.map(self._finish, rest, label=_LABEL, steps_per_task=1)
+
+    def _alternate(self, task: Task, progress: Progress) -> Start:
         rng = task_generator(task[1])
         start = self._settled(self._rounds(task[0], rng, progress), rng, progress)
         progress.advance()
         return start
 
-    def _explore(self, task: tuple[Orders, np.random.SeedSequence], progress: Progress) -> Start:
+    def _explore(self, task: Task, progress: Progress) -> Start:
         start = self._rounds(task[0], task_generator(task[1]), progress)
         progress.advance()
         return start
@@ -118,6 +156,9 @@ class Alternation:
         """Each graph fills the gaps itself, since another's values would speak against it."""
         (orders, start), rng, sampler = task[0], task_generator(task[1]), self.sampler
         start = replace(start, variables=sampler.problem.filled(rng))
+        chain = sampler.make_chain(start, rng)
+        complete(chain, progress)
+        start = replace(start, variables=redrawn(start.variables, chain))
         variables = self._pilot(start, 1, rng, progress)[0]
         known = sampler.problem, variables, sampler.constraints
         rough = [] if orders else [start.candidate]

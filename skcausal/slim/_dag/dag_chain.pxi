@@ -95,6 +95,17 @@ cdef class DagChain(Chain):
         """Look at unlikely pairs only so often, once so many sweeps have shown which they are."""
         self.visits = Visits((self.n_equations, self.n_nodes), least_rate, n_learning)
 
+    def complete(self, Py_ssize_t n_rounds):
+        """Draw the unknown values under the present equations, which a sweep would first refit."""
+        cdef Py_ssize_t node
+        self.keeps_shapes = True
+        with nogil:
+            for _ in range(n_rounds):
+                for node in range(self.n_observed):
+                    self.update_signal(node, self.law)
+                self.update_unknown()
+        self.keeps_shapes = False
+
     def log_likelihood(self):
         """Of the present state, given its unknown values. Levels count by their probabilities."""
         return sum([self.fit_of(node) for node in range(self.n_observed)])
@@ -213,6 +224,8 @@ cdef class DagChain(Chain):
         cdef const double* held
         cdef Py_ssize_t shape = <Py_ssize_t> self.shape[node]
         cdef bint is_movable = self.conditions is None or node < self.n_observed
+        if self.keeps_shapes:
+            return
         if is_movable and law.aligned is not None and self.stream.uniform() < 0.5:
             update_aligned_shape(self, node, law)
         else:
@@ -306,7 +319,9 @@ cdef class DagChain(Chain):
 
     cdef bint update_summed_conditions(self, Py_ssize_t node, double* scale) noexcept nogil:
         """From the conditions' sums alone. True if the usual mean moved."""
-        cdef bint has_moved = may_change(self.conditions, node) and self.shift_intercept(node, scale)
+        cdef bint has_moved = False
+        for _ in range(self.n_tries // 4 if may_change(self.conditions, node) else 0):
+            has_moved |= self.shift_intercept(node, scale)
         has_moved |= may_reweight(self.conditions, node) and self.stretch_weights(node, scale)
         self.conditions.update(node, scale)
         return has_moved

@@ -103,6 +103,7 @@ cdef class DagChain(Chain):
     cdef const int[:, ::1] lag_classes
     cdef double[::1] lag_rates
     cdef double trust
+    cdef bint keeps_shapes
     cdef public Py_ssize_t n_tries  # of a stretch of weights, and of a placement of noise
     cdef public double placement_rate
     cdef public int[::1] efforts  # how often a sweep updates each equation

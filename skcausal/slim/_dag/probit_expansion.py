@@ -11,7 +11,7 @@ from .summaries import DRIFTED, EXPANDED, PROBE_ERROR, Expansion
 
 # The log-likelihood of a level that k rows chose has a third derivative of 2 / sqrt(k), in standard
 # deviations. Two of those away, its expansion errs by 8 / (3 sqrt(k)).
-FEWEST_IN_LEVEL = (8 / 3 / DRIFTED) ** 2
+FEWEST_IN_LEVEL, FEWEST_UNPROBED = (8 / 3 / PROBE_ERROR) ** 2, (8 / 3 / DRIFTED) ** 2
 _FAR = 1e30
 
 

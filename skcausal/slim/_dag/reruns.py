@@ -37,9 +37,13 @@ def disagreement(excess: Floats) -> float:
     return float(watched[-1 - len(watched) // _EDGES_AN_EXCEPTION]) if len(watched) else 0
 
 
-def shared_efforts(is_slow: Booleans) -> Integers:
-    """How often a sweep updates each equation. The slow ones share a second sweep's updates."""
-    extra = min(len(is_slow) // max(is_slow.sum(), 1), _LONGEST_STRIDE)
+def shared_efforts(is_slow: Booleans, n_row_sweeps: int = 1) -> Integers:
+    """How often a sweep updates each equation. The slow ones share a second sweep's updates.
+
+    In a long table they may be the only ones that visit the rows, so their cost has a bound too.
+    """
+    most = min(len(is_slow), _MOST_CELL_SWEEPS // n_row_sweeps)
+    extra = np.clip(most // max(is_slow.sum(), 1), 1, _LONGEST_STRIDE)
     return (1 + extra * is_slow).astype(np.intc)
 
 

@@ -154,8 +154,8 @@ class DagSampler:
             not self.n_hidden and len(starts) > 1 and schedule.n_warmup >= _FEWEST_TO_SETTLE
         )
         draws = self._run(starts, schedule, rng, workers)
-        n_cells = len(self.constraints.allowed) * self.problem.variables.shape[1]
-        is_slow = np.zeros(len(self.problem.variables), dtype=bool)
+        size, n_rows = self.problem.variables.shape
+        n_cells, is_slow = len(self.constraints.allowed) * n_rows, np.zeros(size, dtype=bool)
         for count in range(MOST_RERUNS * can_settle):
             if (worst := disagreement(excess := excess_by_edge(draws))) <= 1:
                 break
@@ -168,7 +168,8 @@ class DagSampler:
             if not (longer or is_mended or count == 0):
                 break
             starts, schedule = self._survivors(starts, draws), longer or schedule
-            starts = [replace(own, efforts=shared_efforts(is_slow)) for own in starts]
+            efforts = shared_efforts(is_slow, n_rows * schedule.n_chains * schedule.n_draws)
+            starts = [replace(own, efforts=efforts) for own in starts]
             draws.kept.clear()  # to make room for the next run
             draws = self._run(starts, schedule, rng, workers)
         if self.problem.context and self.problem.context.echo:

@@ -7,6 +7,7 @@ explored on some of its rows, and what that finds is improved and weighed on all
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -15,7 +16,14 @@ from ..._core.seeds import spawn_seeds, task_generator
 from ..._core.typing import Floats
 from ..._search import Candidate
 from ..._search.posterior import graph_posterior
-from .._dag.alternation import guess_hidden_causes, redrawn, shortened, with_full_loadings
+from .._dag.alternation import (
+    at_its_fullest,
+    complete,
+    guess_hidden_causes,
+    redrawn,
+    shortened,
+    with_full_loadings,
+)
 from .._dag.confounders import COUNTED_ODDS
 from .._dag.summaries import MANY_ROWS
 from .._few_graphs import few_graphs
@@ -75,25 +83,47 @@ class GraphSearch:
         self, filled: Floats, rng: np.random.Generator, workers: Workers
     ) -> tuple[Floats, list[Candidate]]:
         """Completed variables, and any graphs that were found on the way."""
-        is_complete = not self.problem.missing(self.n_hidden).any()
-        # A hidden cause has no value yet in the other rows, and a chain is slow to find them.
-        if self.n_hidden or (short := shortened(self.problem, rng)) is None:
-            if is_complete:
-                return filled, []
+        if self.n_hidden:  # it has no value yet in other rows, and a chain is slow to find them
+            return self._best_completion(filled, rng, workers).variables, []
+        short = shortened(self.problem, rng)
+        if not self.problem.missing(0).any():
+            found = self._on(short)._search(short.filled(rng), rng, workers)[0] if short else []
+            return filled, found
+        if short:
+            best = self._by_way_of(short, filled, rng, workers)
+        else:
             best = self._best_completion(filled, rng, workers)
-            return best.variables, [] if self.n_hidden else [best.graph]
-        rough = replace(self, sampler=replace(self.sampler, problem=short))
-        if is_complete:
-            return filled, rough._search(short.filled(rng), rng, workers)[0]
-        graph = rough._best_completion(short.filled(rng), rng, workers).graph
-        return self._refilled(filled, graph, 2 * SETTLING_SWEEPS, rng), [graph]
+        if full := at_its_fullest(self.problem, rng):
+            rivals = best, self._by_way_of(full, filled, rng, workers)
+            return max((self._rescored(own, rng, workers) for own in rivals), key=itemgetter(0))[1:]
+        return best.variables, [best.graph]
 
-    def _refilled(
-        self, variables: Floats, graph: Candidate, n_sweeps: int, rng: np.random.Generator
-    ) -> Floats:
+    def _on(self, part: Problem) -> "GraphSearch":
+        return replace(self, sampler=replace(self.sampler, problem=part))
+
+    def _by_way_of(
+        self, part: Problem, filled: Floats, rng: np.random.Generator, workers: Workers
+    ) -> Completion:
+        """Fit equations to a part of the rows, and let them complete all."""
+        rough = self._on(part)._best_completion(part.filled(rng), rng, workers)
+        chain = self.sampler.make_chain(filled, rough.graph, rng)
+        for name in rough.state.keys() - {"scale_coefficients"}:  # a chain starts with even noise
+            chain.state[name][...] = rough.state[name]
+        chain.is_eager = True
+        complete(chain, Progress())
+        variables = self._refilled(redrawn(filled, chain), rough.graph, rng)
+        return rough._replace(variables=variables)
+
+    def _rescored(
+        self, completion: Completion, rng: np.random.Generator, workers: Workers
+    ) -> tuple[float, Floats, list[Candidate]]:
+        found = self._search(completion.variables, rng, workers, [completion.graph])[0]
+        return found[0].score, completion.variables, found
+
+    def _refilled(self, variables: Floats, graph: Candidate, rng: np.random.Generator) -> Floats:
         chain = self.sampler.make_chain(variables, graph, rng)
         chain.is_eager = self._has_many_rows
-        for count in Progress().blocks(n_sweeps):
+        for count in Progress().blocks(SETTLING_SWEEPS):
             chain.advance(count)
         return redrawn(variables, chain)
 
@@ -142,7 +172,7 @@ class GraphSearch:
         rounds = [_by_parents(found, weights)]
         while len(rounds) < max(_COMPLETED_COLUMNS // len(variables), 2):
             start = found[rng.choice(len(found), p=weights)]
-            variables = self._refilled(variables, start, SETTLING_SWEEPS, rng)
+            variables = self._refilled(variables, start, rng)
             found, weights = self._search(variables, rng, workers, found)
             graphs |= {tuple(graph.parents): graph for graph in found}
             rounds.append(latest := _by_parents(found, weights))
@@ -200,7 +230,7 @@ class GraphSearch:
         loadings = chain.state["weights"][:size, size : size + self.n_hidden]
         idle = np.flatnonzero(np.count_nonzero(loadings, axis=0) < 2).tolist()
         if not self.n_hidden:
-            return Completion(start.score, variables, idle, start)
+            return Completion(start.score, variables, idle, start, chain.state)
         laws = self.problem.signals, self.sampler.hidden_signals
         is_plain = not (self.problem.cells or self.problem.context)
         scores, values = [], []  # one draw's is too noisy to choose between guesses
@@ -217,7 +247,8 @@ class GraphSearch:
             )
             scores.append(fit - cost_of_edges(chain, self.sampler.priors, variables[:size]))
         score = np.mean(scores) + (0 if is_plain else entropy_of(np.array(values)))
-        return Completion(float(score - len(idle) * np.log(COUNTED_ODDS)), variables, idle, start)
+        score -= len(idle) * np.log(COUNTED_ODDS)
+        return Completion(float(score), variables, idle, start, chain.state)
 
 
 def _by_parents(found: list[Candidate], weights: Floats) -> dict[Parents, float]:

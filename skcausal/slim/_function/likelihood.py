@@ -9,7 +9,7 @@ from ..._table.cells import BINARY
 from ..._table.groups import ranges_within
 from .._dag.blocks import Rows
 from .._dag.kernels import noise_derivatives, total_log_density
-from .._dag.probit_expansion import FEWEST_IN_LEVEL, ProbitBlock
+from .._dag.probit_expansion import FEWEST_UNPROBED, ProbitBlock
 from .kernels import MOST_LOG_FACTOR
 from .points import Points
 from .priors import SCALE_FEATURES
@@ -103,7 +103,7 @@ class NoiseLikelihood(Likelihood):
 
     def _are_held(self) -> Booleans:
         starts, outcome = self.rows.starts, self.rows.outcome(self.node)
-        return (np.diff(starts) < FEWEST_IN_LEVEL) | (ranges_within(outcome[None], starts)[0] == 0)
+        return (np.diff(starts) < FEWEST_UNPROBED) | (ranges_within(outcome[None], starts)[0] == 0)
 
     def _extras(self, group: int) -> Integers:
         at = self.points.places
@@ -169,11 +169,11 @@ class ProbitLikelihood(Likelihood):
             sides = values == values.min(), values == values.max()
             if (sides[0] | sides[1]).all():
                 counts += [_off_mode(levels[side]) for side in sides]
-        return bool(self._groups) and min(counts) >= FEWEST_IN_LEVEL * temperature
+        return bool(self._groups) and min(counts) >= FEWEST_UNPROBED * temperature
 
     def _are_held(self) -> Booleans:
         parts = np.split(self.rows.levels(self.node), self.rows.starts[1:-1])
-        return np.array([_off_mode(levels) < FEWEST_IN_LEVEL for levels in parts])
+        return np.array([_off_mode(levels) < FEWEST_UNPROBED for levels in parts])
 
     def _extras(self, group: int) -> Integers:
         return self.points.places["thresholds"]
