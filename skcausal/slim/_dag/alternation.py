@@ -5,7 +5,7 @@ long table goes through these rounds on some of its rows, and only the graphs th
 finished on all.
 
 A column that is mostly missing is at first filled with Gaussian draws, which drown what its known
-values say of directions. So one more restart goes through its rounds on the rows that have it.
+values say of directions. So restarts also go through their rounds on the rows that have it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -26,6 +26,7 @@ from .candidates import Start, edge_penalty, explored_rows, find_starts, is_long
 from .kernels import OrderChain
 from .predictive import DagPredictive
 from .states import dag_posterior
+from .summaries import MANY_ROWS
 
 if TYPE_CHECKING:
     from .sampler import DagSampler
@@ -101,6 +102,11 @@ def at_its_fullest(problem: Problem, rng: np.random.Generator) -> Problem | None
 class Alternation:
     sampler: "DagSampler"
 
+    @property
+    def _has_integrated_scores(self) -> bool:
+        """Whether a start's score has the unobserved values integrated out."""
+        return self.sampler.problem.cells is None and self.sampler.problem.context is None
+
     def starts(
         self,
         n_restarts: int,
@@ -117,13 +123,14 @@ class Alternation:
             short, full = None, None
         else:
             short, full = shortened(sampler.problem, rng), at_its_fullest(sampler.problem, rng)
+        if full and not self._has_integrated_scores:  # or a graph could win by narrow draws
+            short, full = full, None
         if short:
             found = self._by_way_of(short, tasks, rng, workers)
         else:
             found = workers.map(self._alternate, tasks, label=_LABEL, steps_per_task=_N_ROUNDS)
         if full:
-            extra = [(given[0], *spawn_seeds(rng, 1))]
-            found += self._by_way_of(full, extra, rng, workers)
+            found += self._by_way_of(full, [(given[0], *spawn_seeds(rng, 1))], rng, workers)
         return sorted(found, key=lambda start: -start.candidate.score)
 
     def _by_way_of(
@@ -162,7 +169,10 @@ class Alternation:
         variables = self._pilot(start, 1, rng, progress)[0]
         known = sampler.problem, variables, sampler.constraints
         rough = [] if orders else [start.candidate]
-        start = find_starts(*known, 0, orders, rng, progress.workers(), explored_before=rough)[0]
+        n_restarts = int(not orders and variables.shape[1] < MANY_ROWS)  # the part was short
+        start = find_starts(
+            *known, n_restarts, orders, rng, progress.workers(), explored_before=rough
+        )[0]
         start = self._settled(start, rng, progress)
         progress.advance()
         return start
@@ -197,12 +207,11 @@ class Alternation:
         return redrawn(start.variables, chain), states
 
     def _settled(self, start: Start, rng: np.random.Generator, progress: Progress) -> Start:
-        """Its score has the unobserved values integrated out, if the table is plain."""
-        problem, score = self.sampler.problem, start.candidate.score
+        score = start.candidate.score
         variables, states = self._pilot(start, _PILOT_DRAWS, rng, progress)
         parents = [tuple(np.flatnonzero(row).tolist()) for row in states[-1]["weights"]]
         parents += [()] * self.sampler.constraints.n_given
-        if problem.cells is None and problem.context is None:
+        if self._has_integrated_scores:
             score = self._penalised_likelihood(states[_PILOT_DRAWS // 2 :], variables)
         order = np.argsort(states[-1]["position"])
         return Start(Candidate(score, order, parents), variables, states[-1])

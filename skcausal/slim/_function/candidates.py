@@ -1,13 +1,14 @@
 """SNIM's candidate graphs, with their weights.
 
 With unobserved values, the search takes turns with short chains that complete them. A long table is
-explored on some of its rows, and what that finds is improved and weighed on all.
+explored on some of its rows, and one with a mostly missing column on those that have it. What that
+finds is improved and weighed on all.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,6 +53,15 @@ Parents = tuple[tuple[int, ...], ...]
 Weighted = tuple[list[Candidate], Floats]
 
 
+class Guide(NamedTuple):
+    """What a part of the rows says of the graph."""
+
+    sampler: FunctionSampler
+    variables: Floats
+    found: list[Candidate]
+    weights: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class GraphSearch:
     sampler: FunctionSampler
@@ -73,52 +83,62 @@ class GraphSearch:
         self, filled: Floats, n_candidates: int, rng: np.random.Generator, workers: Workers
     ) -> tuple[Floats, list[Candidate], Floats]:
         """Completed variables, the most probable graphs on them, and their weights."""
-        variables, earlier = self._explore(filled, rng, workers)
+        problem = self.problem
+        # A hidden cause has no value yet in other rows, and a chain is slow to find them.
+        full = None if self.n_hidden else at_its_fullest(problem, rng)
+        part = None if self.n_hidden else full or shortened(problem, rng)
+        if part:
+            guide = self._on(part)._guide(rng, workers)
+            variables, earlier = self._completed_by(guide, guide.found[0], filled, rng), guide.found
+        else:
+            variables, earlier = self._explore(filled, rng, workers)
         found, weights = self._search(variables, rng, workers, earlier)
-        if np.isnan(self.problem.variables).any() and not self.n_hidden:
-            found, weights = self._over_completions(variables, found, weights, rng, workers)
+
+        def redraw(variables: Floats, latest: Weighted) -> Floats:
+            """A graph's own draws would only confirm it, where they outnumber the known values."""
+            if full:
+                return self._completed_by(
+                    guide, _drawn(guide.found, guide.weights, rng), filled, rng
+                )
+            return self._refilled(variables, _drawn(*latest, rng), rng)
+
+        if np.isnan(problem.variables).any() and not self.n_hidden:
+            found, weights = self._over_completions(
+                variables, (found, weights), redraw, rng, workers
+            )
         return variables, *few_graphs(found, weights, n_candidates)
 
     def _explore(
         self, filled: Floats, rng: np.random.Generator, workers: Workers
     ) -> tuple[Floats, list[Candidate]]:
-        """Completed variables, and any graphs that were found on the way."""
-        if self.n_hidden:  # it has no value yet in other rows, and a chain is slow to find them
-            return self._best_completion(filled, rng, workers).variables, []
-        short = shortened(self.problem, rng)
-        if not self.problem.missing(0).any():
-            found = self._on(short)._search(short.filled(rng), rng, workers)[0] if short else []
-            return filled, found
-        if short:
-            best = self._by_way_of(short, filled, rng, workers)
-        else:
-            best = self._best_completion(filled, rng, workers)
-        if full := at_its_fullest(self.problem, rng):
-            rivals = best, self._by_way_of(full, filled, rng, workers)
-            return max((self._rescored(own, rng, workers) for own in rivals), key=itemgetter(0))[1:]
-        return best.variables, [best.graph]
+        """Completed variables, and any graph that is worth improving."""
+        if not self.problem.missing(self.n_hidden).any():
+            return filled, []
+        best = self._best_completion(filled, rng, workers)
+        return best.variables, [] if self.n_hidden else [best.graph]
 
     def _on(self, part: Problem) -> "GraphSearch":
         return replace(self, sampler=replace(self.sampler, problem=part))
 
-    def _by_way_of(
-        self, part: Problem, filled: Floats, rng: np.random.Generator, workers: Workers
-    ) -> Completion:
-        """Fit equations to a part of the rows, and let them complete all."""
-        rough = self._on(part)._best_completion(part.filled(rng), rng, workers)
-        chain = self.sampler.make_chain(filled, rough.graph, rng)
-        for name in rough.state.keys() - {"scale_coefficients"}:  # a chain starts with even noise
-            chain.state[name][...] = rough.state[name]
+    def _guide(self, rng: np.random.Generator, workers: Workers) -> Guide:
+        variables, earlier = self._explore(self.problem.filled(rng), rng, workers)
+        return Guide(self.sampler, variables, *self._search(variables, rng, workers, earlier))
+
+    def _completed_by(
+        self, guide: Guide, graph: Candidate, filled: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """Fit the graph's equations to the guide's rows, and let them complete all."""
+        if not self.problem.missing(0).any():
+            return filled
+        fitted = guide.sampler.make_chain(guide.variables, graph, rng)
+        for count in Progress().blocks(SETTLING_SWEEPS):
+            fitted.advance(count)
+        chain = self.sampler.make_chain(filled, graph, rng)
+        for name in fitted.state.keys() - {"scale_coefficients"}:  # a chain starts with even noise
+            chain.state[name][...] = fitted.state[name]
         chain.is_eager = True
         complete(chain, Progress())
-        variables = self._refilled(redrawn(filled, chain), rough.graph, rng)
-        return rough._replace(variables=variables)
-
-    def _rescored(
-        self, completion: Completion, rng: np.random.Generator, workers: Workers
-    ) -> tuple[float, Floats, list[Candidate]]:
-        found = self._search(completion.variables, rng, workers, [completion.graph])[0]
-        return found[0].score, completion.variables, found
+        return self._refilled(redrawn(filled, chain), graph, rng)
 
     def _refilled(self, variables: Floats, graph: Candidate, rng: np.random.Generator) -> Floats:
         chain = self.sampler.make_chain(variables, graph, rng)
@@ -162,17 +182,17 @@ class GraphSearch:
     def _over_completions(
         self,
         variables: Floats,
-        found: list[Candidate],
-        weights: Floats,
+        first: Weighted,
+        redraw: Callable[[Floats, Weighted], Floats],
         rng: np.random.Generator,
         workers: Workers,
     ) -> Weighted:
         """Graphs and gaps are drawn in turn, since one completion may favour a graph by chance."""
+        found, weights = first
         graphs = {tuple(graph.parents): graph for graph in found}
         rounds = [_by_parents(found, weights)]
         while len(rounds) < max(_COMPLETED_COLUMNS // len(variables), 2):
-            start = found[rng.choice(len(found), p=weights)]
-            variables = self._refilled(variables, start, rng)
+            variables = redraw(variables, (found, weights))
             found, weights = self._search(variables, rng, workers, found)
             graphs |= {tuple(graph.parents): graph for graph in found}
             rounds.append(latest := _by_parents(found, weights))
@@ -230,7 +250,7 @@ class GraphSearch:
         loadings = chain.state["weights"][:size, size : size + self.n_hidden]
         idle = np.flatnonzero(np.count_nonzero(loadings, axis=0) < 2).tolist()
         if not self.n_hidden:
-            return Completion(start.score, variables, idle, start, chain.state)
+            return Completion(start.score, variables, idle, start)
         laws = self.problem.signals, self.sampler.hidden_signals
         is_plain = not (self.problem.cells or self.problem.context)
         scores, values = [], []  # one draw's is too noisy to choose between guesses
@@ -248,8 +268,12 @@ class GraphSearch:
             scores.append(fit - cost_of_edges(chain, self.sampler.priors, variables[:size]))
         score = np.mean(scores) + (0 if is_plain else entropy_of(np.array(values)))
         score -= len(idle) * np.log(COUNTED_ODDS)
-        return Completion(float(score), variables, idle, start, chain.state)
+        return Completion(float(score), variables, idle, start)
 
 
 def _by_parents(found: list[Candidate], weights: Floats) -> dict[Parents, float]:
     return {tuple(graph.parents): weight for graph, weight in zip(found, weights, strict=True)}
+
+
+def _drawn(found: list[Candidate], weights: Floats, rng: np.random.Generator) -> Candidate:
+    return found[rng.choice(len(found), p=weights)]

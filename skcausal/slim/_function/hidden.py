@@ -33,7 +33,6 @@ class Completion(NamedTuple):
     variables: Floats
     idle: list[int]  # the hidden causes that have fewer than two effects
     graph: Candidate  # that the last chain started from
-    state: dict[str, Floats]  # that it ended in
 
 
 def trade_edges(
