@@ -8,7 +8,7 @@ from skcausal._core.forecast import Forecast
 from skcausal.exceptions import DurationWarning
 
 
-def messages(n_steps, seconds_a_step, set_up=0):
+def messages(n_steps, seconds_a_step, set_up=0, n_slow=0):
     now = [0.0]
     forecast = Forecast(lambda: now[0])
     forecast.begin("Sampling", n_steps)
@@ -17,8 +17,8 @@ def messages(n_steps, seconds_a_step, set_up=0):
         for _ in range(set_up):
             now[0] += 1
             forecast.advance(0)
-        for _ in range(n_steps):
-            now[0] += seconds_a_step
+        for step in range(n_steps):
+            now[0] += seconds_a_step * (10 if step < n_slow else 1)
             forecast.advance(1)
     return [str(own.message) for own in caught]
 
@@ -31,6 +31,12 @@ def test_a_long_stage_is_announced_once():
 
 def test_a_slow_start_does_not_make_a_short_stage_long():
     assert not messages(3000, 0.01, set_up=15)
+
+
+def test_first_sweeps_on_the_rows_do_not_set_the_pace():
+    assert not messages(3000, 0.01, n_slow=40)
+    (message,) = messages(12_000, 0.01, n_slow=40)
+    assert "about 2 minutes" in message
 
 
 def test_a_slow_first_step_does_not_set_the_pace():

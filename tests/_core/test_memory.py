@@ -2,8 +2,9 @@ import sys
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
-from estimators import EIGHT, QUIET, quick, smooth_chain
+from estimators import EIGHT, LEARNERS, QUIET, quick, smooth_chain
 
 from skcausal import CSLIM
 from skcausal._core import memory
@@ -63,6 +64,14 @@ def test_the_refusal_names_what_is_too_large(monkeypatch):
         quick("HighDimLiNGAM").fit(table("", 20, 100))
     with pytest.raises(ValueError, match="or lower max_memory"):
         quick("SLIM", n_draws=10**6).fit(table("", 20, 4))
+
+
+@pytest.mark.parametrize("name", LEARNERS)
+def test_the_levels_of_a_covariate_count(name, monkeypatch):
+    X = pd.DataFrame(table("", 20_000, 4)).assign(town=[f"t{row % 400}" for row in range(20_000)])
+    monkeypatch.setattr(memory, "machine_bytes", lambda: 6e7)
+    with pytest.raises(ValueError, match="levels of the covariates, which make 399 more columns"):
+        quick(name, covariates=["town"]).fit(X.rename(columns=str))
 
 
 @pytest.mark.parametrize("structure", ["factor", "dag"])

@@ -39,6 +39,12 @@ def test_types_of_usual_columns(name, n_rows):
     assert kind == "continuous" or len(tied_columns(values)) == 10
 
 
+def test_a_rating_with_a_rare_top_is_no_count_among_many_rows():
+    rng = np.random.default_rng(0)
+    assert detect(rng.choice(5, 50_000, p=[0.21, 0.33, 0.29, 0.168, 0.002]) * 1.0).kind == "ordinal"
+    assert detect(rng.poisson(1.4, 50_000) * 1.0).kind == "count"
+
+
 @pytest.mark.parametrize("load", [datasets.load_sachs, datasets.load_old_faithful])
 def test_bundled_measurements_are_continuous(load):
     assert {detect(column).kind for column in load().data.to_numpy(float).T} == {"continuous"}

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import log_ndtr, softmax
 
 from skcausal import SLIM
 from skcausal.slim._dag import sampler, summarized_chain
@@ -20,6 +21,7 @@ NOISES = {
 CODINGS = {
     "binary": lambda mean, rng: 1.0 * (mean + rng.normal(size=N) > 0.3),
     "rare": lambda mean, rng: 1.0 * (mean + rng.normal(size=N) > 2.4),
+    "rarer": lambda mean, rng: 1.0 * (mean + rng.normal(size=N) > 3.2),
     "very rare": lambda mean, rng: 1.0 * (mean + rng.normal(size=N) > 4),
     "ordinal": lambda mean, rng: 1.0 * np.digitize(2 * mean + rng.normal(size=N), [-2, -0.5, 1, 2]),
     "count": lambda mean, rng: np.round(np.maximum(3 + mean / 2 + rng.normal(size=N) / 2, 0) ** 2),
@@ -108,7 +110,11 @@ def quantities(model):
         levels = posterior["offsets"] + posterior["gains"] * posterior["intercept"][..., None]
         found |= {"levels": np.diff(levels), "spreads": np.diff(np.log(posterior["spreads"]))}
         found |= {"thresholds": np.diff(found["thresholds"])} if "thresholds" in found else {}
-    return {name: draws.reshape(np.prod(draws.shape[:2]), -1) for name, draws in found.items()}
+    # A kind of change that is drawn a few times in a thousand would set the spreads by chance.
+    changes = posterior.get("changes", posterior["weights"] * 0)
+    is_rare = (changes != 0) & ((changes != 0).mean(axis=(0, 1)) < 0.01)
+    kept = ~is_rare.any(axis=(2, 3))
+    return {name: draws[kept].reshape(kept.sum(), -1) for name, draws in found.items()}
 
 
 def assert_agree(ours, exact):
@@ -194,6 +200,21 @@ def test_a_doubtful_edge_or_direction_has_the_exact_probability(
     is_there = (own.posterior_["weights"][..., *edge] != 0 for own in fits)
     our_changes, exact_changes = (np.diff(own).sum() for own in is_there)
     assert our_changes > exact_changes / 2
+
+
+def test_a_level_of_under_100_rows_has_the_posterior_that_quadrature_gives(chains):
+    X = simulate("laplace", "rarer")[["a", "b"]]
+    drawn = fit(X, order=["a", "b"]).posterior_["underlying_weights"][..., 1, 0]
+    slopes, levels = np.linspace(0.5, 0.95, 46), np.linspace(-3.7, -2.8, 46)
+    signs, a = 2 * X.b.to_numpy() - 1, X.a.to_numpy()
+    fits = np.array([log_ndtr(signs * (w * a + levels[:, None])).sum(axis=1) for w in slopes])
+    weights = softmax(fits - levels**2 / 2).sum(axis=1)
+    mean, sd = weights @ slopes, np.sqrt(np.cov(slopes, aweights=weights, ddof=0))
+    assert (
+        40 < X.b.sum() < 100
+        and np.mean([own.summaries.forms[1] != ON_ROWS for own in chains]) > 0.5
+    )
+    assert abs(drawn.mean() - mean) < 0.25 * sd and drawn.std() == pytest.approx(sd, rel=0.15)
 
 
 def test_results_do_not_depend_on_n_jobs():

@@ -91,6 +91,7 @@ def test_slow_equations_share_the_updates_of_a_second_sweep():
     assert shared_efforts(np.arange(6) < 2).tolist() == [4, 4, 1, 1, 1, 1]
     assert shared_efforts(np.arange(3) < 0).tolist() == [1, 1, 1]
     assert shared_efforts(np.arange(100) < 1).max() == 17
+    assert shared_efforts(np.arange(100) < 1, n_row_sweeps=10**9).max() == 2
 
 
 def test_an_equation_with_more_updates_forgets_its_weight_sooner():
