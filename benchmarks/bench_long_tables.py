@@ -1,4 +1,4 @@
-"""SLIM and SNIM on long studies: just short of their summaries, on them, and at ten times the rows."""
+"""SLIM and SNIM on studies one row short of their summaries, on them, and ten times as long."""
 
 from typing import Any
 

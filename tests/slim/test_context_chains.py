@@ -203,6 +203,22 @@ def test_chains_across_conditions_keep_the_joint_distribution(roles, pooling, op
     assert Model(Groups(STARTS, roles, pooling), **options).z(n_steps=n_steps) < LIMIT
 
 
+def test_shifts_of_the_intercept_leave_the_posterior_of_plain_gibbs_updates():
+    """A joint-distribution test hardly sees an intercept that keeps too close to its rows."""
+    model, found = Model(Groups(STARTS, UNKNOWN, ALIKE)), []
+    terms = model.draw_data(state := model.draw_state())[0]
+    for n_tries in 0, 40:
+        chain, intercepts = model.make_chain(terms, model.groups), []
+        chain.n_tries = n_tries
+        for name, value in state.items():
+            chain.state[name][...] = value
+        for _ in range(10_000):
+            chain.advance(1)
+            intercepts.append(chain.state["intercept"].copy())
+        found.append(np.quantile(intercepts, [0.1, 0.5, 0.9], axis=0))
+    np.testing.assert_allclose(*found, atol=0.07)
+
+
 def test_the_test_notices_rows_in_the_wrong_condition():
     groups = Groups(STARTS, KNOWN, POOLED)
     assert Model(groups).z(replace(groups, starts=np.intc([0, 2, 4, 6])), 2000) > LIMIT

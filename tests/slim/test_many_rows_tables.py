@@ -210,10 +210,8 @@ def test_a_level_of_under_100_rows_has_the_posterior_that_quadrature_gives(chain
     fits = np.array([log_ndtr(signs * (w * a + levels[:, None])).sum(axis=1) for w in slopes])
     weights = softmax(fits - levels**2 / 2).sum(axis=1)
     mean, sd = weights @ slopes, np.sqrt(np.cov(slopes, aweights=weights, ddof=0))
-    assert (
-        40 < X.b.sum() < 100
-        and np.mean([own.summaries.forms[1] != ON_ROWS for own in chains]) > 0.5
-    )
+    assert 40 < X.b.sum() < 100
+    assert np.mean([own.summaries.forms[1] != ON_ROWS for own in chains]) > 0.5
     assert abs(drawn.mean() - mean) < 0.25 * sd and drawn.std() == pytest.approx(sd, rel=0.15)
 
 

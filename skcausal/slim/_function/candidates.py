@@ -261,7 +261,7 @@ class GraphSearch:
             variables = redrawn(variables, chain)
             values.append(chain.variables[size : len(variables)].copy())
             fit = (
-                marginal_likelihood(chain, self.sampler.priors, variables[:size], *laws)
+                marginal_likelihood(chain, *laws)
                 if is_plain
                 else joint_likelihood(chain, values[-1], self.sampler.hidden_signals)
             )

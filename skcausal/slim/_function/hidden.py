@@ -14,7 +14,7 @@ from ..._structural.learner import Standard
 from .._dag.candidates import edge_penalty
 from .._dag.predictive import DagPredictive
 from .._dag.states import dag_posterior
-from .kernels import FunctionChain, features
+from .kernels import FunctionChain
 from .priors import FunctionPriors
 from .starts import fit_functions
 
@@ -96,15 +96,13 @@ def _in_bulk(values: Floats) -> Floats:
     return (values - np.median(values)) / max(spread, 0.01 * values.std(), 1e-12)
 
 
-def marginal_likelihood(
-    chain: FunctionChain, priors: FunctionPriors, columns: Floats, *laws: Signals
-) -> float:
+def marginal_likelihood(chain: FunctionChain, *laws: Signals) -> float:
     """Of one draw on a plain table, with the hidden causes integrated out. `laws` are the columns'
     and theirs."""
-    size = len(columns)
+    size = len(chain.state["coefficients"])
     state = {name: value[None, None].copy() for name, value in chain.state.items()}
     state["weights"][..., :size] = 0
-    rest = columns - np.tensordot(chain.state["coefficients"], _basis(priors, columns))
+    rest = chain.variables[:size] - np.tensordot(chain.state["coefficients"], chain.features)
     posterior = dag_posterior(state, np.zeros(size), np.ones(size))
     return DagPredictive(posterior, *laws).log_density(rest.T).sum()
 
@@ -123,11 +121,7 @@ def entropy_of(draws: Floats) -> float:
 
 def cost_of_edges(chain: FunctionChain, priors: FunctionPriors, columns: Floats) -> float:
     cost = edge_penalty(*columns.shape) * np.count_nonzero(chain.state["weights"])
-    return cost + _cost_of_curves(chain.state, priors, _basis(priors, columns))
-
-
-def _basis(priors: FunctionPriors, columns: Floats) -> Floats:
-    return features(columns) - priors.centres[: len(columns), :, None]
+    return cost + _cost_of_curves(chain.state, priors, chain.features[: len(columns)])
 
 
 def _cost_of_curves(state: dict[str, Floats], priors: FunctionPriors, basis: Floats) -> float:
