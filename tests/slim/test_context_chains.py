@@ -203,20 +203,23 @@ def test_chains_across_conditions_keep_the_joint_distribution(roles, pooling, op
     assert Model(Groups(STARTS, roles, pooling), **options).z(n_steps=n_steps) < LIMIT
 
 
-def test_shifts_of_the_intercept_leave_the_posterior_of_plain_gibbs_updates():
+def test_shifts_of_the_intercept_leave_the_posterior_of_plain_gibbs_updates(monkeypatch):
     """A joint-distribution test hardly sees an intercept that keeps too close to its rows."""
-    model, found = Model(Groups(STARTS, UNKNOWN, ALIKE)), []
-    terms = model.draw_data(state := model.draw_state())[0]
+    monkeypatch.setattr(Groups, "alike_sd", 0.02)
+    model, found = Model(Groups(STARTS, np.full((SIZE, 3), OPEN, np.int8), ALIKE)), []
+    terms, state = np.zeros((SIZE + 1, N_ROWS)), model.draw_state()
+    terms[:SIZE] = [2, 2.1, 0, -2, -2.1, -1.9]
+    model.constraints.allowed[:, :SIZE] = state["weights"][:, :SIZE] = 0
     for n_tries in 0, 40:
         chain, intercepts = model.make_chain(terms, model.groups), []
         chain.n_tries = n_tries
         for name, value in state.items():
             chain.state[name][...] = value
-        for _ in range(10_000):
+        for _ in range(30_000):
             chain.advance(1)
             intercepts.append(chain.state["intercept"].copy())
-        found.append(np.quantile(intercepts, [0.1, 0.5, 0.9], axis=0))
-    np.testing.assert_allclose(*found, atol=0.07)
+        found.append(np.bincount(np.digitize(intercepts, [-1.5, -0.5, 0.5, 1.5]).ravel()) / 90_000)
+    np.testing.assert_allclose(*found, atol=0.015)
 
 
 def test_the_test_notices_rows_in_the_wrong_condition():
