@@ -12,8 +12,9 @@ _FEWEST_STEPS = 5
 # A chain on summaries begins on the rows, so a first pace may be several times too slow.
 _SPEEDING_UP, _MOST_SPEED_UP = 8.0, 20
 _REMEDIES = {
-    "Sampling": "lower n_draws or n_chains, or use fewer rows or columns",
-    "Bootstrap": "lower n_resamples",
+    "Sampling": "raise n_jobs or lower n_draws or n_chains, or use fewer rows or columns",
+    "Bootstrap": "raise n_jobs or lower n_resamples",
+    "Replicating the table": "fit fewer rows",
 }
 _UNITS = (86400 * 365, "years"), (86400, "days"), (3600, "hours"), (60, "minutes")
 
@@ -55,10 +56,10 @@ class Forecast:
 
 
 def _advice(label: str) -> str:
+    remedy = _REMEDIES.get(label, "raise n_jobs or use fewer rows or columns")
     return (
-        "To shorten it, "
-        f"raise n_jobs or {_REMEDIES.get(label, 'use fewer rows or columns')}. verbose=1 shows the "
-        "progress, and a filter on DurationWarning hides this."
+        f"To shorten it, {remedy}. verbose=1 shows the progress, and a filter on DurationWarning "
+        "hides this."
     )
 
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from .._core.typing import Floats
 
-def split_fields(flat: Floats, layout: dict[str, Any]) -> dict[str, Floats]: ...
+def split_fields(flat: np.ndarray, layout: dict[str, Any]) -> dict[str, np.ndarray]: ...
 
 class Chain:
     layout: dict[str, Any]

@@ -106,7 +106,7 @@ def read_study(
             set_rows = partial(design.conditions.set_rows, frame[design.named("condition")[0]])
         check_training_values(estimator, values, names, min_rows, allow_nan, set_rows)
         if has_context(estimator):
-            refuse_oversized(estimator, *values.shape, len(design.terms))
+            refuse_oversized(estimator, len(values), len(names), len(design.terms))
             context = arrange(design, frame, values)
             values = values[context.rows]
             warn_of_confounding(context)

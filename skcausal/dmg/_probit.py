@@ -293,7 +293,7 @@ class ProbitDMG(ContrastMixin, MixedGraphModel):
         self, moments: list[Statistics], views: Sequence["ProbitDMG"], rng: np.random.Generator
     ) -> pd.Series:
         models = [view._discrete(_N_REPLICATES, 1) for view in views]
-        return compare_with_replicates(models, moments, rng)
+        return compare_with_replicates(models, moments, rng, self.verbose)
 
     def _discrete_column(self, key: Column, argument: str) -> int:
         check_is_fitted(self)

@@ -3,7 +3,8 @@ import warnings
 import numpy as np
 import pytest
 
-from skcausal import SLIM
+from skcausal import SLIM, ProbitDMG
+from skcausal._core import forecast as forecast_module
 from skcausal._core.forecast import Forecast
 from skcausal.exceptions import DurationWarning
 
@@ -54,3 +55,13 @@ def test_no_time_is_guessed_before_a_step_ends():
 def test_an_endless_fit_says_so(n_jobs):
     with pytest.raises(DurationWarning, match=r"hours|days"):
         SLIM(n_draws=10**9, n_jobs=n_jobs).fit(np.random.default_rng(0).laplace(size=(100, 3)))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_long_fit_measures_say_so(monkeypatch):
+    X = np.random.default_rng(0).normal(size=(100, 3)) > 0
+    model = ProbitDMG("x1 ~ x0; x2 ~ x1", n_draws=100, n_warmup=20, random_state=0).fit(X)
+    for name in "_LONG", "_SETTLING", "_MEASURING", "_SPEEDING_UP":
+        monkeypatch.setattr(forecast_module, name, 0)
+    with pytest.warns(DurationWarning, match="'Replicating the table' needs.*fit fewer rows"):
+        model.fit_measures()

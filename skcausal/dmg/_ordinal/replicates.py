@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ..._core.parallel import checkpoint
+from ..._core.parallel import Progress, Workers
 from ..._core.typing import Booleans, Floats, Integers
 from .._joint.statistics import Statistics
 from .._model.layout import Layout
@@ -16,10 +16,19 @@ _FEWEST_REFERENCE_ROWS = 2000
 
 
 def compare_with_replicates(
-    models: Sequence[ProbitPredictive], moments: Sequence[Statistics], rng: np.random.Generator
+    models: Sequence[ProbitPredictive],
+    moments: Sequence[Statistics],
+    rng: np.random.Generator,
+    verbose: int = 0,
 ) -> pd.Series:
     """One model and one set of moments for each group."""
-    excesses, residuals = zip(*map(_compare, models, moments, [rng] * len(models)), strict=True)
+    found = Workers(1, verbose).map(  # in turn, since the groups share the generator
+        lambda group, progress: _compare(models[group], moments[group], rng, progress),
+        range(len(models)),
+        label="Replicating the table",
+        steps_per_task=len(models[0].draws),
+    )
+    excesses, residuals = zip(*found, strict=True)
     sizes = [own.counts.sum() for own in moments]
     errors = [np.sqrt(np.square(own).sum() / max(len(own), 1)) for own in residuals]
     measures = {
@@ -32,7 +41,7 @@ def compare_with_replicates(
 
 
 def _compare(
-    model: ProbitPredictive, statistics: Statistics, rng: np.random.Generator
+    model: ProbitPredictive, statistics: Statistics, rng: np.random.Generator, progress: Progress
 ) -> tuple[Floats, Floats]:
     """By how much each draw's replicate strays further than the data, and the residual
     correlations."""
@@ -41,7 +50,7 @@ def _compare(
     observed, excesses, implied = statistics.moments.sum(axis=0), [], np.zeros((size, size))
     replicate = _as_counts if _has_few_patterns(model.layout, statistics) else _as_rows
     for sums, expected in replicate(model, seen, statistics.counts, rng):
-        checkpoint()
+        progress.advance()
         gaps = np.array([sums, observed]) - counts * expected
         root = np.linalg.cholesky(expected + 1e-6 * np.eye(size))
         white = np.linalg.solve(root, np.linalg.solve(root, gaps).mT)

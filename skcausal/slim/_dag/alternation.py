@@ -130,7 +130,7 @@ class Alternation:
         else:
             found = workers.map(self._alternate, tasks, label=_LABEL, steps_per_task=_N_ROUNDS)
         if full:
-            found += self._by_way_of(full, [(given[0], *spawn_seeds(rng, 1))], rng, workers)
+            found += self._by_way_of(full, [(given[0], spawn_seeds(rng, 1)[0])], rng, workers)
         return sorted(found, key=lambda start: -start.candidate.score)
 
     def _by_way_of(

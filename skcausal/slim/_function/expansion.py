@@ -25,9 +25,9 @@ class Expansion:
             return np.inf
         self.checked = self.draw(rng)
         with np.errstate(all="ignore"):  # a wild step must only fail the check
-            error = self.likelihood.value(self.checked)
+            exact = self.likelihood.value(self.checked)
         step = self.checked - self.start
-        error -= self.level + self.gradient @ step - step @ self.curvature @ step / 2
+        error = exact - (self.level + self.gradient @ step - step @ self.curvature @ step / 2)
         n_free = max(trust * np.sum(self.root * (self.curvature @ self.root)), 1)
         return float(trust * abs(error) / np.sqrt(n_free / 2))
 

@@ -1,6 +1,6 @@
 """One equation's parameters as a vector, while its terms stay the same."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -136,7 +136,10 @@ class Points:
         changes = state["changes"][node]
         offsets = axes[at["levels"]] - np.outer(state["gains"][node], axes[at["intercept"]])
         offset_sds = np.where(changes == USUAL, state["offset_sd"][node], Groups.shift_sd)
-        parts = [(offsets, 0.0, offset_sds), (axes[at["gains"]], *Groups.gain_prior)]
+        parts: list[tuple[Floats, Any, Any]] = [
+            (offsets, 0.0, offset_sds),
+            (axes[at["gains"]], *Groups.gain_prior),
+        ]
         if len(at["scale"]):
             is_usual, (mean, sd) = changes < RESCALED, Groups.log_spread_prior
             ratios = axes[at["spreads"]] - np.outer(is_usual, axes[at["scale"]])

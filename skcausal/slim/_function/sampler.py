@@ -122,7 +122,7 @@ class FunctionSampler:
         return SummarizedBlend(members, weights, rng)
 
     def _summarized(self, chain: FunctionChain) -> Summarized:
-        problem, is_unknown = self.problem, self.problem.missing(0).any(axis=1)
+        problem, is_unknown = self.problem, np.asarray(self.problem.missing(0).any(axis=1))
         if problem.context:  # a lagged term repeats its variable's gaps
             is_unknown = np.append(is_unknown, np.append(is_unknown, False)[problem.context.owners])
         design, law = chain.design_rows[: len(is_unknown) + 1], problem.signals.kernel()
