@@ -1,9 +1,9 @@
 """Posterior weights of graphs, taking each one's score as its log marginal likelihood."""
 
 import itertools
-import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -118,7 +118,7 @@ def _graphs_of_orders(
     if size - constraints.n_given <= _FEW_VARIABLES:
         return list(_every_order(families, constraints, rng))
     stage = Stage(make_score, size - constraints.n_given)
-    improved = rank_candidates(_improved(families, constraints, own, rng) for own in starts)
+    improved = _improved(families, constraints, starts, rng, workers) if starts else []
     best = (improved or search_orders([stage], constraints, _N_RESTARTS, rng, workers))[0]
     search, found = start_search(families, constraints, best, rng, fixed=True), [best]
     for n_steps in Progress().blocks(size + 1):
@@ -129,13 +129,25 @@ def _graphs_of_orders(
 
 
 def _improved(
-    cache: FamilyCache, constraints: Constraints, start: Candidate, rng: np.random.Generator
-) -> Candidate:
-    search = start_search(cache, constraints, start, rng, fixed=False)
-    for n_steps in Progress().blocks(sys.maxsize):
-        if search.advance(n_steps, 0):
-            break
-    return Candidate(*search.result())
+    cache: FamilyCache,
+    constraints: Constraints,
+    starts: Sequence[Candidate],
+    rng: np.random.Generator,
+    workers: Workers,
+) -> list[Candidate]:
+    """In this thread, since they share the cache. The first fills it, and so takes the time."""
+    n_steps = 2 * len(constraints.after)  # each variable gets its parents, and then its place
+
+    def improve(start: Candidate, progress: Progress) -> Candidate:
+        search, done = start_search(cache, constraints, start, rng, fixed=False), 0
+        while not search.advance(1, 0):
+            progress.advance(int((done := done + 1) <= n_steps))
+        return Candidate(*search.result())
+
+    first = replace(workers, n_jobs=1).map(
+        improve, starts[:1], label="Searching orders", steps_per_task=n_steps
+    )
+    return rank_candidates([*first, *(improve(own, Progress()) for own in starts[1:])])
 
 
 def _every_order(

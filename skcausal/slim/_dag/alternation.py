@@ -18,7 +18,6 @@ from ..._core.parallel import Progress, Workers
 from ..._core.seeds import spawn_seeds, task_generator
 from ..._core.typing import Floats, Integers
 from ..._search import Candidate
-from ..._table.groups import ranges_within
 from ..._table.subsample import fullest_rows
 from ...graph._constraints import Constraints
 from .._problem import Problem
@@ -91,10 +90,9 @@ def at_its_fullest(problem: Problem, rng: np.random.Generator) -> Problem | None
         return None
     if (rows := fullest_rows(np.isnan(problem.variables), problem.groups)) is None:
         return None
-    full = problem.take(rows)
-    given = full.context.covariates if full.context else full.variables[:0]
-    if not (ranges_within(np.vstack([full.variables, given]), np.array([0, len(rows)])) > 0).all():
-        return None
+    terms = [*problem.variables, *(problem.context.covariates if problem.context else [])]
+    ends = [end(own) for own in terms for end in (np.nanargmin, np.nanargmax)]  # so that all vary
+    full = problem.take(np.union1d(rows, ends))
     return shortened(full, rng) or full
 
 
