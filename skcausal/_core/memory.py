@@ -52,8 +52,8 @@ def address_space_left() -> float:
     return max(limit - n_pages * resource.getpagesize(), 0)
 
 
-def refuse_oversized(estimator: Any, n_rows: int, n_columns: int) -> None:
-    needed = estimator._footprint(n_rows, n_columns)
+def refuse_oversized(estimator: Any, n_rows: int, n_columns: int, **options: bool) -> None:
+    needed = estimator._footprint(n_rows, n_columns, **options)
     available = min(machine_bytes(), address_space_left())
     if needed.bytes <= available:
         return

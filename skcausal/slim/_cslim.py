@@ -1,6 +1,7 @@
 """The CSLIM estimator."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks.advice import Advice
 from .._checks.disturbances import Disturbances
-from .._core.memory import Footprint
+from .._core.memory import Footprint, refuse_oversized
 from .._core.parallel import Workers
 from .._core.parameters import check_choice, check_real
 from .._core.seeds import as_generator
@@ -40,6 +41,7 @@ from ._factor.pattern import count_factors, read_pattern
 from ._problem import Problem
 from ._process.bases import COARSE, FINE, Sites
 from ._process.dag import ProcessDag
+from ._process.grid import find_grid
 from ._process.predictive import ProcessPredictive
 from ._process.sampler import sample_process_factors
 from ._process.series import of_series, of_smooth_factors
@@ -145,10 +147,13 @@ class CSLIM(SparseModel, LinearGraphMixin):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _footprint(self, n_rows: int, n_columns: int) -> Footprint:
+    def _footprint(self, n_rows: int, n_columns: int, *, on_rows: bool = False) -> Footprint:
         if self.structure == "dag":
             return _footprints.of_process_dag(n_rows, n_columns, self._points_, self._schedule())
         count = count_factors(self.loading_pattern, self.n_components, n_rows, n_columns)
+        grid = None if on_rows else find_grid(self._points_, n_rows)
+        if grid:
+            return _footprints.of_spectrum(grid, n_columns, count, self._schedule(), self.n_jobs)
         return _footprints.of_processes(n_rows, n_columns, count, self._points_, self._schedule())
 
     def _fit(self, X: Table, y: Any, rng: np.random.Generator, workers: Workers) -> None:
@@ -175,8 +180,9 @@ class CSLIM(SparseModel, LinearGraphMixin):
                 self.loading_pattern, self.n_components, names, len(values)
             )
             sites = Sites(times, FINE)
+            before_rows = partial(refuse_oversized, self, *values.shape, on_rows=True)
             self.posterior_, self._states_ = sample_process_factors(
-                problem, pattern, sites, rng, workers
+                problem, pattern, sites, rng, workers, before_rows
             )
             self._store_components()
         self.sources_ = self._states_["sources"].mean(axis=0, dtype=float).T[sites.places]

@@ -4,9 +4,9 @@ from .._core.memory import Footprint, side_by_side
 from .._core.typing import Floats
 from .._mcmc import Schedule
 from .._search.orders import search_size
-from ._dag.summaries import MANY_ROWS
 from ._process.bases import COARSE, FINE, bases_size
 from ._process.dag import dag_storage
+from ._process.grid import Grid
 from ._process.sampler import factor_storage
 
 
@@ -59,11 +59,26 @@ def of_processes(
 ) -> Footprint:
     rest, n_snapshots = factor_storage(schedule, n_columns, n_factors, len(points))
     factors = of_factors(n_rows, n_columns, n_factors, rest, 1)
-    bases = bases_size(points, FINE)[1] * (1 + (n_rows >= MANY_ROWS) / 4)  # and those of summaries
+    bases = bases_size(points, FINE)[1]
     return Footprint(
         factors.rows + n_rows * 14 * (n_factors + 2) + bases,
         factors.columns,
         factors.draws + 2 * n_snapshots * n_factors * len(points),
+    )
+
+
+def of_spectrum(
+    grid: Grid, n_columns: int, n_factors: int, schedule: Schedule, n_jobs: int | None
+) -> Footprint:
+    n_rows = len(grid.times)
+    rest, n_snapshots = factor_storage(schedule, n_columns, n_factors, len(grid.slots))
+    factors = of_factors(0, n_columns, n_factors, rest, n_jobs)
+    each = 2 * n_columns + 8 * n_factors + 30  # for a draw at the rows
+    return Footprint(
+        n_rows * (3 * n_columns + 16 * n_factors + side_by_side(n_jobs, n_snapshots) * each)
+        + 2.3e6 * len(grid.runs),
+        factors.columns,
+        factors.draws + 2 * n_snapshots * n_factors * n_rows,
     )
 
 

@@ -22,6 +22,7 @@ cdef class LoadingsChain(Chain):
     cdef void update_sources(self) noexcept nogil
     cdef void update_variable(self, Py_ssize_t variable) noexcept nogil
     cdef void compute_residual(self, Py_ssize_t variable) noexcept nogil
+    cdef void add_constant(self, double amount, const double* x, double* out) noexcept nogil
     cdef double observe_source(self, Py_ssize_t factor) noexcept nogil
     cdef bint accept_rescaling(
         self, Py_ssize_t factor, double stretch, double log_ratio

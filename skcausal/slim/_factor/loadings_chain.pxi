@@ -141,12 +141,15 @@ cdef class LoadingsChain(Chain):
     cdef void compute_residual(self, Py_ssize_t variable) noexcept nogil:
         cdef Py_ssize_t factor, n = self.n_samples
         cdef double* residual = &self.residual[0]
-        vector_affine(n, 1, &self.data[variable, 0], -self.intercept[variable], residual)
+        self.add_constant(-self.intercept[variable], &self.data[variable, 0], residual)
         for factor in range(self.n_factors):
             if self.loadings[variable, factor] != 0:
                 vector_add_scaled(
                     n, -self.loadings[variable, factor], &self.sources[factor, 0], residual
                 )
+
+    cdef void add_constant(self, double amount, const double* x, double* out) noexcept nogil:
+        vector_affine(self.n_samples, 1, x, amount, out)
 
     cdef double observe_source(self, Py_ssize_t factor) noexcept nogil:
         """Replace a source by its least-squares estimate given the others; return its variance.
@@ -211,5 +214,5 @@ cdef class LoadingsChain(Chain):
             log_ratio += 0.5 * self.intercept[variable] ** 2
             self.intercept[variable] -= shift * self.loadings[variable, factor]
             log_ratio -= 0.5 * self.intercept[variable] ** 2
-        vector_affine(self.n_samples, 1, &self.sources[factor, 0], shift, &self.sources[factor, 0])
+        self.add_constant(shift, &self.sources[factor, 0], &self.sources[factor, 0])
         return log_ratio

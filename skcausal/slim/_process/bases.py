@@ -2,6 +2,8 @@
 
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy import linalg
@@ -28,14 +30,14 @@ class Basis:
     gram: Floats
 
 
-def _banded(starts: Integers, values: Floats, counts: Integers) -> Basis:
+def _banded(starts: Integers, values: Floats, counts: Integers | Floats) -> Basis:
     size, width = starts.max() + values.shape[1], values.shape[1]
     gram = np.zeros((size, width))
+    columns, firsts = values.T.copy(), np.flatnonzero(np.diff(starts, prepend=-1))
     for i in range(width):
         checkpoint()
-        for j in range(i + 1):
-            products = counts * values[:, i] * values[:, j]
-            gram[:, width - 1 - i + j] += np.bincount(starts + i, products, size)
+        sums = np.add.reduceat(counts * columns[i] * columns[: i + 1], firsts, axis=1)
+        gram[starts[firsts] + i, width - 1 - i :] += sums.T
     return Basis(starts.astype(np.intc), values, gram)
 
 
@@ -50,6 +52,20 @@ def bumps(times: Floats, counts: Integers, length: float) -> Basis:
     values = np.exp(-2 * (_SPACING * (first[:, None] + np.arange(N_BUMPS) - place[:, None])) ** 2)
     starts = np.concatenate([[0], np.minimum(np.diff(first), N_BUMPS).cumsum()]).astype(int)
     return _banded(starts, values / np.linalg.norm(values, axis=1, keepdims=True), counts)
+
+
+def in_time(times: Floats, counts: Integers, lengths: Floats, index: int) -> Basis:
+    """For sorted times. The first length stands for white noise."""
+    return bumps(times - times[0], counts, lengths[index]) if index else _white(counts)
+
+
+def without(basis: Basis, times: Integers, shares: Floats) -> Basis:
+    """The basis whose gram lacks these shares of some sorted times."""
+    if not len(times):
+        return basis
+    gram, lost = basis.gram.copy(), _banded(basis.starts[times], basis.values[times], shares).gram
+    gram[: len(lost)] -= lost
+    return Basis(basis.starts, basis.values, gram)
 
 
 def leading_functions(points: Floats, counts: Integers, length: float, max_rank: int) -> Basis:
@@ -95,7 +111,8 @@ class Sites:
         )
         if len(self.points) < 3:
             raise ValueError("time must take at least 3 different values.")
-        self.places, shifted = places.ravel().astype(np.intc), self.points - self.points.min(axis=0)
+        self.places, self._counts = places.ravel().astype(np.intc), counts
+        shifted = self.points - self.points.min(axis=0)
         gap = np.median(KDTree(shifted).query(shifted, 2)[0][:, 1])
         span = np.linalg.norm(shifted.max(axis=0))
         spatial = coordinates.shape[1] > 1
@@ -107,10 +124,14 @@ class Sites:
             whole = np.array([np.square(basis.values).sum(axis=1).mean() > 0.99 for basis in bases])
             whole[-1] = True
             lengths = lengths[whole]
-            bases = [b for b, kept in zip(bases, whole, strict=True) if kept]
-        else:
-            bases = [bumps(shifted[:, 0], counts, length) for length in lengths]
-        self.lengths, self.bases = np.append(WHITE * gap, lengths), [_white(counts), *bases]
+            self.bases = [_white(counts), *compress(bases, whole)]
+        self.lengths = np.append(WHITE * gap, lengths)
+
+    @cached_property
+    def bases(self) -> list[Basis]:
+        """In time they are many times the table, and summaries need only a few of them."""
+        times, indices = self.points[:, 0], range(len(self.lengths))
+        return [in_time(times, self._counts, self.lengths, index) for index in indices]
 
     def averaged(self, times: Floats, spread: float) -> "Sites":
         """For means of rows that lie with this standard deviation around sorted, distinct times.
@@ -122,11 +143,6 @@ class Sites:
         bases = [bumps(times[:, 0] - times[0], counts, length) for length in lengths]
         sites.points, sites.places = times, np.arange(len(times), dtype=np.intc)
         sites.bases = [_white(counts), *bases]
-        return sites
-
-    def with_lengths(self, chosen: Integers) -> "Sites":
-        sites = copy(self)
-        sites.lengths, sites.bases = self.lengths[chosen], [self.bases[index] for index in chosen]
         return sites
 
     def smoother(self) -> Smoother:

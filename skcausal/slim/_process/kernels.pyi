@@ -27,11 +27,28 @@ class Shear:
         self, mean: float, precision: float, rows: Floats, n: int, rng: np.random.Generator
     ) -> Floats: ...
 
+def log_slab(loading: float) -> float: ...
+
 class ProcessChain(LoadingsChain):
     def __init__(
         self,
         variables: Floats,
         smoother: Smoother,
+        pattern: Integers,
+        density: float | None,
+        noise_prior: tuple[float, Floats],
+        rng: np.random.Generator,
+    ) -> None: ...
+
+class SpectrumSmoother(Smoother):
+    def __init__(self, bases: Sequence[Any], counts: Floats) -> None: ...
+
+class SpectrumChain(ProcessChain):
+    def __init__(
+        self,
+        variables: Floats,
+        constant: Floats,
+        smoother: SpectrumSmoother,
         pattern: Integers,
         density: float | None,
         noise_prior: tuple[float, Floats],

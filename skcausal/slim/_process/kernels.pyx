@@ -3,4 +3,5 @@
 include "smoother.pxi"
 include "shear.pxi"
 include "process_chain.pxi"
+include "spectrum_chain.pxi"
 include "gram_dag.pxi"

@@ -6,6 +6,7 @@
 
 from libc.math cimport exp
 
+from ..._kernels.slab cimport slab_log_density
 from ..._kernels.vectors cimport vector_add_scaled, vector_affine, vector_dot, vector_dot_rows
 from .._factor.kernels cimport LoadingsChain
 
@@ -13,6 +14,11 @@ import numpy as np
 
 
 cdef double PARTNERS = 3  # about how many other sources each one is sheared with, in a sweep
+
+
+def log_slab(double loading):
+    """The log prior density of a loading that is not zero."""
+    return slab_log_density(loading)
 
 
 cdef class ProcessChain(LoadingsChain):
@@ -30,16 +36,18 @@ cdef class ProcessChain(LoadingsChain):
 
     cdef void update_sources(self) noexcept nogil:
         cdef Py_ssize_t factor
-        cdef double variance
         for factor in range(self.n_factors):
-            variance = self.observe_source(factor)
-            if variance == 0:  # no loadings, so only the prior speaks
-                self.basis[factor] = self.stream.integer(self.smoother.n_bases)
-                self.weigh(factor, <Py_ssize_t> self.basis[factor], 0)
-            else:
-                self.update_length(factor, 1 / variance)
-                self.update_overlaps(factor)
-            self.smoother.draw(self.stream, &self.own[0], &self.sources[factor, 0])
+            self.update_source(factor)
+
+    cdef void update_source(self, Py_ssize_t factor) noexcept nogil:
+        cdef double variance = self.observe_source(factor)
+        if variance == 0:  # no loadings, so only the prior speaks
+            self.basis[factor] = self.stream.integer(self.smoother.n_bases)
+            self.weigh(factor, <Py_ssize_t> self.basis[factor], 0)
+        else:
+            self.update_length(factor, 1 / variance)
+            self.update_overlaps(factor)
+        self.smoother.draw(self.stream, &self.own[0], &self.sources[factor, 0])
 
     cdef double weigh(self, Py_ssize_t factor, Py_ssize_t basis, double precision) noexcept nogil:
         self.smoother.factorize(basis, precision)

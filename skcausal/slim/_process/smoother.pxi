@@ -4,8 +4,6 @@
 # factor L of I + precision * Phi'Phi. A row of Phi is a run of `width` values from column
 # `starts[place]`, and Phi'Phi is banded, so the cost is linear in the rows.
 
-cimport cython
-
 from ..._kernels.draws cimport Stream
 from ..._kernels.vectors cimport add_scaled, dot, vector_affine, vector_dot, vector_fill
 
@@ -16,7 +14,7 @@ cdef struct Basis:
     const int* starts
     const double* values
     const double* gram
-    Py_ssize_t size, width, band
+    Py_ssize_t size, width, band, index
 
 
 cdef extern from "bands.h" nogil:
@@ -33,7 +31,6 @@ cdef extern from "bands.h" nogil:
 N_BUMPS = BUMPS  # that reach one time, which bounds the band
 
 
-@cython.final
 cdef class Smoother:
     """`places` gives each row's distinct time. A basis has `starts`, `values`, and `gram`, whose
     row i holds the columns from i - band to i."""
@@ -56,7 +53,7 @@ cdef class Smoother:
             starts, values, gram = basis.starts, basis.values, basis.gram
             self.bases[index] = Basis(
                 &starts[0], &values[0, 0], &gram[0, 0], gram.shape[0], values.shape[1],
-                gram.shape[1] - 1,
+                gram.shape[1] - 1, index,
             )
         self.capacity = max([len(basis.gram) for basis in bases])
         self.factor, self.spare = np.zeros((2, max([basis.gram.size for basis in bases])))

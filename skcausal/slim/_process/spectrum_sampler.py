@@ -1,0 +1,97 @@
+"""Run CSLIM's factor model on the spectrum of a long series."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ..._core.typing import Floats
+from ..._mcmc.driver import FEWEST_DRAWS, ChainMaker
+from .._factor.sampler import chain_makers
+from .._problem import Problem
+from .at_rows import Series, State, are_in_place, draw_at_rows
+from .bases import Sites
+from .chains import N_NEIGHBOURS, Chains, start_short
+from .grid import find_grid
+from .kernels import SpectrumChain
+from .spectrum import Run, Spectrum
+
+_N_CHECKED = 32
+# Each round leaves of the stand-ins' error about the share of the values that they are.
+_N_FILLS = 3
+
+
+def _turn_to_smoothness(frequencies: Floats, sources: Floats) -> Floats:
+    gains = np.cos(frequencies * np.arange(1, N_NEIGHBOURS // 2 + 1)[:, None]).mean(axis=0)
+    return linalg.eigh(sources * gains @ sources.T)[1].T @ sources
+
+
+def _build(spectrum: Spectrum, summary: Floats, _: Floats, *rest: Any) -> SpectrumChain:
+    chain = SpectrumChain(summary, spectrum.constant, spectrum.smoother(), *rest)
+    return start_short(chain, len(spectrum.bases))
+
+
+def _make_enlarged(make: ChainMaker, size: float, rng: np.random.Generator) -> Any:
+    chain: Any = make(rng)
+    chain.factors[:] *= size
+    return chain
+
+
+def _snapshot(n_lowest: int, chain: Any) -> State:
+    return {**chain.state, "sources": chain.factors[:, :n_lowest]}
+
+
+def _run(
+    problem: Problem, spectrum: Spectrum, series: Series, chains: Chains
+) -> tuple[State, State]:
+    summary = spectrum.summarize(series.variables)
+    size = np.sqrt(len(series.times) / summary.shape[1])  # starts are made for variances of 1
+    shrunk = replace(problem, variables=summary / size, schedule=chains.schedule)
+    turn = partial(_turn_to_smoothness, spectrum.frequencies)
+    build = partial(_build, spectrum, summary)
+    makers = chain_makers(shrunk, chains.pattern, build, turn, chains.rng)
+    return chains.run(
+        [partial(_make_enlarged, make, size) for make in makers],
+        partial(_snapshot, spectrum.n_lowest),
+    )
+
+
+def _start(
+    runs: list[Run], state: State, overlaps: Floats, pulls: Floats, rng: np.random.Generator
+) -> Floats:
+    lowest = np.split(state["sources"], np.cumsum([run.edges[0] for run in runs])[:-1], axis=1)
+    given = state["basis"].astype(int), overlaps, pulls, rng
+    return np.hstack([run.draw_sources(own, *given) for run, own in zip(runs, lowest, strict=True)])
+
+
+def _fill(problem: Problem, spectrum: Spectrum, series: Series, chains: Chains) -> None:
+    """Draw the missing values from short chains, each of which runs on the last one's."""
+    schedule = replace(chains.schedule, n_chains=1, n_draws=FEWEST_DRAWS)
+    pilot, start = replace(chains, schedule=schedule, n_snapshots=1), partial(_start, spectrum.runs)
+    for _ in range(_N_FILLS):
+        some = _run(problem, spectrum, series, pilot)[1]
+        some["sources"] = draw_at_rows(series, start, some, chains.rng, chains.workers)[0]
+        series.refill({name: values[0] for name, values in some.items()}, chains.rng)
+
+
+def sample_on_spectrum(
+    problem: Problem, sites: Sites, chains: Chains
+) -> tuple[State, State] | None:
+    """None for a series that is short, uneven or full of gaps, or if the rows refute the draws."""
+    grid = find_grid(sites.points, len(sites.places))
+    if not grid or (variables := grid.spread(problem.variables, sites.places)) is None:
+        return None
+    series = Series.interpolated(variables, grid.times, sites.lengths)
+    spectrum = Spectrum(grid, sites.lengths, sum(chains.pattern.shape))
+    if len(series.gaps):
+        _fill(problem, spectrum, series, chains)
+    kept, some = _run(problem, spectrum, series, chains)
+    sources, derivatives = draw_at_rows(
+        series, partial(_start, spectrum.runs), some, chains.rng, chains.workers, _N_CHECKED
+    )
+    if not are_in_place(derivatives):
+        return None
+    has_drops = len(grid.slots) < len(grid.times)
+    return kept, some | {"sources": sources.take(grid.slots, axis=2) if has_drops else sources}
