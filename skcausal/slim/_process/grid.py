@@ -8,7 +8,7 @@ import numpy as np
 from ..._core.typing import Floats, Integers
 from .._dag.summaries import MANY_ROWS
 
-_OFF_GRID = 0.01  # of a step, as from rounding
+_OFF_GRID = 0.02  # of a step, as from rounding or a clock that drifts
 _LONGEST_DROP = 50  # in steps; a longer one is a break
 _ROWS_A_RUN = MANY_ROWS // 2  # a run's summary costs the chains about as much as these rows
 # Filling in this share of a column once moves a posterior by about 0.2 of its standard deviation.
@@ -35,15 +35,12 @@ def find_grid(points: Floats, n_rows: int) -> Grid | None:
         return None
     times, gaps = points[:, 0], np.diff(points[:, 0])
     usual = np.quantile(gaps, 0.5, method="lower")
-    step = float(gaps[abs(gaps / usual - 1) <= 4 * _OFF_GRID].mean())
+    step = float(gaps[abs(gaps / usual - 1) <= 2 * _OFF_GRID].mean())
     strides = np.clip(np.round(gaps / step), 1, _LONGEST_DROP)
-    is_break = abs(gaps / step - strides) > 2 * _OFF_GRID
+    is_break = abs(gaps / step - strides) > _OFF_GRID
     slots = np.append(0, np.where(is_break, 1, strides).cumsum()).astype(int)
     if 1 + is_break.sum() > n_rows / _ROWS_A_RUN or n_rows < (1 - _MOST_FILLED) * slots[-1]:
         return None
     bounds = np.r_[0, slots[1:][is_break], slots[-1] + 1]
     runs = [slice(*own) for own in pairwise(bounds)]
-    every = np.interp(np.arange(bounds[-1]), slots, times)
-    drift = (every - every[0]) / step - np.arange(len(every))
-    is_even = all(np.ptp(drift[run]) <= 4 * _OFF_GRID for run in runs)
-    return Grid(step, every, runs, slots) if is_even else None
+    return Grid(step, np.interp(np.arange(bounds[-1]), slots, times), runs, slots)

@@ -3,7 +3,7 @@
 After a cosine transform, stationary signals are independent across frequencies but for what the
 ends of the series leak. The lowest frequencies are kept, with their exact covariance. The others
 are pooled in narrow bins, where the leak lies along the transforms of a line and of a parabola.
-Those two directions are left out, and of the rest only the columns' products matter.
+The other directions stand in for those two, and only the columns' products in them matter.
 """
 
 from dataclasses import dataclass
@@ -73,11 +73,11 @@ class Spectrum:
 
     def __init__(self, grid: Grid, lengths: Floats, size: int) -> None:
         self.runs = runs = [_run(rows, lengths / grid.step) for rows in grid.runs]
-        n_left = np.hstack([np.diff(run.edges) for run in runs]) - _N_LEAKS
-        self.heights = np.minimum(n_left, size)
+        widths = np.hstack([np.diff(run.edges) for run in runs])
+        self.heights = np.minimum(widths, size)
         self.n_lowest = sum(run.edges[0] for run in runs)
         self.counts = np.ones(self.n_lowest + self.heights.sum())
-        self.counts[self.n_lowest + self.heights.cumsum() - 1] += n_left - self.heights
+        self.counts[self.n_lowest + self.heights.cumsum() - 1] += widths - self.heights
         lowest = np.hstack([run.lowest / run.edges[-1] for run in runs])
         binned = np.hstack([run.edges[:-1] / run.edges[-1] for run in runs])
         self.frequencies = np.pi * np.append(lowest, binned.repeat(self.heights))
@@ -124,7 +124,9 @@ def _root_without_leaks(parts: Floats, own: slice) -> Floats:
     leaks = (indices % 2 == np.arange(_N_LEAKS)[:, None]) * np.cos(halves) / np.sin(halves) ** 2
     # After the leaks' own rows, a triangular factor has what is orthogonal to them.
     triangle = np.linalg.qr(np.vstack([leaks, parts[:, own]]).T, mode="r")
-    return triangle[_N_LEAKS:, _N_LEAKS:].T
+    root = triangle[_N_LEAKS:, _N_LEAKS:].T
+    # Unless each bin keeps its weight, a spectrum that is not the kernel's gets another fit.
+    return root * np.sqrt(len(indices) / (len(indices) - _N_LEAKS))
 
 
 def _basis(runs: list[Run], length: float, binned: Floats) -> Basis:
