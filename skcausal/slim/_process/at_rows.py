@@ -16,7 +16,7 @@ from scipy import stats
 from ..._core.parallel import Progress, Workers
 from ..._core.seeds import spawn_seeds, task_generator
 from ..._core.typing import Booleans, Floats, Integers
-from .bases import Basis, in_time, without
+from .bases import WHITE, Basis, in_time, without
 from .kernels import Smoother, log_slab
 
 State = dict[str, Floats]
@@ -24,6 +24,7 @@ State = dict[str, Floats]
 Start = Callable[[State, Floats, Floats, np.random.Generator], Floats]
 
 _N_REFINEMENTS = 2
+_LONGEST_DENSE = 1.5  # in steps
 _TOLERANCE, _LEVEL = 0.5, 0.01  # in standard deviations; a false alarm only costs time
 _LOG_STEPS = np.array([-0.01, 0, 0.01])  # of an amplitude, for its derivatives
 
@@ -48,7 +49,11 @@ class Series:
         return cls(variables, times, lengths, gaps, is_seen[:, gaps])
 
     def basis(self, index: int) -> Basis:
-        return in_time(self.times, np.ones(len(self.times), dtype=int), self.lengths, index)
+        """Summaries have the kernel itself. Bumps come near it if they are denser than the rows,
+        or close."""
+        close = self.lengths[index] > _LONGEST_DENSE * self.lengths[0] / WHITE
+        counts = np.ones(len(self.times), dtype=int)
+        return in_time(self.times, counts, self.lengths, index, close=close)
 
     def refill(self, state: State, rng: np.random.Generator) -> None:
         """Draw the stand-ins, given a draw with its sources."""

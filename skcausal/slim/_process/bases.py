@@ -11,11 +11,15 @@ from scipy.spatial import KDTree
 
 from ..._core.parallel import checkpoint
 from ..._core.typing import Floats, Integers
-from .kernels import N_BUMPS, Smoother
+from .kernels import N_BUMPS, N_CLOSE_BUMPS, Smoother
 
 # Bumps exp(-2 (distance / length)**2) this far apart give that kernel to within 0.001.
 _SPACING = 0.51
+# They cannot follow a spectrum below exp(-(pi / spacing)**2 / 4) of its peak, which precise data
+# show. That is 1e-4, and 2e-7 for bumps that are this close.
+_CLOSE_SPACING = 0.4
 _MOST_LENGTHS = 60
+_ROWS_AT_ONCE = 4096  # stay in the cache
 _DENSE_CELLS = 2e7  # for all the bases of spatial data together
 FINE, COARSE = 1.12, 1.3  # between neighbouring lengths, for factors and for a DAG
 WHITE = 0.05  # as a share of the usual gap: the length that stands for no correlation
@@ -33,11 +37,13 @@ class Basis:
 def _banded(starts: Integers, values: Floats, counts: Integers | Floats) -> Basis:
     size, width = starts.max() + values.shape[1], values.shape[1]
     gram = np.zeros((size, width))
-    columns, firsts = values.T.copy(), np.flatnonzero(np.diff(starts, prepend=-1))
-    for i in range(width):
+    for first in range(0, len(starts), _ROWS_AT_ONCE):
         checkpoint()
-        sums = np.add.reduceat(counts * columns[i] * columns[: i + 1], firsts, axis=1)
-        gram[starts[firsts] + i, width - 1 - i :] += sums.T
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        columns, changes = values[rows].T.copy(), np.flatnonzero(np.diff(starts[rows], prepend=-1))
+        for i in range(width):
+            sums = np.add.reduceat(counts[rows] * columns[i] * columns[: i + 1], changes, axis=1)
+            gram[starts[rows][changes] + i, width - 1 - i :] += sums.T
     return Basis(starts.astype(np.intc), values, gram)
 
 
@@ -45,18 +51,24 @@ def _white(counts: Integers) -> Basis:
     return _banded(np.arange(len(counts)), np.ones((len(counts), 1)), counts)
 
 
-def bumps(times: Floats, counts: Integers, length: float) -> Basis:
-    """For sorted times. Bumps in a long gap are left out, so there are at most 8 for each time."""
-    place = times / (_SPACING * length)
-    first = np.floor(place) - (N_BUMPS // 2 - 1)
-    values = np.exp(-2 * (_SPACING * (first[:, None] + np.arange(N_BUMPS) - place[:, None])) ** 2)
-    starts = np.concatenate([[0], np.minimum(np.diff(first), N_BUMPS).cumsum()]).astype(int)
-    return _banded(starts, values / np.linalg.norm(values, axis=1, keepdims=True), counts)
+def bumps(times: Floats, counts: Integers, length: float, *, close: bool = False) -> Basis:
+    """For sorted times. Bumps in a long gap are left out, so there are few for each time."""
+    spacing, width = (_CLOSE_SPACING, N_CLOSE_BUMPS) if close else (_SPACING, N_BUMPS)
+    place = times / (spacing * length)
+    first = np.floor(place) - (width // 2 - 1)
+    values = (first - place)[:, None] + np.arange(width)
+    values *= -2 * spacing**2 * values
+    np.exp(values, out=values)
+    values /= np.sqrt(np.vecdot(values, values))[:, None]
+    starts = np.concatenate([[0], np.minimum(np.diff(first), width).cumsum()]).astype(int)
+    return _banded(starts, values, counts)
 
 
-def in_time(times: Floats, counts: Integers, lengths: Floats, index: int) -> Basis:
+def in_time(
+    times: Floats, counts: Integers, lengths: Floats, index: int, *, close: bool = False
+) -> Basis:
     """For sorted times. The first length stands for white noise."""
-    return bumps(times - times[0], counts, lengths[index]) if index else _white(counts)
+    return bumps(times - times[0], counts, lengths[index], close=close) if index else _white(counts)
 
 
 def without(basis: Basis, times: Integers, shares: Floats) -> Basis:

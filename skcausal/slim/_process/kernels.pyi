@@ -9,6 +9,7 @@ from ..._search.kernels import FamilyScore
 from .._factor.kernels import LoadingsChain
 
 N_BUMPS: int
+N_CLOSE_BUMPS: int
 
 class Smoother:
     n_bases: int

@@ -19,16 +19,18 @@ cdef struct Basis:
 
 cdef extern from "bands.h" nogil:
     enum: BUMPS
+    enum: CLOSE_BUMPS
     double band_factorize(
         Py_ssize_t size, Py_ssize_t band, double precision, const double* gram, double* factor
     )
     void band_solve(Py_ssize_t size, Py_ssize_t band, const double* factor, double* x)
     void gather_bumps(
-        Py_ssize_t n, const int* starts, const double* values, const double* y, double* out
+        Py_ssize_t width, Py_ssize_t n, const int* starts, const double* values, const double* y,
+        double* out,
     )
 
 
-N_BUMPS = BUMPS  # that reach one time, which bounds the band
+N_BUMPS, N_CLOSE_BUMPS = BUMPS, CLOSE_BUMPS  # that reach one time, which bounds the band
 
 
 cdef class Smoother:
@@ -89,8 +91,8 @@ cdef class Smoother:
         cdef Py_ssize_t i, width = self.basis.width, n_sites = self.sums.shape[0]
         cdef const double* sums = &self.sums[0]
         vector_fill(self.basis.size, 0, out)
-        if width == BUMPS:
-            gather_bumps(n_sites, self.basis.starts, self.basis.values, sums, out)
+        if width == BUMPS or width == CLOSE_BUMPS:
+            gather_bumps(width, n_sites, self.basis.starts, self.basis.values, sums, out)
         else:
             for i in range(n_sites):
                 add_scaled(
