@@ -10,7 +10,7 @@ from scipy import linalg
 from scipy.spatial import KDTree
 
 from ..._core.parallel import Workers, checkpoint
-from ..._core.typing import Floats
+from ..._core.typing import Floats, Integers
 from ..._mcmc import Schedule, run_chains
 from ..._mcmc.alignment import align_draws, apply_alignment, match
 from ..._mcmc.driver import ChainMaker
@@ -32,17 +32,14 @@ def turn_to_smoothness(sites: Sites, sources: Floats) -> Floats:
     return linalg.eigh(lagged + lagged.T)[1].T @ sources
 
 
-def start_short(chain: ProcessChain, n_lengths: int) -> ProcessChain:
-    chain.state["basis"][:] = n_lengths // 5
-    return chain
-
-
 def builder(sites: Sites) -> Builder:
     return partial(_build, sites.bases, sites.places)
 
 
-def _build(bases: list[Basis], places: Any, variables: Floats, *rest: Any) -> ProcessChain:
-    return start_short(ProcessChain(variables, Smoother(bases, places), *rest), len(bases))
+def _build(bases: list[Basis], places: Integers, variables: Floats, *rest: Any) -> ProcessChain:
+    chain = ProcessChain(variables, Smoother(bases, places), *rest)
+    chain.state["basis"][:] = len(bases) // 5
+    return chain
 
 
 def _snapshot(sites: Sites, chain: Any) -> State:

@@ -72,7 +72,8 @@ class Spectrum:
     """
 
     def __init__(self, grid: Grid, lengths: Floats, size: int) -> None:
-        self.runs = runs = [_run(rows, lengths / grid.step) for rows in grid.runs]
+        self.lengths = lengths / grid.step
+        self.runs = runs = [_run(rows, self.lengths) for rows in grid.runs]
         widths = np.hstack([np.diff(run.edges) for run in runs])
         self.heights = np.minimum(widths, size)
         self.n_lowest = sum(run.edges[0] for run in runs)
@@ -85,8 +86,7 @@ class Spectrum:
         self.constant[self.frequencies == 0] = np.sqrt([run.edges[-1] for run in runs])
         variances = np.hstack([run.variances for run in runs]).repeat(self.heights, axis=1)
         self.bases = [
-            _basis(runs, length / grid.step, own)
-            for length, own in zip(lengths, variances, strict=True)
+            _basis(runs, length, own) for length, own in zip(self.lengths, variances, strict=True)
         ]
 
     def smoother(self) -> SpectrumSmoother:

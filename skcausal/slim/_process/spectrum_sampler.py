@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from ..._core.typing import Floats
 from ..._mcmc.driver import FEWEST_DRAWS, ChainMaker
@@ -13,7 +13,7 @@ from .._factor.sampler import chain_makers
 from .._problem import Problem
 from .at_rows import Series, State, are_in_place, draw_at_rows
 from .bases import Sites
-from .chains import N_NEIGHBOURS, Chains, start_short
+from .chains import N_NEIGHBOURS, Chains
 from .grid import find_grid
 from .kernels import SpectrumChain
 from .spectrum import Run, Spectrum
@@ -29,13 +29,24 @@ def _turn_to_smoothness(frequencies: Floats, sources: Floats) -> Floats:
 
 
 def _build(spectrum: Spectrum, summary: Floats, _: Floats, *rest: Any) -> SpectrumChain:
-    chain = SpectrumChain(summary, spectrum.constant, spectrum.smoother(), *rest)
-    return start_short(chain, len(spectrum.bases))
+    return SpectrumChain(summary, spectrum.constant, spectrum.smoother(), *rest)
 
 
-def _make_enlarged(make: ChainMaker, size: float, rng: np.random.Generator) -> Any:
+def _make_chain(spectrum: Spectrum, make: ChainMaker, size: float, rng: np.random.Generator) -> Any:
+    """Each source starts at the length with its median frequency.
+
+    At one length for all they would mix at first, and precise data would then hold them so.
+    """
     chain: Any = make(rng)
     chain.factors[:] *= size
+    medians = np.array(
+        [
+            np.quantile(spectrum.frequencies, 0.5, weights=own**2, method="inverted_cdf")
+            for own in chain.factors
+        ]
+    )
+    halving = 2 * special.erfinv(0.5) / spectrum.lengths[1:]  # the same for each length
+    chain.state["basis"][:] = (medians[:, None] < halving).sum(axis=1)
     return chain
 
 
@@ -53,7 +64,7 @@ def _run(
     build = partial(_build, spectrum, summary)
     makers = chain_makers(shrunk, chains.pattern, build, turn, chains.rng)
     return chains.run(
-        [partial(_make_enlarged, make, size) for make in makers],
+        [partial(_make_chain, spectrum, make, size) for make in makers],
         partial(_snapshot, spectrum.n_lowest),
     )
 
