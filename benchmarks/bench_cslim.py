@@ -8,10 +8,11 @@ from skcausal import CSLIM
 
 
 def main() -> None:
-    for n_samples, slowness in (10_000, 1), (100_000, 50):
+    for n_samples, slowness in (10_000, 1), (100_000, 1), (100_000, 50):
         X, sources = smooth_series(n_samples, 12, slowness)
         model = CSLIM(3, random_state=0)
         time = seconds(model.fit, X)
         match = abs(np.corrcoef(sources, model.sources_.T)[:3, 3:]).max(axis=1).mean()
         memory = peak_megabytes(model.fit, X)
-        report(f"12 x {n_samples}", correlation_with_sources=match, seconds=time, peak_MB=memory)
+        name = f"12 x {n_samples}, {'fast' if slowness == 1 else 'slow'}"
+        report(name, correlation_with_sources=match, seconds=time, peak_MB=memory)

@@ -129,7 +129,17 @@ def test_repeated_answers_give_the_result_of_threads(client, monkeypatch):
 def test_means_of_stretches_give_the_result_of_threads(client, monkeypatch):
     rng = np.random.default_rng(0)
     table = two_factors(np.column_stack([smooth(rng, 10_000, length) for length in (40, 90)]))
-    shortcut = process_sampler, "find_stretches"
+    table = pd.DataFrame(table).rename(columns=str)
+    table["t"] = np.arange(10_000) + rng.uniform(0, 0.3, 10_000)
+    shortcut, model = (process_sampler, "find_stretches"), quick("CSLIM", time="t", n_jobs=2)
+    assert_same_by_shortcut(client, monkeypatch, *shortcut, model, table)
+
+
+def test_a_spectrum_with_gaps_gives_the_result_of_threads(client, monkeypatch):
+    rng = np.random.default_rng(0)
+    table = two_factors(np.column_stack([smooth(rng, 10_000, length) for length in (2, 9)]))
+    table = np.where(rng.random(table.shape) < 0.01, np.nan, table)
+    shortcut = process_sampler, "sample_on_spectrum"
     assert_same_by_shortcut(client, monkeypatch, *shortcut, quick("CSLIM", n_jobs=2), table)
 
 

@@ -41,6 +41,11 @@ def test_the_estimate_is_within_a_factor_of_two(name, is_tall):
     assert 0.5 < estimate_over_peak(name, tall if is_tall else wide, **FEW) < 2
 
 
+def test_the_estimate_for_a_spectrum(monkeypatch):
+    monkeypatch.setattr("skcausal.slim._process.spectrum_sampler.are_in_place", lambda _: True)
+    assert 0.5 < estimate_over_peak("CSLIM", (30_000, 6), **FEW) < 2
+
+
 @pytest.mark.parametrize("name", [name for name in EIGHT if hasattr(quick(name), "n_draws")])
 def test_the_estimate_counts_the_draws(name):
     shape = 40, 8 if name == "SNIM" else 20

@@ -6,7 +6,7 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 from skcausal import CSLIM
-from skcausal.slim._process import stretches
+from skcausal.slim._process import grid, stretches
 from skcausal.slim._process.stretches import find_stretches
 
 N_ROWS = 10_000
@@ -51,6 +51,7 @@ def test_what_a_mean_would_lose_keeps_the_chains_on_the_rows():
 
 def test_the_posterior_is_that_of_the_chain_on_the_rows(monkeypatch):
     X = series()[0].T
+    monkeypatch.setattr(grid, "MANY_ROWS", np.inf)  # or even steps would go to the spectrum
     quick = CSLIM(2, random_state=0).fit(X)
     monkeypatch.setattr(stretches, "MANY_ROWS", np.inf)
     exact = CSLIM(2, random_state=0).fit(X)
