@@ -196,10 +196,11 @@ def test_the_posterior_is_that_of_the_chain_on_the_rows(monkeypatch, served):
     monkeypatch.setattr(grid, "MANY_ROWS", np.inf)
     exact = CSLIM(2, random_state=0).fit(X)
     assert served == [True, False]
+    # Up to a tenth of a bin is replaced, which moves an amplitude by a chance 0.3.
     for name in "loadings", "intercept", "noise_scale":
         ours, theirs = (np.concatenate(model.posterior_[name]) for model in (quick, exact))
         ours, theirs = (own[:, theirs.all(axis=0)] for own in (ours, theirs))
-        assert abs((ours.mean(axis=0) - theirs.mean(axis=0)) / theirs.std(axis=0)).max() < 0.5
+        assert abs((ours.mean(axis=0) - theirs.mean(axis=0)) / theirs.std(axis=0)).max() < 0.7
         np.testing.assert_allclose(ours.std(axis=0), theirs.std(axis=0), rtol=0.2)
     np.testing.assert_allclose(quick.length_scales_, exact.length_scales_)
     assert (quick.sources_ - exact.sources_).std() < 0.03

@@ -32,13 +32,18 @@ def turn_to_smoothness(sites: Sites, sources: Floats) -> Floats:
     return linalg.eigh(lagged + lagged.T)[1].T @ sources
 
 
+def first_basis(bases: list[Basis]) -> int:
+    """Short, but not so short that a spare factor would take over a column's noise."""
+    return len(bases) // 5
+
+
 def builder(sites: Sites) -> Builder:
     return partial(_build, sites.bases, sites.places)
 
 
 def _build(bases: list[Basis], places: Integers, variables: Floats, *rest: Any) -> ProcessChain:
     chain = ProcessChain(variables, Smoother(bases, places), *rest)
-    chain.state["basis"][:] = len(bases) // 5
+    chain.state["basis"][:] = first_basis(bases)
     return chain
 
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
+from ..._core.parallel import Progress
 from ..._core.typing import Floats
 from ..._mcmc.driver import FEWEST_DRAWS, ChainMaker
 from .._factor.sampler import chain_makers
 from .._problem import Problem
 from .at_rows import Series, State, are_in_place, draw_at_rows
 from .bases import Sites
-from .chains import N_NEIGHBOURS, Chains
+from .chains import N_NEIGHBOURS, Chains, first_basis
 from .grid import find_grid
 from .kernels import SpectrumChain
 from .spectrum import Run, Spectrum
@@ -33,7 +34,7 @@ def _build(spectrum: Spectrum, summary: Floats, _: Floats, *rest: Any) -> Spectr
 
 
 def _make_chain(spectrum: Spectrum, make: ChainMaker, size: float, rng: np.random.Generator) -> Any:
-    """Each source starts at the length with its median frequency.
+    """A slow source starts at the length with its median frequency.
 
     At one length for all they would mix at first, and precise data would then hold them so.
     """
@@ -46,7 +47,8 @@ def _make_chain(spectrum: Spectrum, make: ChainMaker, size: float, rng: np.rando
         ]
     )
     halving = 2 * special.erfinv(0.5) / spectrum.lengths[1:]  # the same for each length
-    chain.state["basis"][:] = (medians[:, None] < halving).sum(axis=1)
+    slowness = (medians[:, None] < halving).sum(axis=1)
+    chain.state["basis"][:] = np.maximum(slowness, first_basis(spectrum.bases))
     return chain
 
 
@@ -80,10 +82,12 @@ def _start(
 def _fill(problem: Problem, spectrum: Spectrum, series: Series, chains: Chains) -> None:
     """Draw the missing values from short chains, each of which runs on the last one's."""
     schedule = replace(chains.schedule, n_chains=1, n_draws=FEWEST_DRAWS)
-    pilot, start = replace(chains, schedule=schedule, n_snapshots=1), partial(_start, spectrum.runs)
+    here = Progress().workers()  # one task at a time gains nothing from a cluster
+    pilot = replace(chains, schedule=schedule, n_snapshots=1, workers=here)
+    start = partial(_start, spectrum.runs)
     for _ in range(_N_FILLS):
         some = _run(problem, spectrum, series, pilot)[1]
-        some["sources"] = draw_at_rows(series, start, some, chains.rng, chains.workers)[0]
+        some["sources"] = draw_at_rows(series, start, some, chains.rng, here)[0]
         series.refill({name: values[0] for name, values in some.items()}, chains.rng)
 
 
