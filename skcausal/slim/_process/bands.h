@@ -33,7 +33,8 @@ DISPATCHED double band_factorize(ptrdiff_t size, ptrdiff_t band, double precisio
         ptrdiff_t reach = size - 1 - i < band ? size - 1 - i : band;
         double *f = factor + i * (band + 1);
         if (reach == band && band == BUMPS - 1) product *= eliminate(BUMPS - 1, BUMPS - 1, f);
-        else if (reach == CLOSE_BUMPS - 1) product *= eliminate(CLOSE_BUMPS - 1, CLOSE_BUMPS - 1, f);
+        else if (reach == CLOSE_BUMPS - 1)
+            product *= eliminate(CLOSE_BUMPS - 1, CLOSE_BUMPS - 1, f);
         else product *= eliminate(band, reach, f);
         if (product > 1e200) total += log(product), product = 1;
     }

@@ -123,7 +123,7 @@ def _root_without_leaks(parts: Floats, own: slice) -> Floats:
     halves = np.pi / 2 * indices / parts.shape[1]
     leaks = (indices % 2 == np.arange(_N_LEAKS)[:, None]) * np.cos(halves) / np.sin(halves) ** 2
     # After the leaks' own rows, a triangular factor has what is orthogonal to them.
-    triangle = np.linalg.qr(np.vstack([leaks, parts[:, own]]).T, mode="r")
+    triangle = np.asarray(np.linalg.qr(np.vstack([leaks, parts[:, own]]).T, mode="r"))
     root = triangle[_N_LEAKS:, _N_LEAKS:].T
     # Unless each bin keeps its weight, a spectrum that is not the kernel's gets another fit.
     return root * np.sqrt(len(indices) / (len(indices) - _N_LEAKS))
