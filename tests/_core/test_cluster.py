@@ -140,7 +140,8 @@ def test_a_spectrum_with_gaps_gives_the_result_of_threads(client, monkeypatch):
     table = two_factors(np.column_stack([smooth(rng, 10_000, length) for length in (2, 9)]))
     table = np.where(rng.random(table.shape) < 0.01, np.nan, table)
     shortcut = process_sampler, "sample_on_spectrum"
-    assert_same_by_shortcut(client, monkeypatch, *shortcut, quick("CSLIM", n_jobs=2), table)
+    model = quick("CSLIM", n_warmup=100, n_draws=100, n_jobs=2)
+    assert_same_by_shortcut(client, monkeypatch, *shortcut, model, table)
 
 
 def test_trades_for_a_hidden_cause_give_the_serial_result(client, frame):

@@ -20,14 +20,14 @@ from .at_rows import State
 from .bases import Basis, Sites
 from .kernels import ProcessChain, Smoother
 
-N_NEIGHBOURS = 12  # rows with which a start's sources are compared
+_N_NEIGHBOURS = 12  # rows with which a start's sources are compared
 
 
 def turn_to_smoothness(sites: Sites, sources: Floats) -> Floats:
     """Sources of different length scales differ in their covariance with nearby rows."""
     checkpoint()
     rows = sites.points[sites.places]
-    neighbours = KDTree(rows).query(rows, min(1 + N_NEIGHBOURS, len(rows)))[1][:, 1:]
+    neighbours = KDTree(rows).query(rows, min(1 + _N_NEIGHBOURS, len(rows)))[1][:, 1:]
     lagged = sources @ sources[:, neighbours].mean(axis=2).T
     return linalg.eigh(lagged + lagged.T)[1].T @ sources
 

@@ -14,7 +14,7 @@ from .._factor.sampler import chain_makers
 from .._problem import Problem
 from .at_rows import Series, State, are_in_place, draw_at_rows
 from .bases import Sites
-from .chains import N_NEIGHBOURS, Chains, first_basis
+from .chains import Chains, first_basis
 from .grid import find_grid
 from .kernels import SpectrumChain
 from .spectrum import Run, Spectrum
@@ -24,9 +24,11 @@ _N_CHECKED = 32
 _N_FILLS = 3
 
 
-def _turn_to_smoothness(frequencies: Floats, sources: Floats) -> Floats:
-    gains = np.cos(frequencies * np.arange(1, N_NEIGHBOURS // 2 + 1)[:, None]).mean(axis=0)
-    return linalg.eigh(sources * gains @ sources.T)[1].T @ sources
+def _turn_to_smoothness(frequencies: Floats, summary: Floats, sources: Floats) -> Floats:
+    """Frequencies are ranked by the power below them, which parts slow sources as well as fast."""
+    places = np.unique(frequencies, return_inverse=True)[1]
+    ranks = np.bincount(places, np.square(summary).sum(axis=0)).cumsum()[places]
+    return linalg.eigh(sources * ranks @ sources.T)[1].T @ sources
 
 
 def _build(spectrum: Spectrum, summary: Floats, _: Floats, *rest: Any) -> SpectrumChain:
@@ -62,7 +64,7 @@ def _run(
     summary = spectrum.summarize(series.variables)
     size = np.sqrt(len(series.times) / summary.shape[1])  # starts are made for variances of 1
     shrunk = replace(problem, variables=summary / size, schedule=chains.schedule)
-    turn = partial(_turn_to_smoothness, spectrum.frequencies)
+    turn = partial(_turn_to_smoothness, spectrum.frequencies, summary)
     build = partial(_build, spectrum, summary)
     makers = chain_makers(shrunk, chains.pattern, build, turn, chains.rng)
     return chains.run(
