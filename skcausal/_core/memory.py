@@ -52,9 +52,11 @@ def address_space_left() -> float:
     return max(limit - n_pages * resource.getpagesize(), 0)
 
 
-def refuse_oversized(estimator: Any, n_rows: int, n_columns: int, n_terms: int = 0) -> None:
+def refuse_oversized(
+    estimator: Any, n_rows: int, n_columns: int, n_terms: int = 0, **options: bool
+) -> None:
     """The `n_terms` of covariates take as much room in each row as columns do."""
-    needed = estimator._footprint(n_rows, n_columns)
+    needed = estimator._footprint(n_rows, n_columns, **options)
     if n_terms:
         needed = needed._replace(rows=estimator._footprint(n_rows, n_columns + n_terms).rows)
     available = min(machine_bytes(), address_space_left())

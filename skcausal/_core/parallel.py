@@ -240,7 +240,7 @@ def _calls(n_jobs: int | None, function: Any, tasks: Sequence[Any], *rest: Any) 
     """Under Dask, the data that tasks share travel as one result, which each worker fetches once.
     Unlike scattered data, that is made again if its worker dies."""
     client = _dask_client()
-    if client is None or len(tasks) < 2 or effective_n_jobs(n_jobs) == 1:
+    if client is None or effective_n_jobs(n_jobs) == 1:
         return (delayed(_run)(function, task, *rest) for task in tasks)
     # Dask would advise scattering anything over 10 MB.
     with import_module("dask.config").set({_DASK_LARGE_GRAPH: 2**62}):
@@ -283,9 +283,10 @@ class Workers:
         is_part = _TASK.get() is not None  # the outer task speaks for it
         progress, settings = Progress(bar, None if is_part else self.forecast), _Settings()
         try:
-            calls = _calls(self.n_jobs, function, tasks, progress, settings)
-            with _one_blas_thread(), progress.listening(_open_line(self.n_jobs)):
-                results = Parallel(self.n_jobs, prefer="threads")(calls)
+            n_jobs = self.n_jobs if len(tasks) > 1 else 1  # a lone task is not worth its journey
+            calls = _calls(n_jobs, function, tasks, progress, settings)
+            with _one_blas_thread(), progress.listening(_open_line(n_jobs)):
+                results = Parallel(n_jobs, prefer="threads")(calls)
             if bar is not None:
                 bar.update(total - bar.n)  # other processes may not have been heard
             return results

@@ -4,8 +4,6 @@
 # factor L of I + precision * Phi'Phi. A row of Phi is a run of `width` values from column
 # `starts[place]`, and Phi'Phi is banded, so the cost is linear in the rows.
 
-cimport cython
-
 from ..._kernels.draws cimport Stream
 from ..._kernels.vectors cimport add_scaled, dot, vector_affine, vector_dot, vector_fill
 
@@ -16,24 +14,25 @@ cdef struct Basis:
     const int* starts
     const double* values
     const double* gram
-    Py_ssize_t size, width, band
+    Py_ssize_t size, width, band, index
 
 
 cdef extern from "bands.h" nogil:
     enum: BUMPS
+    enum: CLOSE_BUMPS
     double band_factorize(
         Py_ssize_t size, Py_ssize_t band, double precision, const double* gram, double* factor
     )
     void band_solve(Py_ssize_t size, Py_ssize_t band, const double* factor, double* x)
     void gather_bumps(
-        Py_ssize_t n, const int* starts, const double* values, const double* y, double* out
+        Py_ssize_t width, Py_ssize_t n, const int* starts, const double* values, const double* y,
+        double* out,
     )
 
 
-N_BUMPS = BUMPS  # that reach one time, which bounds the band
+N_BUMPS, N_CLOSE_BUMPS = BUMPS, CLOSE_BUMPS  # that reach one time, which bounds the band
 
 
-@cython.final
 cdef class Smoother:
     """`places` gives each row's distinct time. A basis has `starts`, `values`, and `gram`, whose
     row i holds the columns from i - band to i."""
@@ -56,7 +55,7 @@ cdef class Smoother:
             starts, values, gram = basis.starts, basis.values, basis.gram
             self.bases[index] = Basis(
                 &starts[0], &values[0, 0], &gram[0, 0], gram.shape[0], values.shape[1],
-                gram.shape[1] - 1,
+                gram.shape[1] - 1, index,
             )
         self.capacity = max([len(basis.gram) for basis in bases])
         self.factor, self.spare = np.zeros((2, max([basis.gram.size for basis in bases])))
@@ -92,8 +91,8 @@ cdef class Smoother:
         cdef Py_ssize_t i, width = self.basis.width, n_sites = self.sums.shape[0]
         cdef const double* sums = &self.sums[0]
         vector_fill(self.basis.size, 0, out)
-        if width == BUMPS:
-            gather_bumps(n_sites, self.basis.starts, self.basis.values, sums, out)
+        if width == BUMPS or width == CLOSE_BUMPS:
+            gather_bumps(width, n_sites, self.basis.starts, self.basis.values, sums, out)
         else:
             for i in range(n_sites):
                 add_scaled(
