@@ -39,7 +39,7 @@ from . import _footprints
 from ._factor.disturbances import FACTOR_REMEDY
 from ._factor.pattern import count_factors, read_pattern
 from ._problem import Problem
-from ._process.bases import COARSE, FINE, Sites
+from ._process.bases import COARSE, FINE, Sites, need_close_bumps
 from ._process.dag import ProcessDag
 from ._process.grid import find_grid
 from ._process.predictive import ProcessPredictive
@@ -179,7 +179,7 @@ class CSLIM(SparseModel, LinearGraphMixin):
             pattern, self.latent_names_ = read_pattern(
                 self.loading_pattern, self.n_components, names, len(values)
             )
-            sites = Sites(times, FINE)
+            sites = Sites(times, FINE, close=need_close_bumps(variables, times))
             before_rows = partial(refuse_oversized, self, *values.shape, on_rows=True)
             self.posterior_, self._states_ = sample_process_factors(
                 problem, pattern, sites, rng, workers, before_rows

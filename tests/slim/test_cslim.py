@@ -260,3 +260,11 @@ def test_dag_is_oriented_by_length_scales(gaps):
     assert held.c.mean() == pytest.approx(-6, abs=1)
     forced = fit(X, time="t", structure="dag", prior_knowledge=PriorKnowledge([(1, 3)]), n_draws=10)
     assert forced.posterior_["weights"][:, :, 2, 0].all()
+
+
+def test_precise_data_give_the_nearest_length_of_the_grid():
+    """The usual bumps are too coarse for them, and a shorter length would make up for that."""
+    rng, times = np.random.default_rng(0), np.arange(1500)
+    X = np.outer(process(times, 9, rng), [1, 0.8, 0.6]) + 0.01 * rng.normal(size=(1500, 3))
+    model = fit(X, 1)
+    assert model.length_scales_[0] == pytest.approx(9, rel=0.06)

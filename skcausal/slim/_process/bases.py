@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import compress
 
 import numpy as np
-from scipy import linalg
+from scipy import fft, linalg, stats
 from scipy.spatial import KDTree
 
 from ..._core.parallel import checkpoint
@@ -17,7 +17,7 @@ from .kernels import N_BUMPS, N_CLOSE_BUMPS, Smoother
 _SPACING = 0.51
 # They cannot follow a spectrum below exp(-(pi / spacing)**2 / 4) of its peak, which precise data
 # show. That is 1e-4, and 2e-7 for bumps that are this close.
-_CLOSE_SPACING = 0.4
+_CLOSE_SPACING, _RANGE_OF_SPECTRUM = 0.4, np.exp((np.pi / _SPACING) ** 2 / 4)
 _MOST_LENGTHS = 60
 _ROWS_AT_ONCE = 4096  # stay in the cache
 _DENSE_CELLS = 2e7  # for all the bases of spatial data together
@@ -62,6 +62,17 @@ def bumps(times: Floats, counts: Integers, length: float, *, close: bool = False
     values /= np.sqrt(np.vecdot(values, values))[:, None]
     starts = np.concatenate([[0], np.minimum(np.diff(first), width).cumsum()]).astype(int)
     return _banded(starts, values, counts)
+
+
+def need_close_bumps(variables: Floats, times: Floats) -> bool:
+    """Whether any variable's spectrum peaks further above its noise than the usual bumps reach."""
+    for values in variables[:, np.argsort(times[:, 0])] if times.shape[1] == 1 else ():
+        seen = np.flatnonzero(~np.isnan(values))
+        power = fft.dct(np.interp(np.arange(len(values)), seen, values[seen])) ** 2
+        noise = np.median(power[len(power) // 2 :]) / stats.chi2.median(1)
+        if power.max() > _RANGE_OF_SPECTRUM * noise:
+            return True
+    return False
 
 
 def in_time(
@@ -117,13 +128,13 @@ def bases_size(points: Floats, ratio: float) -> tuple[int, float]:
 class Sites:
     """The distinct times or places of the rows, and a grid of length scales with their bases."""
 
-    def __init__(self, coordinates: Floats, ratio: float) -> None:
+    def __init__(self, coordinates: Floats, ratio: float, *, close: bool = False) -> None:
         self.points, places, counts = np.unique(
             coordinates, axis=0, return_inverse=True, return_counts=True
         )
         if len(self.points) < 3:
             raise ValueError("time must take at least 3 different values.")
-        self.places, self._counts = places.ravel().astype(np.intc), counts
+        self.places, self._counts, self._close = places.ravel().astype(np.intc), counts, close
         shifted = self.points - self.points.min(axis=0)
         gap = np.median(KDTree(shifted).query(shifted, 2)[0][:, 1])
         span = np.linalg.norm(shifted.max(axis=0))
@@ -142,8 +153,8 @@ class Sites:
     @cached_property
     def bases(self) -> list[Basis]:
         """In time they are many times the table, and summaries need only a few of them."""
-        times, indices = self.points[:, 0], range(len(self.lengths))
-        return [in_time(times, self._counts, self.lengths, index) for index in indices]
+        known = self.points[:, 0], self._counts, self.lengths
+        return [in_time(*known, index, close=self._close) for index in range(len(self.lengths))]
 
     def averaged(self, times: Floats, spread: float) -> "Sites":
         """For means of rows that lie with this standard deviation around sorted, distinct times.
@@ -152,7 +163,7 @@ class Sites:
         """
         sites, counts = copy(self), np.ones(len(times), dtype=int)
         lengths = np.hypot(self.lengths[1:], 2 * spread)
-        bases = [bumps(times[:, 0] - times[0], counts, length) for length in lengths]
+        bases = [bumps(times[:, 0] - times[0], counts, own, close=self._close) for own in lengths]
         sites.points, sites.places = times, np.arange(len(times), dtype=np.intc)
         sites.bases = [_white(counts), *bases]
         return sites
