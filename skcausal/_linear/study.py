@@ -16,7 +16,7 @@ from .._structural.directions import warn_of_directions
 from .._structural.equations import Equations, linear_links
 from .._structural.fitting import Equation, fit_in_cells, fit_in_conditions, local_fields
 from .._structural.learner import Standard
-from .._structural.local import in_units
+from .._structural.local import hold_level, in_units, usual_offsets
 from .._structural.model import StudyModel, summed_effects
 from .._structural.weights import Responses, reported_weights
 from .._table.large import LARGE_CELLS
@@ -81,6 +81,8 @@ class LinearStudyModel(StudyModel, LinearDagModel):
             local["offsets"] = in_units(local["offsets"], local["gains"], origin, unit)
             local["offsets"] += local["gains"] * (on_baselines @ baselines)
             local["spreads"] *= unit[:, None]
+            for place in table.cells.held if table.cells else ():
+                hold_level(local, place, self._cuts_[place[0]])
             local["scale"] = np.array([own.scale for own in fits]) * unit
             self._store_changes(1.0 * (local["changes"] > 0))
         self.underlying_matrix_, self._given_matrix_ = map(np.array, np.hsplit(weights, [size]))
@@ -96,7 +98,7 @@ class LinearStudyModel(StudyModel, LinearDagModel):
             np.arange(size)[None],
             equations.laws.__getitem__,
             self._cuts_,
-            self._local_["offsets"][None] if table.groups else None,
+            usual_offsets(self._local_)[None] if table.groups else None,
             table.groups.codes[rows] if table.groups else None,
             table.context.owners if table.context else None,
         )

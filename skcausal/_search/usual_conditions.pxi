@@ -6,7 +6,17 @@
 
 from libc.string cimport memcpy
 
-cdef Py_ssize_t MOST_ANCHORS = 4, FEWEST_IN_ANCHOR = 10
+from .._kernels.changes cimport POOLED
+
+
+cdef enum:  # an anchor is a condition, or one of the sets that have a negative number
+    NO_ANCHOR = -1
+    USUAL_ONES = -2
+    CONTROLS = -3
+    MOST_ANCHORS = 6
+
+
+cdef double FEWEST_IN_ANCHOR = 10
 cdef double MOST_CHANGED = 0.25  # of the rows. Beyond that, single conditions are tried as anchors
 cdef double LEAST_GAIN = 1  # in log evidence
 
@@ -18,35 +28,53 @@ cdef struct Gauge:
 
 cdef Gauge best_gauge(ConditionRegression own, double merit) noexcept nogil:
     """Leaves the sums and the kinds of change under it. `merit` is that of the present ones."""
-    cdef Py_ssize_t group, anchor = -1, chosen = -2, count = own.n_groups
-    cdef double changed = 0, total = 0
+    cdef Py_ssize_t anchors[MOST_ANCHORS]
+    cdef Py_ssize_t i, chosen = NO_ANCHOR, count = own.n_groups
+    cdef Py_ssize_t n_anchors = list_anchors(own, anchors)
     cdef Gauge trial, best = Gauge(0, 1, merit + LEAST_GAIN)
-    for group in range(count):
-        if own.role[group] < TARGET:
-            total += own.sums[group].size
-            changed += own.sums[group].size * (own.local[group].kind != USUAL)
-    if not changed:
-        return best
-    memcpy(own.sums + count, own.sums, count * sizeof(Moments))
-    memcpy(own.local + count, own.local, count * sizeof(Local))
     cdef double of_offsets = own.offset_variance, of_spreads = own.spread_variance
     cdef double scale = own.scale
-    cdef Py_ssize_t n_trials = 1 + MOST_ANCHORS if changed > MOST_CHANGED * total else 1
-    for _ in range(n_trials):
-        trial = try_anchor(own, anchor)
+    if n_anchors:
+        memcpy(own.sums + count, own.sums, count * sizeof(Moments))
+        memcpy(own.local + count, own.local, count * sizeof(Local))
+    for i in range(n_anchors):
+        trial = try_anchor(own, anchors[i])
         if trial.merit > best.merit:
-            best, chosen = trial, anchor
+            best, chosen = trial, anchors[i]
         memcpy(own.sums, own.sums + count, count * sizeof(Moments))
         memcpy(own.local, own.local + count, count * sizeof(Local))
         own.scale, own.offset_variance, own.spread_variance = scale, of_offsets, of_spreads
-        if (anchor := next_anchor(own, anchor)) < 0:
-            break
-    return try_anchor(own, chosen) if chosen > -2 else best
+    return best if chosen == NO_ANCHOR else try_anchor(own, chosen)
+
+
+cdef Py_ssize_t list_anchors(ConditionRegression own, Py_ssize_t* anchors) noexcept nogil:
+    """Controls that all differ from the fit would pass for a sign that conditions differ anyway."""
+    cdef Py_ssize_t group, count = 0, steepest = NO_ANCHOR
+    cdef double changed = 0, total = 0, gain = 1
+    for group in range(own.n_groups):
+        if own.role[group] >= TARGET:
+            continue
+        total += own.sums[group].size
+        changed += own.sums[group].size * (own.local[group].kind != USUAL)
+        if own.local[group].gain > gain and own.sums[group].size >= FEWEST_IN_ANCHOR:
+            steepest, gain = group, own.local[group].gain
+    if own.pooling == POOLED:
+        anchors[count], count = CONTROLS, count + 1
+    if changed:
+        anchors[count], count = USUAL_ONES, count + 1
+    if changed <= MOST_CHANGED * total:
+        return count
+    if steepest != NO_ANCHOR:  # experiments weaken edges far more often than they strengthen them
+        anchors[count], count = steepest, count + 1
+    group = NO_ANCHOR
+    while count < MOST_ANCHORS and (group := next_anchor(own, group)) != NO_ANCHOR:
+        anchors[count], count = group, count + 1
+    return count
 
 
 cdef Py_ssize_t next_anchor(ConditionRegression own, Py_ssize_t last) noexcept nogil:
-    """By falling size, and then by place. -1 stands for none."""
-    cdef Py_ssize_t group, size, found = -1, largest = FEWEST_IN_ANCHOR - 1
+    """By falling size, and then by place."""
+    cdef Py_ssize_t group, size, found = NO_ANCHOR, largest = <Py_ssize_t> FEWEST_IN_ANCHOR - 1
     cdef Py_ssize_t limit = own.starts[last + 1] - own.starts[last] if last >= 0 else own.n_samples
     for group in range(own.n_groups):
         size = own.starts[group + 1] - own.starts[group]
@@ -56,13 +84,13 @@ cdef Py_ssize_t next_anchor(ConditionRegression own, Py_ssize_t last) noexcept n
 
 
 cdef Gauge try_anchor(ConditionRegression own, Py_ssize_t anchor) noexcept nogil:
-    """From one condition, or for -1 from those that are usual now, and then from all that agree."""
-    cdef Py_ssize_t group, n_steps = 2 if anchor >= 0 else 1
+    """From the anchor's conditions, and then from all that agree with them."""
+    cdef Py_ssize_t group, n_steps = 1 if anchor == USUAL_ONES else 2
     cdef Gauge step, gauge = Gauge(0, 1, 0)
-    if anchor >= 0:
-        for group in range(own.n_groups):
-            own.local[group].kind = REWEIGHTED
-        own.local[anchor] = Local(USUAL, 0, 1, own.scale, own.usual_variance(), 1, 0)
+    for group in range(0 if anchor == USUAL_ONES else own.n_groups):
+        own.local[group] = Local(REWEIGHTED, 0, 1, own.scale, own.usual_variance(), 1, 0)
+        if group == anchor or anchor == CONTROLS and own.role[group] == STEADY:
+            own.local[group].kind = USUAL
     for _ in range(n_steps):
         step = line_of_usual(own)
         for group in range(own.n_groups):

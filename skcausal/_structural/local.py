@@ -1,6 +1,6 @@
 """How the equations differ between conditions, and the conditions and given terms of some rows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ ASIDE_LAW = Tabulated(stats.t(Groups.aside_dof).logpdf)
 ASIDE_UNIT = (1 - 1 / Groups.aside_dof) * stats.norm.pdf(0) / stats.t.pdf(0, Groups.aside_dof)
 # Differences between conditions that add this share to the noise's variance blur its shape.
 _BLURRING = 0.1
+_HELD_SPREAD = 0.01  # as a share of a level's width
 
 
 class Setting(NamedTuple):
@@ -82,6 +83,19 @@ class Local(NamedTuple):
 def in_units(offsets: Floats, gains: Floats, origin: Floats, unit: Floats) -> Floats:
     """The offsets, once each variable is `origin + unit` times its standardised value."""
     return unit[..., None] * offsets + (1 - gains) * origin[..., None]
+
+
+def hold_level(local: Mapping[str, Floats], place: tuple[int, int, int], cuts: Floats) -> None:
+    """In place, let a (variable, condition) give only this inner level. Draws lead all axes."""
+    node, group, level = place
+    low, high = cuts[..., level - 1], cuts[..., level]
+    local["offsets"][..., node, group] = (low + high) / 2
+    local["spreads"][..., node, group] = _HELD_SPREAD * (high - low)
+
+
+def usual_offsets(local: Mapping[str, Floats]) -> Floats:
+    """Those that add to the usual mean. With another gain, an offset stands in for part of it."""
+    return np.where(local["gains"] == 1, local["offsets"], 0)
 
 
 def shrinkage(offsets: Floats, errors: Floats) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from .._core.typing import Booleans, Floats, Integers
 from .columns import Coding, Column
+from .groups import SET, Groups
 
 EXACT, BINARY, ORDINAL, BINNED, CENSORED = range(5)
 THRESHOLD_SD = 5.0
@@ -32,6 +33,7 @@ class Cells:
     levels: Integers
     origin: Floats  # origin + unit * (standardised underlying value) is in the column's own terms
     unit: Floats
+    held: tuple[tuple[int, int, int], ...] = ()  # see `in_groups`
 
     threshold_sd: ClassVar[float] = THRESHOLD_SD
     probit_ridge: ClassVar[float] = 2.5**-2  # keeps weights finite where a cause decides the level
@@ -93,6 +95,23 @@ class Cells:
             levels[self.slots[node]] = own = _nearest(self.values_of(node), variables[node])
             variables[node] = self.values_of(node)[own]
         return variables, replace(self, levels=levels)
+
+    def in_groups(self, groups: Groups | None) -> Self:
+        """Rows that an experiment held at an inner level count as at the top in their own equation.
+
+        An offset explains the top as well as one likes, but an inner level only by pushing its
+        thresholds apart. `held` lists each such (variable, condition, level).
+        """
+        levels, held = self.levels, []
+        for node, group in np.argwhere(groups.roles == SET).tolist() if groups else ():
+            assert groups is not None
+            rows, top = slice(*groups.starts[group : group + 2]), len(self.cuts_of(node))
+            own = levels[self.slots[node], rows] if self.kinds[node] == ORDINAL else [0]
+            if 0 < np.min(own) == np.max(own) < top:
+                held.append((node, group, int(own[0])))
+                levels = levels.copy() if levels is self.levels else levels
+                levels[self.slots[node], rows] = top
+        return replace(self, levels=levels, held=tuple(held)) if held else self
 
     def uncensored(self) -> Self | None:
         """For variables whose censored values have been drawn."""

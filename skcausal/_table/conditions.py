@@ -17,7 +17,7 @@ from .names import listing
 from .screening import is_screening
 
 _TYPO = 0.8  # how alike two labels must be for one to be taken as a slip for the other
-_MOST_UNMEASURED = 100
+_MOST_UNMEASURED, _CHANCE = 100, 1e-6
 _LOOKALIKES = str.maketrans("01", "ol")
 _FEWEST_WITHIN = 5  # degrees of freedom, to tell the conditions' offsets from the noise
 _HARMLESS = "In a fold of a cross-validation, that does no harm."
@@ -68,10 +68,14 @@ class Conditions:
                 roles[:, place] = OPEN
             roles[self.targets.get(label, []), place] = TARGET
         roles[unmeasured(values, starts) & (roles == OPEN)] = STEADY
-        # Among a few levels, a small condition may be constant by chance.
-        is_varied = np.array([len(np.unique(column[:1000])) > 10 for column in values.T])
-        is_sure = (roles == TARGET) | (roles == OPEN) & is_varied[:, None] & (np.diff(starts) > 4)
-        roles[(ranges_within(values.T, starts) == 0) & is_sure & (np.diff(starts) > 1)] = SET
+        n_seen = np.add.reduceat(~np.isnan(values.T), starts[:-1], axis=1, dtype=int)
+        is_constant = (ranges_within(values.T, starts) == 0) & (n_seen > 1)
+        for node, place in np.argwhere(is_constant & (roles != STEADY)).tolist():
+            held = np.nanmax(values[starts[place] : starts[place + 1], node])
+            if roles[node, place] == TARGET or _is_no_chance(
+                values[:, node], held, n_seen[node, place]
+            ):
+                roles[node, place] = SET
         return Groups(starts, roles, self._pooling(np.diff(starts), labels))
 
     def _pooling(self, sizes: Integers, labels: list[Any]) -> int:
@@ -82,6 +86,15 @@ class Conditions:
             return POOLED if sum(label in labels for label in self.controls) > 1 else ALIKE
         # Batches may shift related columns together, which must not pass for an edge.
         return POOLED if self.targets or 3 * n_within < sizes.sum() else FREE
+
+
+def _is_no_chance(column: Floats, held: float, count: int) -> bool:
+    """That so many rows of a condition have one value. Among a few levels, it takes more rows."""
+    if len(np.unique(column[:1000])) > 10:
+        return count > 4
+    others = np.count_nonzero(~np.isnan(column)) - count
+    share = (np.count_nonzero(column == held) - count + 1) / (others + 2)
+    return bool(share ** min(count, others) < _CHANCE)
 
 
 def unmeasured(values: Floats, starts: Integers) -> Booleans:

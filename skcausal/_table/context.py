@@ -14,7 +14,7 @@ from ..exceptions import IdentifiabilityWarning, TableWarning
 from .conditions import distinct_labels, unmeasured
 from .covariates import term_values
 from .design import Design
-from .groups import OPEN, STEADY, Groups, ranges_within
+from .groups import OPEN, SET, STEADY, Groups, ranges_within
 from .names import listing
 from .screening import is_screening
 from .series import NONE, earlier_rows
@@ -169,6 +169,14 @@ def arrange(design: Design, frame: pd.DataFrame, values: Floats) -> Context:
     baselines = np.zeros((0, len(groups.sizes) if groups else 0))
     frame = frame[list(design.roles)]
     return Context(design, rows, groups, covariates, frame, past, values.shape[1], baselines)
+
+
+def fill_held(values: Floats, groups: Groups | None) -> None:
+    """In place. Where an experiment held a variable at one value, its gaps have that value too."""
+    for node, group in np.argwhere(groups.roles == SET).tolist() if groups else ():
+        assert groups is not None
+        own = values[groups.starts[group] : groups.starts[group + 1], node]
+        own[np.isnan(own)] = np.nanmax(own)
 
 
 def warn_of_confounding(context: Context) -> None:

@@ -71,7 +71,7 @@ def _terms_of(cells: pd.Series) -> list[Term]:
             terms.append(Term(name, "number", None, float(seen.mean()), float(scale), ends))
         return terms
     if not isinstance(cells.dtype, pd.CategoricalDtype) and (misread := explain_misread(cells)):
-        raise ValueError(misread)
+        raise ValueError(f"{misread} If these are labels, use astype('category').")
     shares = cells.astype("category").value_counts(normalize=True, sort=False)
     shares = shares[shares > 0]
     levels = tuple(shares.index.tolist())

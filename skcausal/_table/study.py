@@ -16,7 +16,14 @@ from .._core.parameters import check_choice
 from .._core.typing import Booleans, Floats, Table
 from .codes import find_codes
 from .columns import CONTINUOUS, TYPES, Coding, Column
-from .context import Context, arrange, warn_of_absorbed, warn_of_confounding, warn_of_unmeasured
+from .context import (
+    Context,
+    arrange,
+    fill_held,
+    warn_of_absorbed,
+    warn_of_confounding,
+    warn_of_unmeasured,
+)
 from .design import Design, has_context, read_design
 from .detection import as_censored, detect, tied_columns
 from .large import is_viewable, refuse_before_reading
@@ -109,6 +116,7 @@ def read_study(
             refuse_oversized(estimator, len(values), len(names), len(design.terms))
             context = arrange(design, frame, values)
             values = values[context.rows]
+            fill_held(values, context.groups)
             warn_of_confounding(context)
             warn_of_unmeasured(context, values)
             warn_of_absorbed(context, values)

@@ -31,7 +31,7 @@ def representative_rows(
 
 
 def fullest_rows(gaps: Booleans, groups: Groups | None) -> Integers | None:
-    """Those that have the columns which are often missing. None if no column is, or too few do.
+    """Those that have the columns which are often missing. None if no column is, or if too few do.
 
     `gaps` has one column a row. A few other rows come too, so that each condition has some, and so
     that what decides on a gap still varies.
@@ -41,7 +41,8 @@ def fullest_rows(gaps: Booleans, groups: Groups | None) -> Integers | None:
     for column in np.argsort(-shares)[: np.count_nonzero(shares > _MUCH_MISSING)]:
         if np.count_nonzero(fewer := is_chosen & ~gaps[column]) >= _ROWS_A_COLUMN * size:
             is_chosen = fewer
-    if is_chosen.all():
+    needed = np.minimum(_ROWS_A_COLUMN * size, (1 - shares) * is_chosen.sum() / 2)
+    if is_chosen.all() or ((~gaps[:, is_chosen]).sum(axis=1) < needed).any():
         return None
     is_chosen[:: _ROWS_AN_OTHER * n_rows // is_chosen.sum()] = True
     is_chosen[groups.starts[:-1] if groups else []] = True

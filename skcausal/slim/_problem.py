@@ -87,6 +87,7 @@ class Problem:
         if context and context.echo:
             terms[:size] -= context.echo.share * terms[len(variables) :][:size]
         cells = self.cells and self.cells.with_hidden(len(terms) - size).completed(terms)[1]
+        cells = cells and cells.in_groups(self.groups)
         mean, scale = context.units(self.mean, self.scale) if context else (np.zeros(0),) * 2
         hidden = np.zeros(len(variables) - size)
         mean, scale = (

@@ -16,6 +16,7 @@ from .._noise import Signals
 from .._noise.tabulated import NORMAL
 from .._structural.equations import Basis, Equations, Links, linear_basis, linear_links
 from .._structural.learner import Standard
+from .._structural.local import usual_offsets
 from .._structural.model import StudyModel
 from .._structural.smoothing import smooth_gaps
 from .._structural.weights import Responses
@@ -227,7 +228,7 @@ class SampledStudyModel(StudyModel, SparseModel):
             pooled["signal_shape"].astype(int),
             Signals.load(self._signals_).interval_laws(),
             self._split_thresholds(pooled),
-            pooled["offsets"] if table.groups else None,
+            usual_offsets(pooled) if table.groups else None,
             table.groups.codes if table.groups else None,
             table.context.owners if table.context else None,
         )

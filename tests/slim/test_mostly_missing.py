@@ -40,6 +40,7 @@ def test_the_fullest_rows_have_it_and_leave_out_no_condition():
     rows = fullest_rows(gaps, groups)
     assert set(range(200)) < set(rows) and len(rows) < 220 and groups.take(rows).sizes.all()
     assert fullest_rows(gaps[[0, 2]], None) is None
+    assert fullest_rows(np.array([gaps[1], ~gaps[1]]), None) is None  # never seen together
 
 
 def test_what_a_condition_never_measured_is_no_target_there():

@@ -9,7 +9,7 @@ from ..._core.typing import Booleans, Floats, Integers
 from ..._mcmc import Draws
 from ..._mcmc.alignment import align_draws
 from ..._structural.fitting import Equation
-from ..._structural.local import in_units, shrinkage
+from ..._structural.local import hold_level, in_units, shrinkage
 from ..._table.cells import ORDINAL, Cells
 from ..._table.context import Context, Echo
 from ..._table.groups import ALIKE, CUT, FREE, RESCALED, USUAL, Groups
@@ -118,6 +118,10 @@ def dag_posterior(
             "gains": local["gains"].copy(),
             "spreads": local["spreads"] * unit[:, None],
         }
+        for place in cells.in_groups(groups).held if cells else ():
+            assert cells is not None
+            is_own = cells.owners[cells.is_probit[cells.owners]] == place[0]
+            hold_level(posterior, place, posterior["thresholds"][..., is_own])
     return posterior
 
 
