@@ -80,7 +80,7 @@ cdef class ConditionRegression:
     cdef double tail, log_peak, shift_variance, free_variance, alike_variance
     cdef double gain_mean, gain_variance, log_spread_mean, log_spread_variance
     cdef double scale, offset_variance, spread_variance, mean_error, log_scale_error
-    cdef bint is_probit, learns_targets
+    cdef bint is_probit, may_stray
 
     def __init__(self, groups, cells, const double[:, ::1] design, max_rows, double tail):
         self.starts, self.roles, self.log_prior = groups.starts, groups.roles, groups.log_prior
@@ -100,7 +100,8 @@ cdef class ConditionRegression:
         cdef double[::1] memory = np.zeros(room * (sizeof(Moments) + sizeof(Local)) // 8)
         self.memory, self.sums = memory, <Moments*> &memory[0]
         self.local = <Local*> (self.sums + room)
-        self.learns_targets = (groups.roles == OPEN).any()
+        # A condition of a few rows cannot pull the fit aside by enough to show in the others.
+        self.may_stray = ((groups.roles == OPEN) & (groups.sizes >= FEWEST_IN_ANCHOR)).any()
 
     cdef double regress(
         self, Py_ssize_t node, const double* values, const int* rows, Py_ssize_t n_rows,
@@ -253,7 +254,7 @@ cdef class ConditionRegression:
         """True if that also moved the usual fit."""
         self.summarize()
         cdef double merit = self.choose_all()
-        if not self.learns_targets:
+        if not self.may_stray:
             return False
         cdef Gauge gauge = best_gauge(self, merit)
         if gauge.shift == 0 and gauge.stretch == 1:

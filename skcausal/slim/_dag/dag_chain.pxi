@@ -28,6 +28,8 @@ import numpy as np
 from ..._kernels.cache_lines import aligned_zeros
 from .._sparsity import dag_layout
 
+cdef double FEW_CONDITIONS = 8  # more seldom all have an offset of their own
+
 
 cdef class DagChain(Chain):
     """`variables` has one variable a row. The caller fills `state` with a starting point.
@@ -321,7 +323,8 @@ cdef class DagChain(Chain):
         """From the conditions' sums alone. True if the usual mean moved."""
         cdef bint has_moved = False
         for _ in range(self.n_tries // 4 if may_change(self.conditions, node) else 0):
-            has_moved |= self.shift_intercept(node, scale)
+            if self.stream.uniform() * self.conditions.n_groups < FEW_CONDITIONS:
+                has_moved |= self.shift_intercept(node, scale)
         has_moved |= may_reweight(self.conditions, node) and self.stretch_weights(node, scale)
         self.conditions.update(node, scale)
         return has_moved
