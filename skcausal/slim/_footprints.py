@@ -75,7 +75,7 @@ def of_spectrum(
     factors = of_factors(0, n_columns, n_factors, rest, n_jobs)
     each = 2 * n_columns + 8 * n_factors + 30  # for a draw at the rows
     return Footprint(
-        n_rows * (3 * n_columns + 16 * n_factors + side_by_side(n_jobs, n_snapshots) * each)
+        n_rows * (3 * n_columns + 32 * n_factors + side_by_side(n_jobs, n_snapshots) * each)
         + 2.3e6 * len(grid.runs),
         factors.columns,
         factors.draws + 2 * n_snapshots * n_factors * n_rows,

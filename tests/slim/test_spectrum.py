@@ -183,6 +183,9 @@ def test_which_times_make_a_grid():
     assert list(found.slots[99:101]) == [99, 103]
     gappy = np.where(STEPS % 20 == 0, np.nan, STEPS)[None]
     assert found.spread(gappy, np.arange(N_ROWS)) is None
+    block = np.where((STEPS > 50) & (STEPS < 60), np.nan, STEPS)
+    assert found.spread(np.array([block, STEPS]), np.arange(N_ROWS)) is None
+    assert found.spread(np.array([block, block]), np.arange(N_ROWS)) is not None
     assert of(STEPS[1:]) is None
     assert of(STEPS + np.random.default_rng(0).uniform(0, 0.1, N_ROWS)) is None
     assert of(STEPS + STEPS // 10) is None
@@ -202,7 +205,7 @@ def test_the_posterior_is_that_of_the_chain_on_the_rows(monkeypatch, served):
         ours, theirs = (own[:, theirs.all(axis=0)] for own in (ours, theirs))
         assert abs((ours.mean(axis=0) - theirs.mean(axis=0)) / theirs.std(axis=0)).max() < 0.7
         np.testing.assert_allclose(ours.std(axis=0), theirs.std(axis=0), rtol=0.2)
-    np.testing.assert_allclose(quick.length_scales_, exact.length_scales_)
+    np.testing.assert_allclose(quick.length_scales_, exact.length_scales_, rtol=0.02)
     assert (quick.sources_ - exact.sources_).std() < 0.03
     bands = (model.forecast([-3, 5000.5, 10_000, 10_005]) for model in (quick, exact))
     np.testing.assert_allclose(*bands, atol=0.2)
@@ -211,11 +214,21 @@ def test_the_posterior_is_that_of_the_chain_on_the_rows(monkeypatch, served):
 def test_precise_data_give_the_true_lengths_and_loadings(served):
     model = CSLIM(2, **SHORT).fit(series(noise=0.02)[0])
     assert served == [True]
-    np.testing.assert_allclose(np.sort(model.length_scales_), LENGTHS)
+    np.testing.assert_allclose(np.sort(model.length_scales_), LENGTHS, rtol=0.02)
     loadings = np.concatenate(model.posterior_["loadings"])[..., model.length_scales_.argsort()]
     is_on = LOADINGS.T != 0
     errors = (abs(loadings.mean(axis=0)) - abs(LOADINGS.T))[is_on] / loadings.std(axis=0)[is_on]
     assert abs(errors).max() < stats.norm.isf(0.001)
+
+
+def test_a_long_pause_does_not_coarsen_the_lengths_or_bend_the_loadings(served):
+    """The grid of lengths then has steps of 40%."""
+    frame = pd.DataFrame(series()[0]).add_prefix("x").assign(t=STEPS + 1e9 * (STEPS >= 5000))
+    model = CSLIM(2, time="t", **SHORT).fit(frame)
+    order = model.length_scales_.argsort()
+    assert served == [True]
+    np.testing.assert_allclose(model.length_scales_[order], LENGTHS, rtol=0.04)
+    np.testing.assert_allclose(abs(model.components_[order]), abs(LOADINGS), atol=0.1)
 
 
 def test_shuffled_dates_with_a_break_drops_gaps_and_a_spare_factor(served):
@@ -227,7 +240,7 @@ def test_shuffled_dates_with_a_break_drops_gaps_and_a_spare_factor(served):
     model = CSLIM(3, time="t", **SHORT).fit(frame)
     assert served == [True]
     assert abs(np.corrcoef(sources[rows].T, model.sources_.T)[:2, 2:]).max(axis=1).min() > 0.97
-    np.testing.assert_allclose(model.length_scales_[:2], 0.02 * LENGTHS, rtol=0.1)
+    np.testing.assert_allclose(np.sort(model.length_scales_[:2]), 0.02 * LENGTHS, rtol=0.1)
     np.testing.assert_allclose(model.posterior_["noise_scale"].mean(axis=(0, 1)), 0.3, atol=0.03)
 
 

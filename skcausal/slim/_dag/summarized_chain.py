@@ -22,6 +22,7 @@ from .redraws import VISIT_COST, measure, period_for, plan_redraws
 from .summaries import DRIFTED, EXPANDED, FAR_OFF, GAUSSIAN, ON_ROWS, Summaries
 
 _ROWS_A_SWEEP, _LONGEST_PERIOD = 2000, 50  # the error shrinks as rows grow, so visits can be rarer
+_SHORTEST_WITH_GAPS = 3 * VISIT_COST  # such visits remake every expansion, and must be worth it
 _SHORTEST_BLOCK = 1000  # a shorter one costs more to look after than its rows do
 _N_REDRAWS = 2  # one draw of a value is tied to the last by the Gaussian that its noise came from
 _NEVER = np.iinfo(int).max
@@ -74,7 +75,9 @@ class SummarizedChain(SummaryChain):
         self.is_on_rows = self.turns_between_visits = bool(self._has_gaps or cells or groups)
         self._temperature, self._shapes = 1.0, np.full(len(missing), -1)
         self._waits, self._patience = np.zeros((2, *self.summaries.forms.shape), dtype=int)
-        self._period = self._longest = min(max(terms.shape[1] // _ROWS_A_SWEEP, 1), _LONGEST_PERIOD)
+        shortest = _SHORTEST_WITH_GAPS if self._has_gaps else 1
+        self._longest = min(max(terms.shape[1] // _ROWS_A_SWEEP, shortest), _LONGEST_PERIOD)
+        self._period = self._longest
         # For binned variables: the sweeps between draws of underlying values, and the next draw.
         self._own_periods = np.full(len(missing), _LONGEST_PERIOD)
         self._own_visits = np.full(len(missing), _NEVER)

@@ -156,7 +156,7 @@ def draw_at_rows(
     """Sources shaped (draw, source, row), and `derivatives` for up to `n_checked` of the draws."""
     count, n_factors = draws["basis"].shape
     # All the bases together are many times the table, and a spare factor visits them all.
-    common = Counter(draws["basis"].astype(int).ravel()).most_common(2 * n_factors)
+    common = Counter(draws["basis"].astype(int).ravel()).most_common(3 * n_factors)
     shared = {index: series.basis(index) for index, uses in common if uses > 1}
     states = [dict(zip(draws, own, strict=True)) for own in zip(*draws.values(), strict=True)]
     is_checked = np.isin(np.arange(count), np.linspace(0, count - 1, n_checked).round())

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._core.typing import Floats, Integers
 from .._dag.summaries import MANY_ROWS
@@ -13,6 +14,9 @@ _LONGEST_DROP = 50  # in steps; a longer one is a break
 _ROWS_A_RUN = MANY_ROWS // 2  # a run's summary costs the chains about as much as these rows
 # Filling in this share of a column once moves a posterior by about 0.2 of its standard deviation.
 _MOST_FILLED = 0.04
+# Where only some columns lack a block, their stand-ins would decide how the signals share the
+# others. Gaps at random make a block this long once in 200 million cells, at most.
+_SHORTEST_BLOCK = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +27,14 @@ class Grid:
     slots: Integers  # of the times that were given
 
     def spread(self, variables: Floats, places: Integers) -> Floats | None:
-        """The variables at the grid's times, or None if too much of one is then missing."""
+        """The variables at the grid's times, or None if one then lacks too much, or a block."""
         spread = np.full((len(variables), len(self.times)), np.nan)
         spread[:, self.slots[places]] = variables
-        return spread if np.isnan(spread).mean(axis=1).max() <= _MOST_FILLED else None
+        gaps = np.isnan(spread)
+        in_blocks = sliding_window_view(gaps & ~gaps.all(axis=0), _SHORTEST_BLOCK, axis=1).all(
+            axis=2
+        )
+        return None if in_blocks.any() or gaps.mean(axis=1).max() > _MOST_FILLED else spread
 
 
 def find_grid(points: Floats, n_rows: int) -> Grid | None:

@@ -15,8 +15,9 @@ from .._problem import Problem
 from .at_rows import Series, State, are_in_place, draw_at_rows
 from .bases import Sites
 from .chains import Chains, first_basis
-from .grid import find_grid
-from .kernels import SpectrumChain
+from .grid import Grid, find_grid
+from .kernels import Smoother, SpectrumChain, SpectrumSmoother
+from .lengths import fitted_lengths
 from .spectrum import Run, Spectrum
 
 _N_CHECKED = 32
@@ -58,19 +59,39 @@ def _snapshot(n_lowest: int, chain: Any) -> State:
     return {**chain.state, "sources": chain.factors[:, :n_lowest]}
 
 
-def _run(
+def _makers(
     problem: Problem, spectrum: Spectrum, series: Series, chains: Chains
-) -> tuple[State, State]:
+) -> list[ChainMaker]:
     summary = spectrum.summarize(series.variables)
     size = np.sqrt(len(series.times) / summary.shape[1])  # starts are made for variances of 1
     shrunk = replace(problem, variables=summary / size, schedule=chains.schedule)
     turn = partial(_turn_to_smoothness, spectrum.frequencies, summary)
     build = partial(_build, spectrum, summary)
     makers = chain_makers(shrunk, chains.pattern, build, turn, chains.rng)
-    return chains.run(
-        [partial(_make_chain, spectrum, make, size) for make in makers],
-        partial(_snapshot, spectrum.n_lowest),
-    )
+    return [partial(_make_chain, spectrum, make, size) for make in makers]
+
+
+def _run(
+    problem: Problem, spectrum: Spectrum, series: Series, chains: Chains
+) -> tuple[State, State]:
+    makers = _makers(problem, spectrum, series, chains)
+    return chains.run(makers, partial(_snapshot, spectrum.n_lowest))
+
+
+def _on_fitted_lengths(
+    problem: Problem, grid: Grid, spectrum: Spectrum, series: Series, chains: Chains
+) -> tuple[Spectrum, Series]:
+    size, alone = sum(chains.pattern.shape), replace(chains.schedule, n_chains=1)
+    chain = _makers(problem, spectrum, series, replace(chains, schedule=alone))[0](chains.rng)
+    for n_sweeps in Progress().blocks(chains.schedule.n_warmup):
+        chain.advance(n_sweeps)
+
+    def smoother_for(length: float) -> Smoother:
+        both = Spectrum(grid, np.array([series.lengths[0], length]), size)  # white comes first
+        return SpectrumSmoother(both.bases[1:], both.counts)
+
+    lengths = fitted_lengths(chain, spectrum.constant, series.lengths, smoother_for)
+    return Spectrum(grid, lengths, size), replace(series, lengths=lengths)
 
 
 def _start(
@@ -96,7 +117,10 @@ def _fill(problem: Problem, spectrum: Spectrum, series: Series, chains: Chains) 
 def sample_on_spectrum(
     problem: Problem, sites: Sites, chains: Chains
 ) -> tuple[State, State] | None:
-    """None for a series that is short, uneven or full of gaps, or if the rows refute the draws."""
+    """None for a series that is short, uneven or full of gaps, or if the rows refute the draws.
+
+    Otherwise the `sites` get the lengths that the draws refer to.
+    """
     grid = find_grid(sites.points, len(sites.places))
     if not grid or (variables := grid.spread(problem.variables, sites.places)) is None:
         return None
@@ -104,11 +128,13 @@ def sample_on_spectrum(
     spectrum = Spectrum(grid, sites.lengths, sum(chains.pattern.shape))
     if len(series.gaps):
         _fill(problem, spectrum, series, chains)
+    spectrum, series = _on_fitted_lengths(problem, grid, spectrum, series, chains)
     kept, some = _run(problem, spectrum, series, chains)
     sources, derivatives = draw_at_rows(
         series, partial(_start, spectrum.runs), some, chains.rng, chains.workers, _N_CHECKED
     )
     if not are_in_place(derivatives):
         return None
+    sites.lengths = series.lengths
     has_drops = len(grid.slots) < len(grid.times)
     return kept, some | {"sources": sources.take(grid.slots, axis=2) if has_drops else sources}
