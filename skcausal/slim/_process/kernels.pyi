@@ -31,6 +31,7 @@ class Shear:
 def log_slab(loading: float) -> float: ...
 
 class ProcessChain(LoadingsChain):
+    spacings: Floats
     def __init__(
         self,
         variables: Floats,

@@ -4,7 +4,7 @@
 # the other sources are updated, and is then redrawn. Given a smooth source, none of them could
 # move. The prior is uniform over the smoother's bases.
 
-from libc.math cimport exp
+from libc.math cimport exp, pow
 
 from ..._kernels.slab cimport slab_log_density
 from ..._kernels.vectors cimport vector_add_scaled, vector_affine, vector_dot, vector_dot_rows
@@ -24,6 +24,7 @@ def log_slab(double loading):
 cdef class ProcessChain(LoadingsChain):
     cdef Smoother smoother
     cdef Shear shear
+    cdef public double[::1] spacings  # from each length to the next, as a share of the usual step
     cdef double[::1] basis, own, other, projection, new_projection
 
     def __init__(self, variables, Smoother smoother, pattern, density, noise_prior, rng):
@@ -32,7 +33,7 @@ cdef class ProcessChain(LoadingsChain):
         self.smoother, self.basis = smoother, self.state["basis"]
         self.own, self.other = np.zeros((2, smoother.capacity))
         self.projection, self.new_projection = np.zeros((2, smoother.capacity))
-        self.shear = Shear(self.n_variables)
+        self.shear, self.spacings = Shear(self.n_variables), np.ones(smoother.n_bases - 1)
 
     cdef void update_sources(self) noexcept nogil:
         cdef Py_ssize_t factor
@@ -69,6 +70,7 @@ cdef class ProcessChain(LoadingsChain):
             scale = exp(self.stream.normal() * exp(-1 - 3 * self.stream.uniform()))
             if (proposal - basis) * (proposal - basis) == 1:  # smoother needs more amplitude
                 scale *= exp((proposal - basis) * self.stream.uniform() ** 2)
+                scale = pow(scale, self.spacings[min(basis, proposal)])
             # The loadings would grow by `scale`, and the source's estimate shrink by it.
             self.smoother.swap(proposal, precision)
             self.smoother.factorize(proposal, precision * scale * scale)

@@ -13,7 +13,7 @@ from ..._mcmc.driver import FEWEST_DRAWS, ChainMaker
 from .._factor.sampler import chain_makers
 from .._problem import Problem
 from .at_rows import Series, State, are_in_place, draw_at_rows
-from .bases import Sites
+from .bases import FINE, Sites
 from .chains import Chains, first_basis
 from .grid import Grid, find_grid
 from .kernels import Smoother, SpectrumChain, SpectrumSmoother
@@ -43,6 +43,7 @@ def _make_chain(spectrum: Spectrum, make: ChainMaker, size: float, rng: np.rando
     """
     chain: Any = make(rng)
     chain.factors[:] *= size
+    chain.spacings = np.minimum(np.diff(np.log(spectrum.lengths)) / np.log(FINE), 1)
     medians = np.array(
         [
             np.quantile(spectrum.frequencies, 0.5, weights=own**2, method="inverted_cdf")
