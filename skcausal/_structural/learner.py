@@ -66,7 +66,7 @@ class Standard(NamedTuple):
         )
         if cells is not None:
             variables, cells = cells.completed(variables, overwrite=True)
-            cells = cells.in_groups(context and context.groups)
+            cells = cells.in_groups(context.groups if context else None)
         if context is None or not context.n_terms:
             return cls(variables, mean, scale, cells, size, context)
         given, centre, spread = standardizer(context.given(((warped - mean) / scale).T)[:, rows].T)

@@ -1,7 +1,7 @@
 """The discrete and censored columns of a standardised table, as the kernels read them."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -123,7 +123,7 @@ class Cells:
 
     def with_hidden(self, count: int) -> Self:
         """With so many more variables, which are exact."""
-        padded = {name: np.pad(getattr(self, name), (0, count)) for name in _PADDED}
+        padded: dict[str, Any] = {name: np.pad(getattr(self, name), (0, count)) for name in _PADDED}
         return replace(self, first_cut=np.pad(self.first_cut, (0, count), "edge"), **padded)
 
 

@@ -71,7 +71,7 @@ class Conditions:
         n_seen = np.add.reduceat(~np.isnan(values.T), starts[:-1], axis=1, dtype=int)
         is_constant = (ranges_within(values.T, starts) == 0) & (n_seen > 1)
         for node, place in np.argwhere(is_constant & (roles != STEADY)).tolist():
-            held = np.nanmax(values[starts[place] : starts[place + 1], node])
+            held = float(np.nanmax(values[starts[place] : starts[place + 1], node]))
             if roles[node, place] == TARGET or _is_no_chance(
                 values[:, node], held, n_seen[node, place]
             ):
@@ -92,7 +92,7 @@ def _is_no_chance(column: Floats, held: float, count: int) -> bool:
     """That so many rows of a condition have one value. Among a few levels, it takes more rows."""
     if len(np.unique(column[:1000])) > 10:
         return count > 4
-    others = np.count_nonzero(~np.isnan(column)) - count
+    others = int(np.count_nonzero(~np.isnan(column))) - count
     share = (np.count_nonzero(column == held) - count + 1) / (others + 2)
     return bool(share ** min(count, others) < _CHANCE)
 
