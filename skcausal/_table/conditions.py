@@ -68,14 +68,10 @@ class Conditions:
                 roles[:, place] = OPEN
             roles[self.targets.get(label, []), place] = TARGET
         roles[unmeasured(values, starts) & (roles == OPEN)] = STEADY
-        n_seen = np.add.reduceat(~np.isnan(values.T), starts[:-1], axis=1, dtype=int)
-        is_constant = (ranges_within(values.T, starts) == 0) & (n_seen > 1)
-        for node, place in np.argwhere(is_constant & (roles != STEADY)).tolist():
-            held = float(np.nanmax(values[starts[place] : starts[place + 1], node]))
-            if roles[node, place] == TARGET or _is_no_chance(
-                values[:, node], held, n_seen[node, place]
-            ):
-                roles[node, place] = SET
+        is_constant = (ranges_within(values.T, starts) == 0) & (roles != STEADY)
+        for node in np.flatnonzero(is_constant.any(axis=1)):
+            is_sure = _are_held(values[:, node], starts, roles[node] == TARGET)
+            roles[node, is_constant[node] & is_sure] = SET
         return Groups(starts, roles, self._pooling(np.diff(starts), labels))
 
     def _pooling(self, sizes: Integers, labels: list[Any]) -> int:
@@ -88,13 +84,16 @@ class Conditions:
         return POOLED if self.targets or 3 * n_within < sizes.sum() else FREE
 
 
-def _is_no_chance(column: Floats, held: float, count: int) -> bool:
-    """That so many rows of a condition have one value. Among a few levels, it takes more rows."""
-    if len(np.unique(column[:1000])) > 10:
-        return count > 4
-    others = int(np.count_nonzero(~np.isnan(column))) - count
-    share = (np.count_nonzero(column == held) - count + 1) / (others + 2)
-    return bool(share ** min(count, others) < _CHANCE)
+def _are_held(column: Floats, starts: Integers, is_target: Booleans) -> Booleans:
+    """For each condition, if it has one value only. Among a few levels, that may be by chance."""
+    counts = np.add.reduceat(~np.isnan(column), starts[:-1], dtype=int)
+    is_beyond_chance = counts > 4
+    if len(np.unique(column[:1000])) <= 10:
+        levels, totals = np.unique(column, return_counts=True)
+        alike = totals[np.searchsorted(levels, np.fmax.reduceat(column, starts[:-1]))] - counts
+        others = counts.sum() - counts
+        is_beyond_chance = ((alike + 1) / (others + 2)) ** np.minimum(counts, others) < _CHANCE
+    return (counts > 1) & (is_target | is_beyond_chance)
 
 
 def unmeasured(values: Floats, starts: Integers) -> Booleans:
