@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.typing import Floats
+from .._core.typing import Floats, Integers
 from .._search import Stage
 from .._search.linear import LinearScores
 from .._table.cells import Cells, make_cells
@@ -91,6 +91,15 @@ class Standard(NamedTuple):
         rows = np.arange(self.context.n_modelled)
         variables = np.ascontiguousarray(self.variables[:, rows])
         return self._replace(variables=variables, cells=self.cells and self.cells.take(rows))
+
+    def take(self, rows: Integers) -> "Standard":
+        """For a score on some sorted rows. Of the context, only the conditions follow them."""
+        context, groups = self.context, self.groups
+        return self._replace(
+            variables=self.variables.take(rows, axis=1),
+            cells=self.cells and self.cells.take(rows),
+            context=context and replace(context, groups=groups and groups.take(rows)),
+        )
 
     def without_baselines(self) -> "Standard":
         """Once their effects are part of the offsets."""

@@ -198,8 +198,8 @@ def test_gradients_and_curvatures_match_differences(study, monkeypatch):
         assert 2 * at - above - below == pytest.approx(move @ expansion.curvature @ move, rel=0.2)
 
 
-@pytest.mark.parametrize("gaps", [0, 0.03])
-def test_a_long_table_is_explored_on_some_rows(monkeypatch, gaps):
+@pytest.mark.parametrize(("gaps", "lags"), [(0, 0), (0.03, 0), (0, 1)])
+def test_a_long_table_is_explored_on_some_rows(monkeypatch, gaps, lags):
     rng, n_rows, seen = np.random.default_rng(0), 3 * MANY_ROWS, []
     X = 0.5 * rng.laplace(size=(n_rows, 6))
     for column in range(1, 6):
@@ -212,6 +212,6 @@ def test_a_long_table_is_explored_on_some_rows(monkeypatch, gaps):
         return search(stages, *rest)
 
     monkeypatch.setattr(posterior, "search_orders", watched)
-    model = fit(X, 20, order=None, n_warmup=20)
+    model = fit(X, 20, order=None, n_warmup=20, lags=lags)
     assert set(seen) == {MANY_ROWS}
     np.testing.assert_array_equal(model.edge_probabilities_ > 0.5, np.eye(6, k=-1, dtype=bool))

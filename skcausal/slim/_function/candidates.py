@@ -25,6 +25,7 @@ from .._dag.alternation import (
     shortened,
     with_full_loadings,
 )
+from .._dag.candidates import explored_rows
 from .._dag.confounders import COUNTED_ODDS
 from .._dag.summaries import MANY_ROWS
 from .._few_graphs import few_graphs
@@ -216,6 +217,10 @@ class GraphSearch:
         table, outcomes = untied(table, self.sampler.is_continuous, rng)
         temperature = self.problem.temperature
         make_score = additive_score(table, searched, temperature=temperature, outcomes=outcomes)
+        rows = None if earlier else explored_rows(table.variables, table.cells, table.groups, rng)
+        if rows is not None:  # a row's past is among its terms, so this serves with lags too
+            some = table.take(rows), searched, True, temperature, outcomes[:, rows]
+            earlier = graph_posterior(additive_score(*some), searched, rng, workers, temperature)[0]
         starts = earlier[:_N_IMPROVED] if self._has_many_rows else ()
         found = graph_posterior(make_score, searched, rng, workers, temperature, starts)
         if self.trusts_model or not self.sampler.has_uneven_noise or table.size > MOST_COLUMNS:
