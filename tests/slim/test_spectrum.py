@@ -8,7 +8,7 @@ from scipy import fft, linalg, stats
 
 from skcausal import CSLIM
 from skcausal._core import memory
-from skcausal.slim._process import grid, sampler
+from skcausal.slim._process import grid, sampler, spectrum_sampler
 from skcausal.slim._process.at_rows import Series, _Sources
 from skcausal.slim._process.bases import Basis
 from skcausal.slim._process.cosines import lowest_covariances, mean_spectrum
@@ -195,6 +195,7 @@ def test_which_times_make_a_grid():
 
 def test_the_posterior_is_that_of_the_chain_on_the_rows(monkeypatch, served):
     X = series()[0]
+    monkeypatch.setattr(spectrum_sampler, "fitted_lengths", lambda *given: given[2])  # one grid
     quick = CSLIM(2, random_state=0).fit(X)
     monkeypatch.setattr(grid, "MANY_ROWS", np.inf)
     exact = CSLIM(2, random_state=0).fit(X)
@@ -205,7 +206,7 @@ def test_the_posterior_is_that_of_the_chain_on_the_rows(monkeypatch, served):
         ours, theirs = (own[:, theirs.all(axis=0)] for own in (ours, theirs))
         assert abs((ours.mean(axis=0) - theirs.mean(axis=0)) / theirs.std(axis=0)).max() < 0.7
         np.testing.assert_allclose(ours.std(axis=0), theirs.std(axis=0), rtol=0.2)
-    np.testing.assert_allclose(quick.length_scales_, exact.length_scales_, rtol=0.02)
+    np.testing.assert_allclose(quick.length_scales_, exact.length_scales_)
     assert (quick.sources_ - exact.sources_).std() < 0.03
     bands = (model.forecast([-3, 5000.5, 10_000, 10_005]) for model in (quick, exact))
     np.testing.assert_allclose(*bands, atol=0.2)

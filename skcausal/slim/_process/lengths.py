@@ -1,4 +1,4 @@
-"""Move the grid of lengths onto those of a long series' signals.
+"""Add to the grid of lengths those of a long series' signals.
 
 So many rows tell a length to a fraction of the grid's step. At the nearest point of the grid, the
 loadings would make up for the rest, and be off by many standard deviations.
@@ -21,7 +21,7 @@ _SIDES = np.array([-1.7, 0, 1.7])  # in standard deviations. A chain on them has
 def fitted_lengths(
     chain: Any, constant: Floats, lengths: Floats, smoother_for: Callable[[float], Smoother]
 ) -> Floats:
-    """`chain` is a settled `SpectrumChain`. A source's own point gives way to three near it."""
+    """`chain` is a settled `SpectrumChain`. Each source adds three points to the grid."""
     state, points = chain.state, list(lengths[:, None])
     weights = state["loadings"].T / state["noise_variance"]
     residuals = chain.variables - state["loadings"] @ chain.factors
@@ -32,7 +32,10 @@ def fitted_lengths(
         if precision > 0 and 1 < index < len(lengths) - 1:
             estimate = chain.factors[factor] + weights[factor] @ residuals / precision
             bounds = np.log(lengths[[index - 1, index + 1]])
-            points[index] = _likely_lengths(estimate, precision, bounds, smoother_for)
+            likely = _likely_lengths(estimate, precision, bounds, smoother_for)
+            # The old point stays, unless it is among them: one short chain may have gone astray.
+            is_among = likely[0] <= lengths[index] <= likely[-1]
+            points[index] = likely if is_among else np.append(likely, lengths[index])
     return np.sort(np.concatenate(points))
 
 
