@@ -19,6 +19,7 @@ from .._problem import Problem
 from .candidates import Start
 from .experiment_starts import rival_problems, with_suspects, without_faint_causes
 from .kernels import ConfounderChain, OrderChain
+from .reruns import merits_of, surviving_chains
 from .sampler import DagSampler, scale_prior
 from .states import has_own_law
 
@@ -59,12 +60,28 @@ class ConfounderSampler(DagSampler):
     ) -> tuple[dict[str, Any], Draws]:
         """From the search's starts. Counted hidden causes were found there."""
         starts = list(map(self.with_places, starts))
-        if self.problem.schedule.n_warmup // 2 >= FEWEST_DRAWS and not self.is_counted:
+        if self._pools:
             n_chains = len(starts)
             starts = self._pool(self._with_suspects(starts), rng, workers)
             starts = self._pool(starts + self._rivals(starts, rng, workers), rng, workers)
             starts = starts[:: len(starts) // n_chains]
         return super().sample(starts, rng, workers)
+
+    def _settled_draws(
+        self, starts: Sequence[Start], rng: np.random.Generator, workers: Workers
+    ) -> Draws:
+        """A cause that copies a changed column sinks to its negligible mass only slowly, and may
+        outlast the pooling. See `_merit`."""
+        draws = super()._settled_draws(starts, rng, workers)
+        if not (self._experiments and self._pools):
+            return draws
+        if (surviving_chains(merits_of(draws)) == range(len(starts))).all():
+            return draws
+        return super()._settled_draws(self._survivors(starts, draws), rng, workers)
+
+    @property
+    def _pools(self) -> bool:
+        return self.problem.schedule.n_warmup // 2 >= FEWEST_DRAWS and not self.is_counted
 
     @property
     def _experiments(self) -> Groups | None:

@@ -144,10 +144,16 @@ class DagSampler:
     def sample(
         self, starts: Sequence[Start], rng: np.random.Generator, workers: Workers
     ) -> tuple[dict[str, Any], Draws]:
-        """The posterior in the units of X, and the raw draws for their summaries.
+        """The posterior in the units of X, and the raw draws for their summaries."""
+        draws = self._settled_draws(starts, rng, workers)
+        if self.problem.context and self.problem.context.echo:
+            add_echoes(draws, self.problem.context.echo, rng)
+        return self.posterior(draws), draws
 
-        If the chains disagree, their run counts as more warm-up. See `reruns`.
-        """
+    def _settled_draws(
+        self, starts: Sequence[Start], rng: np.random.Generator, workers: Workers
+    ) -> Draws:
+        """If the chains disagree, their run counts as more warm-up. See `reruns`."""
         schedule = self.problem.schedule
         # A likelihood given the hidden causes' values says little of a mode's mass.
         can_settle = (
@@ -172,9 +178,7 @@ class DagSampler:
             starts = [replace(own, efforts=efforts) for own in starts]
             draws.kept.clear()  # to make room for the next run
             draws = self._run(starts, schedule, rng, workers)
-        if self.problem.context and self.problem.context.echo:
-            add_echoes(draws, self.problem.context.echo, rng)
-        return self.posterior(draws), draws
+        return draws
 
     def _run(
         self,
